@@ -1,0 +1,114 @@
+//! A block's cells as bit planes: the form in which codes hand them to the medium.
+//!
+//! Plane p holds bit p of every level, least significant plane first. Cell i is bit `i % 64` of
+//! the plane's word `i / 64`. Bits past the last cell are zero.
+
+use super::{Defect, Levels};
+
+/// The size of a block of packed cells.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Shape {
+    pub(crate) levels: Levels,
+    pub(crate) cells: usize,
+}
+
+const LOW_BIT_OF_EACH_BYTE: u64 = 0x0101_0101_0101_0101;
+
+impl Shape {
+    pub(crate) const fn plane_words(self) -> usize {
+        self.cells.div_ceil(64)
+    }
+
+    pub(crate) const fn words(self) -> usize {
+        self.plane_words() * self.levels.bit_planes()
+    }
+
+    #[inline]
+    pub(crate) fn level(self, words: &[u64], cell: usize) -> u8 {
+        (0..self.levels.bit_planes()).fold(0, |level, plane| {
+            let word = words[plane * self.plane_words() + cell / 64];
+            level | ((word >> (cell % 64) & 1) as u8) << plane
+        })
+    }
+
+    #[inline]
+    pub(crate) fn set_level(self, words: &mut [u64], cell: usize, level: u8) {
+        for plane in 0..self.levels.bit_planes() {
+            let word = &mut words[plane * self.plane_words() + cell / 64];
+            *word = *word & !(1 << (cell % 64)) | u64::from(level >> plane & 1) << (cell % 64);
+        }
+    }
+
+    /// Moves each defective cell to the nearest level that it can hold; tells whether any moved.
+    pub(crate) fn clamp(self, words: &mut [u64], defects: &[Defect]) -> bool {
+        let mut moved = false;
+        for defect in defects {
+            let level = self.level(words, defect.cell as usize);
+            if !defect.range.contains(level) {
+                self.set_level(words, defect.cell as usize, defect.range.clamp(level));
+                moved = true;
+            }
+        }
+        moved
+    }
+
+    /// Packs one level for each cell.
+    pub(crate) fn pack(self, levels: &[u8], words: &mut [u64]) {
+        assert_eq!((levels.len(), words.len()), (self.cells, self.words()));
+        for (index, group) in levels.chunks(64).enumerate() {
+            let mut padded = [0; 64];
+            padded[..group.len()].copy_from_slice(group);
+            let eights: [u64; 8] = bytemuck::cast(padded);
+            for plane in 0..self.levels.bit_planes() {
+                // The product gathers the low bits of eight bytes in its top byte.
+                let gather = |eight: u64| {
+                    let bits = eight >> plane & LOW_BIT_OF_EACH_BYTE;
+                    (bits.wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8
+                };
+                words[plane * self.plane_words() + index] = u64::from_le_bytes(eights.map(gather));
+            }
+        }
+    }
+
+    /// Unpacks one level for each cell. A damaged image can yield levels of q and above.
+    pub(crate) fn unpack(self, words: &[u64], levels: &mut [u8]) {
+        assert_eq!((levels.len(), words.len()), (self.cells, self.words()));
+        for (index, group) in levels.chunks_mut(64).enumerate() {
+            let mut eights = [0u64; 8];
+            for plane in 0..self.levels.bit_planes() {
+                let bytes = words[plane * self.plane_words() + index].to_le_bytes();
+                for (eight, byte) in eights.iter_mut().zip(bytes) {
+                    // Byte k keeps bit k; the sum then carries a set bit to the byte's top.
+                    let own_bits = (u64::from(byte) * LOW_BIT_OF_EACH_BYTE) & 0x8040_2010_0804_0201;
+                    let bits = (own_bits + 0x7F7F_7F7F_7F7F_7F7F) >> 7 & LOW_BIT_OF_EACH_BYTE;
+                    *eight |= bits << plane;
+                }
+            }
+            group.copy_from_slice(&bytemuck::cast_slice(&eights)[..group.len()]);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn packing_agrees_with_single_cell_access() {
+        let mut random = crate::testing::generator(1);
+        for count in [2, 3, 4, 6, 17, 256] {
+            let shape = Shape { levels: Levels::new(count).unwrap(), cells: 203 };
+            let levels: Vec<u8> = (0..203).map(|_| random.below(count.into()) as u8).collect();
+            let (mut packed, mut by_cell) = (vec![!0; shape.words()], vec![0; shape.words()]);
+            shape.pack(&levels, &mut packed);
+            for (cell, &level) in levels.iter().enumerate() {
+                shape.set_level(&mut by_cell, cell, level);
+                assert_eq!(shape.level(&packed, cell), level);
+            }
+            assert_eq!(packed, by_cell);
+            let mut back = vec![0; 203];
+            shape.unpack(&packed, &mut back);
+            assert_eq!(back, levels);
+        }
+    }
+}

@@ -1,0 +1,43 @@
+//! What every family of block codes provides.
+
+use super::{BLOCK_BYTES, Block};
+use crate::cell::Defect;
+use crate::cell::packed::Shape;
+use crate::code::CannotMask;
+
+/// A block's message is its data, then a 64-bit check word.
+pub(super) const MESSAGE_BITS: usize = BLOCK_BYTES * 8 + 64;
+
+/// No code may take more cells than this for a block, which bounds what an image can ask for.
+pub(super) const MAX_BLOCK_CELLS: usize = 1 << 18;
+
+/// Maps messages to packed cells that fit the defects, and back without knowing them.
+pub(super) trait Masking: Send + Sync {
+    fn shape(&self) -> Shape;
+
+    /// Fills all of `cells`. The result depends on the arguments alone.
+    fn encode(
+        &self,
+        data: &Block,
+        check: u64,
+        defects: &[Defect],
+        cells: &mut [u64],
+    ) -> Result<(), CannotMask>;
+
+    /// Fills `data` and gives the check word, or `None` if the cells are visibly no codeword.
+    /// `cells` has the right length, but may hold any bits.
+    fn decode(&self, cells: &[u64], data: &mut Block) -> Option<u64>;
+
+    /// Sets wrong cells right and counts them; `None` if there are visibly too many.
+    /// A code without error correction changes nothing.
+    fn correct(&self, _cells: &mut [u64]) -> Option<u32> {
+        Some(0)
+    }
+
+    /// The share of the code's masking budget that these defects take: 0 for none, 1 for all that
+    /// it was sized for. It is infinite if they are of a kind that the code cannot serve.
+    fn load(&self, defects: &[Defect]) -> f64;
+
+    /// The construction and its parameters in one line, for people.
+    fn description(&self) -> String;
+}

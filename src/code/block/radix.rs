@@ -1,0 +1,1 @@
+//! Bits as digits of any base.

@@ -1,0 +1,1 @@
+//! The codes and bounds of Wachter-Zeh and Yaakobi.

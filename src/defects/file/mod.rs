@@ -1,0 +1,1 @@
+//! Defect map files.

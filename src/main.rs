@@ -1,0 +1,5 @@
+//! The `psmcfs` command.
+
+fn main() -> std::process::ExitCode {
+    psmcfs::cli::main()
+}

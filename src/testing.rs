@@ -1,0 +1,30 @@
+//! What the tests of every layer share.
+
+use crate::seeded::Generator;
+
+/// The test's seed, printed so that a failure can be replayed. `PSMCFS_SEED` overrides it.
+pub(crate) fn seed(default: u64) -> u64 {
+    let seed = std::env::var("PSMCFS_SEED")
+        .map_or(default, |text| text.parse().expect("PSMCFS_SEED must be a number"));
+    println!("seed: PSMCFS_SEED={seed}");
+    seed
+}
+
+pub(crate) fn generator(default_seed: u64) -> Generator {
+    Generator::new(seed(default_seed))
+}
+
+pub(crate) fn random_bytes(generator: &mut Generator, length: usize) -> Vec<u8> {
+    let mut bytes = vec![0; length];
+    generator.fill(&mut bytes);
+    bytes
+}
+
+/// A temporary folder, in memory where the machine allows it: the tests flush very often.
+pub(crate) fn folder() -> tempfile::TempDir {
+    const ROOM_BYTES: u64 = 1 << 30;
+    let roomy = nix::sys::statvfs::statvfs("/dev/shm")
+        .is_ok_and(|memory| memory.blocks_available() * memory.fragment_size() >= ROOM_BYTES);
+    let in_memory = roomy.then(|| tempfile::tempdir_in("/dev/shm").ok());
+    in_memory.flatten().unwrap_or_else(|| tempfile::tempdir().expect("a temporary folder"))
+}
