@@ -1,1 +1,195 @@
-//! The flags that name a defect map.
+//! The flags that say which cells are defective: a map file, or a recipe.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::num::NonZeroU64;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, anyhow};
+
+use super::conventions::{note, parse_rate, parse_size, progress_bar, wrong_call};
+use crate::cell::Levels;
+use crate::defects::file::{self, Format, Listing};
+use crate::defects::{DefectKind, DefectMap, MAX_CELLS, Recipe};
+
+/// What `badblocks` takes when it is given no `-b`.
+const BADBLOCKS_DEFAULT_BYTES: NonZeroU64 = NonZeroU64::new(1024).unwrap();
+
+// clap waives `requires` if the missing flag conflicts with one that is given, so each flag of a
+// file states both.
+#[derive(clap::Args)]
+pub(super) struct DefectSource {
+    /// Read the defects from a map file, or from standard input if FILE is -
+    ///
+    /// CSV with the header cell,min,max or cell,kind,level. A cell may be a range, as in
+    /// 4096-8191, and # starts a comment.
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["defect_rate", "defect_kind", "defect_level"])]
+    defects: Option<PathBuf>,
+    /// Repeat the file's map every CELLS cells
+    #[arg(long, value_name = "CELLS", value_parser = parse_cells)]
+    #[arg(requires = "defects", conflicts_with = "defect_rate")]
+    tile: Option<u64>,
+    /// How the file lists its defects [default: csv]
+    #[arg(long, value_name = "FORMAT", requires = "defects", conflicts_with = "defect_rate")]
+    defects_format: Option<FormatName>,
+    /// The block size of a badblocks list, as given to its -b [default: 1024]
+    #[arg(long, value_name = "BYTES", value_parser = parse_block_bytes)]
+    #[arg(requires = "defects", conflicts_with = "defect_rate")]
+    defects_block_size: Option<NonZeroU64>,
+    #[command(flatten)]
+    recipe: RecipeFlags,
+}
+
+#[derive(clap::Args)]
+pub(super) struct RecipeFlags {
+    /// Make this share of the cells defective, at random: 0.01 or 1%
+    #[arg(long, value_name = "P", value_parser = parse_rate)]
+    defect_rate: Option<f64>,
+    /// What a random defect does to its cell [default: floor]
+    #[arg(long, value_name = "KIND", requires = "defect_rate")]
+    defect_kind: Option<KindName>,
+    /// The level of every random defect [default: 1 for a floor, Q-2 for a ceiling, any for stuck]
+    #[arg(long, value_name = "S", requires = "defect_rate")]
+    defect_level: Option<u8>,
+    /// The same seed gives the same chip
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum FormatName {
+    /// A table of cells and their levels
+    Csv,
+    /// A list from badblocks, as dead cells
+    Badblocks,
+    /// A GNU ddrescue mapfile, its failed areas as dead cells
+    Ddrescue,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum KindName {
+    /// The cell cannot go below the level ("partially stuck-at")
+    Floor,
+    /// The cell cannot go above the level
+    Ceiling,
+    /// The cell holds the level and no other
+    Stuck,
+    /// A third of each kind, at random levels
+    Mixed,
+}
+
+/// A map, and the file that it came from, if any.
+pub(super) struct LoadedDefects {
+    pub(super) map: DefectMap,
+    file: Option<(PathBuf, Listing)>,
+}
+
+impl DefectSource {
+    pub(super) fn is_given(&self) -> bool {
+        self.defects.is_some() || self.recipe.defect_rate.is_some()
+    }
+
+    pub(super) fn seed(&self) -> u64 {
+        self.recipe.seed
+    }
+
+    /// The map that the flags describe: a perfect chip if none is given.
+    pub(super) fn load(&self, levels: Levels) -> anyhow::Result<LoadedDefects> {
+        let Some(path) = &self.defects else {
+            return Ok(LoadedDefects { map: self.recipe.map(levels)?, file: None });
+        };
+        let listing = read_listing(path, self.format()?, levels, self.tile)?;
+        if listing.map().shares(1).is_empty() {
+            note(format_args!("psmcfs: note: {} lists no defective cell", name_of(path)));
+        }
+        Ok(LoadedDefects { map: listing.map().clone(), file: Some((path.clone(), listing)) })
+    }
+
+    fn format(&self) -> anyhow::Result<Format> {
+        Ok(match (self.defects_format.unwrap_or(FormatName::Csv), self.defects_block_size) {
+            (FormatName::Badblocks, Some(block_bytes)) => Format::Badblocks { block_bytes },
+            (FormatName::Badblocks, None) => {
+                note(format_args!(
+                    "psmcfs: note: taking blocks of {BADBLOCKS_DEFAULT_BYTES} bytes; if badblocks \
+                     ran with -b, give the same --defects-block-size"
+                ));
+                Format::Badblocks { block_bytes: BADBLOCKS_DEFAULT_BYTES }
+            }
+            (_, Some(_)) => {
+                return Err(wrong_call("--defects-block-size needs --defects-format badblocks"));
+            }
+            (FormatName::Csv, None) => Format::Csv,
+            (FormatName::Ddrescue, None) => Format::Ddrescue,
+        })
+    }
+}
+
+impl RecipeFlags {
+    /// Independent defects: a perfect chip if no rate is given.
+    pub(super) fn map(&self, levels: Levels) -> anyhow::Result<DefectMap> {
+        let Some(rate) = self.defect_rate else { return Ok(DefectMap::perfect(levels)) };
+        let kind = match self.defect_kind.unwrap_or(KindName::Floor) {
+            KindName::Floor => DefectKind::Floor,
+            KindName::Ceiling => DefectKind::Ceiling,
+            KindName::Stuck => DefectKind::Stuck,
+            KindName::Mixed => DefectKind::Mixed,
+        };
+        let recipe = Recipe::new(rate, kind).with_seed(self.seed);
+        let recipe = self.defect_level.map_or(recipe, |level| recipe.with_level(level));
+        DefectMap::generated(levels, recipe)
+            .map_err(|error| wrong_call(format_args!("--defect-level: {error}")))
+    }
+}
+
+impl LoadedDefects {
+    /// The error for a map that lists a cell beyond a medium of `cells` cells.
+    pub(super) fn out_of_range(&self, cells: u64) -> anyhow::Error {
+        let located = self.file.as_ref().and_then(|(path, listing)| {
+            listing.check_fits(cells).err().map(|error| format!("{}: {error}", name_of(path)))
+        });
+        let cause = located.unwrap_or(format!("the defects do not fit in {cells} cells"));
+        anyhow!("{cause}; leave it out, or use a larger medium")
+    }
+}
+
+/// The CSV map of a codeword of `cells` cells.
+pub(super) fn read_file(path: &Path, levels: Levels, cells: u64) -> anyhow::Result<DefectMap> {
+    let listing = read_listing(path, Format::Csv, levels, None)?;
+    listing.check_fits(cells).with_context(|| name_of(path))?;
+    Ok(listing.map().clone())
+}
+
+fn read_listing(
+    path: &Path,
+    format: Format,
+    levels: Levels,
+    tile_cells: Option<u64>,
+) -> anyhow::Result<Listing> {
+    let input: Box<dyn Read> = if is_standard_stream(path) {
+        Box::new(io::stdin().lock())
+    } else {
+        let opened = File::open(path).and_then(|file| Ok((file.metadata()?.len(), file)));
+        let (bytes, file) =
+            opened.with_context(|| format!("cannot open the defect map {}", path.display()))?;
+        file::check_size(bytes).with_context(|| name_of(path))?;
+        Box::new(progress_bar("Reading the defect map", bytes).wrap_read(file))
+    };
+    file::read(input, format, levels, tile_cells).with_context(|| name_of(path))
+}
+
+pub(super) fn is_standard_stream(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+fn name_of(path: &Path) -> String {
+    if is_standard_stream(path) { "standard input".into() } else { path.display().to_string() }
+}
+
+pub(super) fn parse_cells(text: &str) -> Result<u64, String> {
+    let cells = parse_size(text)?;
+    (1..=MAX_CELLS).contains(&cells).then_some(cells).ok_or_else(|| "give 1 to 2^56 cells".into())
+}
+
+fn parse_block_bytes(text: &str) -> Result<NonZeroU64, String> {
+    NonZeroU64::new(parse_size(text)?).ok_or_else(|| "a block has at least one byte".into())
+}
