@@ -1,1 +1,3 @@
 //! The codes and bounds of Wachter-Zeh and Yaakobi.
+
+pub(crate) mod field;
