@@ -23,20 +23,17 @@ pub(super) fn read(lines: &mut Lines, levels: Levels, rows: &mut Rows) -> Result
     let (mut splitter, mut columns) = read_header(lines, separator)?;
     while lines.advance()? {
         let line = lines.number();
-        refuse_spreadsheet_error(lines, splitter.separator())?;
         let row = splitter.split(lines)?;
-        if is_remark(row) {
+        let defect = (!is_remark(row)).then(|| columns.defect(row, levels));
+        if let Some(Ok((cells, range))) = defect {
+            rows.add(cells, range, line)?;
             continue;
         }
-        match columns.defect(row, levels) {
-            Ok((cells, range)) => rows.add(cells, range, line)?,
+        refuse_spreadsheet_error(lines, splitter.separator())?;
+        if let Some(Err(cause)) = defect {
             // Files that were joined bring a header each.
-            Err(cause) => match header_separator(lines.text()) {
-                Some(separator) if lines.number() == line => {
-                    (splitter, columns) = read_header(lines, separator)?;
-                }
-                _ => return Err(ReadError::at(line, cause)),
-            },
+            let separator = header_separator(lines.text()).filter(|_| lines.number() == line);
+            (splitter, columns) = read_header(lines, separator.ok_or(ReadError::at(line, cause))?)?;
         }
     }
     Ok(())
@@ -120,11 +117,11 @@ fn is_remark(row: &StringRecord) -> bool {
     })
 }
 
+/// Fails if what passed for the start of a comment is a value that a spreadsheet lost.
 fn refuse_spreadsheet_error(lines: &Lines, separator: char) -> Result<(), ReadError> {
-    if !lines.text().starts_with('#') {
-        return Ok(());
-    }
-    let [first, rest @ ..] = &rough_fields(lines.text(), separator)[..] else { return Ok(()) };
+    let Some(start) = lines.text().find('#') else { return Ok(()) };
+    let fields = rough_fields(&lines.text()[start..], separator);
+    let [first, rest @ ..] = &fields[..] else { return Ok(()) };
     let overflowed = first.len() > 2
         && first.bytes().all(|byte| byte == b'#')
         && separator != SPACES
