@@ -96,7 +96,11 @@ impl DefectSource {
     /// The map that the flags describe: a perfect chip if none is given.
     pub(super) fn load(&self, levels: Levels) -> anyhow::Result<LoadedDefects> {
         let Some(path) = &self.defects else {
-            return Ok(LoadedDefects { map: self.recipe.map(levels)?, file: None });
+            let map = match self.recipe.recipe() {
+                Some(recipe) => generated_map(levels, recipe)?,
+                None => DefectMap::perfect(levels),
+            };
+            return Ok(LoadedDefects { map, file: None });
         };
         let listing = read_listing(path, self.format()?, levels, self.tile)?;
         if listing.map().shares(1).is_empty() {
@@ -125,20 +129,23 @@ impl DefectSource {
 }
 
 impl RecipeFlags {
-    /// Independent defects: a perfect chip if no rate is given.
-    pub(super) fn map(&self, levels: Levels) -> anyhow::Result<DefectMap> {
-        let Some(rate) = self.defect_rate else { return Ok(DefectMap::perfect(levels)) };
+    /// `None` if no rate is given.
+    pub(super) fn recipe(&self) -> Option<Recipe> {
         let kind = match self.defect_kind.unwrap_or(KindName::Floor) {
             KindName::Floor => DefectKind::Floor,
             KindName::Ceiling => DefectKind::Ceiling,
             KindName::Stuck => DefectKind::Stuck,
             KindName::Mixed => DefectKind::Mixed,
         };
-        let recipe = Recipe::new(rate, kind).with_seed(self.seed);
-        let recipe = self.defect_level.map_or(recipe, |level| recipe.with_level(level));
-        DefectMap::generated(levels, recipe)
-            .map_err(|error| wrong_call(format_args!("--defect-level: {error}")))
+        let recipe = Recipe::new(self.defect_rate?, kind).with_seed(self.seed);
+        Some(self.defect_level.map_or(recipe, |level| recipe.with_level(level)))
     }
+}
+
+/// The rate has been parsed, so only the level can be at fault.
+pub(super) fn generated_map(levels: Levels, recipe: Recipe) -> anyhow::Result<DefectMap> {
+    DefectMap::generated(levels, recipe)
+        .map_err(|error| wrong_call(format_args!("--defect-level: {error}")))
 }
 
 impl LoadedDefects {
@@ -192,4 +199,68 @@ pub(super) fn parse_cells(text: &str) -> Result<u64, String> {
 
 fn parse_block_bytes(text: &str) -> Result<NonZeroU64, String> {
     NonZeroU64::new(parse_size(text)?).ok_or_else(|| "a block has at least one byte".into())
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::Parser;
+
+    use super::*;
+    use crate::cli::conventions::WrongCall;
+
+    #[derive(Parser)]
+    struct Call {
+        #[command(flatten)]
+        source: DefectSource,
+    }
+
+    /// Loads with these flags, in which FILE stands for a file that holds `text`.
+    fn load(flags: &str, text: &str) -> anyhow::Result<LoadedDefects> {
+        let folder = crate::testing::folder();
+        let path = folder.path().join("chip.csv");
+        std::fs::write(&path, text).unwrap();
+        let words = flags.split_whitespace().map(|it| it.replace("FILE", path.to_str().unwrap()));
+        let call = Call::try_parse_from(["psmcfs".into()].into_iter().chain(words));
+        call.map_err(wrong_call)?.source.load(Levels::new(4).unwrap())
+    }
+
+    #[test]
+    fn flags_that_conflict_or_stand_alone_are_wrong_calls() {
+        for flags in [
+            "--defects FILE --defect-rate 1%",
+            "--defects FILE --defect-kind stuck",
+            "--defects FILE --defect-level 1",
+            "--defects FILE --defects-block-size 512",
+            "--defects FILE --tile 0",
+            "--defect-rate 1% --tile 8",
+            "--defect-rate 1% --defects-format csv",
+            "--defect-rate 1% --defect-level 0",
+            "--defect-rate 1% --defect-kind mixed --defect-level 1",
+            "--tile 8",
+            "--defects-format ddrescue",
+            "--defect-kind floor",
+            "--defect-level 1",
+        ] {
+            assert!(load(flags, "cell,min,max").is_err_and(|it| it.is::<WrongCall>()), "{flags}");
+        }
+        assert_eq!(load("--seed 5", "").unwrap().map.finite_runs(), Some(&[][..]));
+    }
+
+    #[test]
+    fn a_bad_file_is_named_with_its_line() {
+        let text = "cell,min,max\n90,1,3\n7,0,2\n";
+        let error = load("--defects FILE --tile 64", text).err().unwrap();
+        assert!(!error.is::<WrongCall>());
+        assert!(format!("{error:#}").contains("chip.csv: line 2: cell 90 is out of range"));
+        let error = load("--defects FILE", text).unwrap().out_of_range(64);
+        assert!(error.to_string().contains("chip.csv: line 2: cell 90 is out of range"));
+    }
+
+    #[test]
+    fn a_badblocks_list_has_blocks_of_1024_bytes_unless_told() {
+        for (flag, first) in [("", 4096), ("--defects-block-size 4K", 16384)] {
+            let loaded = load(&format!("--defects FILE --defects-format badblocks {flag}"), "1\n");
+            assert_eq!(loaded.unwrap().map.finite_runs().unwrap()[0].first, first);
+        }
+    }
 }

@@ -1,1 +1,6 @@
-//! The HTML report.
+//! Charts, and numbers as a reader should see them.
+
+pub(super) mod chart;
+mod words;
+
+pub(super) use words::percent;

@@ -1,0 +1,116 @@
+//! `psmcfs code capacity`: the capacity of a memory with floors, and the rates that codes reach.
+
+mod figures;
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, ensure};
+
+use super::conventions::{output, output_json, parse_levels, parse_rate, wrong_call};
+use super::report::percent;
+use crate::cell::Levels;
+use crate::code::capacity::Channel;
+
+/// Show how much a memory with partially stuck cells can store, and how close codes come
+///
+/// Each cell, with probability P, cannot go below level S. Rates are shares of what a perfect
+/// memory stores, in the limit of long codes; `psmcfs plan` gives the figures for real blocks.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  psmcfs code capacity --levels 8 --defect-rate 5% --defect-level 3
+  psmcfs code capacity --plot capacity.svg")]
+pub(super) struct Arguments {
+    /// The levels of a healthy cell, 2 to 256
+    #[arg(long, value_name = "Q", value_parser = parse_levels, required_unless_present = "plot")]
+    levels: Option<Levels>,
+    /// The share of cells that are defective: 0.01 or 1%
+    #[arg(long, value_name = "P", value_parser = parse_rate)]
+    #[arg(required_unless_present = "plot", requires = "levels")]
+    defect_rate: Option<f64>,
+    /// The lowest level that a defective cell holds
+    #[arg(long, value_name = "S", default_value_t = 1, requires = "levels")]
+    defect_level: u8,
+    /// Draw the paper's three figures, and a fourth for Q and S if they are given
+    #[arg(long, value_name = "FILE.svg")]
+    plot: Option<PathBuf>,
+    /// Print JSON
+    #[arg(long, requires = "defect_rate")]
+    json: bool,
+}
+
+pub(super) fn run(arguments: Arguments) -> anyhow::Result<()> {
+    let Arguments { levels, defect_rate, defect_level: floor, plot, json } = arguments;
+    let channel = levels.map(|levels| Channel::new(levels, floor, defect_rate.unwrap_or(0.0)));
+    let channel = channel.transpose().map_err(|it| wrong_call(format!("--defect-level: {it}")))?;
+    if let Some(path) = plot {
+        let own = levels.map(|levels| figures::Own { levels, floor, defect_rate });
+        write_plot(&path, &figures::draw(own)?)?;
+    }
+    let (Some(channel), Some(levels), Some(defect_rate)) = (channel, levels, defect_rate) else {
+        return Ok(());
+    };
+    if json {
+        return output_json(&serde_json::json!({
+            "capacity": channel.capacity(),
+            "rate": channel.rate(),
+            "trivial_rate": channel.trivial_rate(),
+            "max_rate": channel.max_rate(),
+            "difference_coefficient": channel.difference_coefficient(),
+            "threshold": channel.threshold(),
+            "has_field": channel.has_field(),
+        }));
+    }
+    output(|stream| {
+        let (count, share) = (levels.count(), percent(defect_rate));
+        writeln!(
+            stream,
+            "Cells of {count} levels, {share} of which cannot go below level {floor}\n"
+        )?;
+        write_figures(stream, channel)?;
+        write_caveats(stream, channel, levels, floor)
+    })
+}
+
+fn write_figures(stream: &mut dyn Write, channel: Channel) -> io::Result<()> {
+    [
+        ("capacity", channel.capacity(), "no code stores more, as a share of a perfect memory"),
+        ("rate", channel.rate(), "what Construction III approaches (R_q)"),
+        ("trivial rate", channel.trivial_rate(), "if no cell uses the levels below the floor"),
+        ("max rate", channel.max_rate(), "the better of those two (R_max)"),
+        ("difference coefficient", channel.difference_coefficient(), "(capacity - rate) / P"),
+        ("threshold", channel.threshold(), "above this P the trivial code is the better"),
+    ]
+    .into_iter()
+    .try_for_each(|(name, value, meaning)| writeln!(stream, "{name:<22} {value:9.6}  {meaning}"))
+}
+
+fn write_caveats(
+    stream: &mut dyn Write,
+    channel: Channel,
+    levels: Levels,
+    floor: u8,
+) -> io::Result<()> {
+    if !channel.has_field() {
+        let order = u32::from(floor) + 1;
+        writeln!(
+            stream,
+            "\nNo field has {order} elements, so the rate is only the formula's value."
+        )?;
+    }
+    if floor == levels.top() && floor > 1 {
+        writeln!(
+            stream,
+            "\nThese cells are fully stuck, so a stuck-at code reaches the capacity."
+        )?;
+    }
+    Ok(())
+}
+
+/// An earlier plot is replaced; a slip of the hand must not replace an image.
+fn write_plot(path: &Path, svg: &str) -> anyhow::Result<()> {
+    let is_svg = path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("svg"));
+    let holds_data = path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0);
+    ensure!(is_svg || !holds_data, "{} exists: give a new name, or one in .svg", path.display());
+    std::fs::write(path, svg).with_context(|| format!("cannot write {}", path.display()))
+}

@@ -1,0 +1,109 @@
+//! `psmcfs defects generate`: a map file of random defects, written as they are worked out.
+
+mod clusters;
+
+use std::fs::{File, Permissions};
+use std::io::{self, BufWriter, Write};
+use std::ops::Range;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, ensure};
+
+use super::conventions::{output, parse_levels, progress_bar};
+use super::defect_source::{RecipeFlags, is_standard_stream, parse_cells};
+use crate::cell::Levels;
+use crate::defects::DefectMap;
+use crate::defects::file::Writer;
+use clusters::ClusterFlags;
+
+const WINDOW_CELLS: u64 = 1 << 16;
+
+/// Write a map file of random defects, independent or clustered
+///
+/// Independent defects are the very ones that `psmcfs format` makes from the same flags.
+#[derive(clap::Args)]
+#[command(mut_arg("defect_rate", |flag| flag.required(true)))]
+#[command(after_help = "Examples:
+  psmcfs defects generate --cells 64K --defect-rate 1% --defect-kind mixed
+  psmcfs defects generate --cells 4M --defect-rate 0.5% --clustered --output chip.csv")]
+pub(super) struct Arguments {
+    /// How many cells the map covers
+    #[arg(long, value_name = "N", value_parser = parse_cells)]
+    cells: u64,
+    /// The levels of a healthy cell, 2 to 256
+    #[arg(long, value_name = "Q", value_parser = parse_levels, default_value = "4")]
+    levels: Levels,
+    #[command(flatten)]
+    recipe: RecipeFlags,
+    #[command(flatten)]
+    clusters: ClusterFlags,
+    /// Write to this file instead of standard output
+    #[arg(long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Replace the file if it exists
+    #[arg(long)]
+    force: bool,
+}
+
+pub(super) fn run(arguments: Arguments) -> anyhow::Result<()> {
+    let Arguments { cells, levels, .. } = arguments;
+    let recipe = arguments.recipe.recipe().context("give a --defect-rate")?;
+    let layout = arguments.clusters.lay_out(cells, levels, recipe)?;
+    let write = |stream: &mut dyn Write| write_map(stream, cells, layout.stretches());
+    match arguments.output.filter(|path| !is_standard_stream(path)) {
+        None => output(write),
+        Some(path) => {
+            let exists = path.symlink_metadata().is_ok();
+            ensure!(arguments.force || !exists, "{} exists: --force replaces it", path.display());
+            write_file(&path, arguments.force, write)
+                .with_context(|| format!("cannot write {}", path.display()))
+        }
+    }
+}
+
+fn write_map<'a>(
+    stream: &mut dyn Write,
+    cells: u64,
+    stretches: impl Iterator<Item = (Range<u64>, &'a DefectMap)>,
+) -> io::Result<()> {
+    let progress = progress_bar("Generating defects", cells);
+    let (mut writer, mut defects) = (Writer::new(stream)?, Vec::new());
+    for (stretch, map) in stretches {
+        for first in stretch.clone().step_by(WINDOW_CELLS as usize) {
+            let count = WINDOW_CELLS.min(stretch.end - first);
+            map.defects_in(first, count as u32, &mut defects);
+            writer.write(first, &defects)?;
+            progress.inc(count);
+        }
+    }
+    Ok(())
+}
+
+/// Half a map is a valid map, so a file gets its name only when it is whole.
+fn write_file(
+    path: &Path,
+    force: bool,
+    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> io::Result<()> {
+    let fill = |file: &File| {
+        let mut stream = BufWriter::new(file);
+        write(&mut stream).and_then(|()| stream.flush())
+    };
+    // A link, a pipe or a device is written through, not replaced.
+    if force && path.symlink_metadata().is_ok_and(|existing| !existing.is_file()) {
+        return fill(&File::create(path)?);
+    }
+    let partial = tempfile::Builder::new()
+        .prefix("psmcfs-partial-")
+        .permissions(Permissions::from_mode(0o666))
+        .tempfile_in(path.parent().unwrap_or(path))
+        .map_err(|error| io::Error::from(error.kind()))?;
+    fill(partial.as_file())?;
+    if force {
+        partial.persist(path)?
+    } else {
+        partial.persist_noclobber(path)?
+    };
+    Ok(())
+}
