@@ -1,0 +1,20 @@
+//! The linear codes inside the constructions: which there are, their parity-check matrices, and
+//! the elimination that finds a mask.
+
+mod catalogue;
+mod condition;
+mod cyclic;
+mod echelon;
+mod inner;
+mod matrix;
+
+pub(crate) use catalogue::Catalogue;
+pub(super) use catalogue::search;
+pub(super) use condition::{RowCondition, Unmet};
+pub(crate) use echelon::Demand;
+pub(super) use echelon::find_mask;
+pub(crate) use inner::Inner;
+pub(crate) use matrix::Matrix;
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,9 @@
+//! The paper's codes, through the public library and the `code` commands.
+
+mod commands;
+mod counter_examples;
+mod examples;
+mod exhaustive;
+mod large;
+mod matrices;
+mod support;
