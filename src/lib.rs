@@ -15,6 +15,7 @@ mod fs;
 pub mod medium;
 mod mount;
 mod seeded;
+mod stored;
 #[cfg(test)]
 mod testing;
 mod volume;

@@ -20,6 +20,15 @@ pub(crate) const fn scale(value: u64, bound: u64) -> u64 {
     ((value as u128 * bound as u128) >> 64) as u64
 }
 
+/// A step that visits all of `0..cycle`, evenly at every stage: the first number from `cycle` over
+/// the golden ratio on that has no factor in common with `cycle`.
+pub(crate) fn golden_stride(cycle: u64) -> u64 {
+    fn coprime(one: u64, other: u64) -> bool {
+        if other == 0 { one == 1 } else { coprime(other, one % other) }
+    }
+    (scale(GOLDEN, cycle)..cycle).find(|&stride| coprime(stride, cycle)).unwrap_or(1)
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Generator {
     state: u64,

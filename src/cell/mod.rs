@@ -13,6 +13,8 @@ pub(crate) mod packed;
 
 use serde::{Deserialize, Serialize};
 
+pub use self::packed::Cells;
+
 /// A number of levels, or a level, that no cell can have.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]

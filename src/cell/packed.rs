@@ -3,7 +3,7 @@
 //! Plane p holds bit p of every level, least significant plane first. Cell i is bit `i % 64` of
 //! the plane's word `i / 64`. Bits past the last cell are zero.
 
-use super::{Defect, Levels};
+use super::{Defect, LevelError, LevelRange, Levels};
 
 /// The size of a block of packed cells.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,6 +37,12 @@ impl Shape {
             let word = &mut words[plane * self.plane_words() + cell / 64];
             *word = *word & !(1 << (cell % 64)) | u64::from(level >> plane & 1) << (cell % 64);
         }
+    }
+
+    /// Whether every defective cell can hold its level.
+    pub(crate) fn masks(self, words: &[u64], defects: &[Defect]) -> bool {
+        let holds = |it: &Defect| it.range.contains(self.level(words, it.cell as usize));
+        defects.iter().all(holds)
     }
 
     /// Moves each defective cell to the nearest level that it can hold; tells whether any moved.
@@ -86,6 +92,34 @@ impl Shape {
             }
             group.copy_from_slice(&bytemuck::cast_slice(&eights)[..group.len()]);
         }
+    }
+}
+
+/// The levels of a block's cells, packed.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Cells {
+    pub(crate) shape: Shape,
+    pub(crate) words: Vec<u64>,
+}
+
+impl Cells {
+    pub(crate) fn blank(shape: Shape) -> Self {
+        Self { shape, words: vec![0; shape.words()] }
+    }
+
+    /// Packs one level for each cell.
+    pub fn from_levels(levels: Levels, held: &[u8]) -> Result<Self, LevelError> {
+        LevelRange::new(0, held.iter().copied().max().unwrap_or(0), levels)?;
+        let mut cells = Self::blank(Shape { levels, cells: held.len() });
+        cells.shape.pack(held, &mut cells.words);
+        Ok(cells)
+    }
+
+    /// One level for each cell.
+    pub fn to_levels(&self) -> Vec<u8> {
+        let mut held = vec![0; self.shape.cells];
+        self.shape.unpack(&self.words, &mut held);
+        held
     }
 }
 

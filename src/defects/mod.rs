@@ -18,9 +18,11 @@ mod generated;
 mod listed;
 mod map;
 mod stored;
+mod thickened;
 
 pub(crate) use gaps::Gaps;
 pub use generated::{DefectKind, Recipe};
 pub use listed::DefectRun;
 pub use map::{DefectMap, MapError};
 pub(crate) use map::{MAX_CELLS, overlay};
+pub(crate) use thickened::Thickened;

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::map::Source;
 use super::{DefectMap, DefectRun, Recipe};
 use crate::cell::{LevelRange, Levels};
+use crate::stored::{put, take};
 
 #[derive(Serialize, Deserialize)]
 enum Opening {
@@ -18,15 +19,6 @@ enum Opening {
 
 /// Healthy cells since the previous run, cells in this one, lowest level, highest level.
 type StoredRun = (u64, u64, u8, u8);
-
-fn put(bytes: &mut Vec<u8>, value: impl Serialize) {
-    bincode::serde::encode_into_std_write(value, bytes, bincode::config::standard())
-        .expect("numbers always encode into memory");
-}
-
-fn take<T: serde::de::DeserializeOwned>(bytes: &mut &[u8]) -> Option<T> {
-    bincode::serde::decode_from_std_read(bytes, bincode::config::standard().with_limit::<64>()).ok()
-}
 
 impl DefectMap {
     pub(crate) fn to_bytes(&self) -> Vec<u8> {

@@ -1,1 +1,176 @@
-//! The medium layer.
+//! The emulated chip, in one image file. It knows nothing of codes.
+//!
+//! Programming a cell stores the level clamped to the cell's range, whoever asks. Outside the cells
+//! the image holds only a datasheet, the defect map and wear counts.
+//!
+//! ```
+//! use psmcfs::cell::{Cells, Levels};
+//! use psmcfs::defects::{DefectKind, DefectMap, Recipe};
+//! use psmcfs::medium::{Medium, PhysicalBlock};
+//!
+//! # let folder = tempfile::tempdir()?;
+//! # let path = folder.path().join("chip.img");
+//! let levels = Levels::new(4)?;
+//! let every_cell_has_floor_1 = DefectMap::generated(levels, Recipe::new(1.0, DefectKind::Floor))?;
+//! let medium = Medium::create(&path, &every_cell_has_floor_1, 10, 4)?;
+//! medium.program(PhysicalBlock(7), &Cells::from_levels(levels, &[0, 1, 2, 3])?)?;
+//! assert_eq!(medium.sense(PhysicalBlock(7))?.to_levels(), [1, 1, 2, 3]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod cells;
+mod draft;
+mod error;
+mod file;
+mod header;
+mod history;
+mod layers;
+mod lifetime;
+#[cfg(test)]
+pub(crate) mod power_cut;
+#[cfg(test)]
+mod tests;
+mod wear;
+
+use std::path::Path;
+
+use parking_lot::RwLock;
+
+pub(crate) use self::draft::Draft;
+pub use self::error::Error;
+use self::error::Result;
+use self::file::ImageFile;
+pub(crate) use self::header::Datasheet;
+use self::header::Header;
+pub(crate) use self::history::Flaws;
+use self::history::History;
+pub(crate) use self::lifetime::Endurance;
+use self::wear::Wear;
+use crate::cell::Levels;
+use crate::defects::DefectMap;
+
+/// The version of the image format that this release writes.
+pub(crate) const FORMAT_VERSION: u32 = 1;
+
+/// Whether an image may be changed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Access {
+    /// The image stays byte for byte as it is. Others may read it too.
+    ReadOnly,
+    /// Nobody else can open the image meanwhile.
+    ReadWrite,
+}
+
+/// A block of the medium's cells, counted from 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct PhysicalBlock(pub u64);
+
+/// An open image.
+pub struct Medium {
+    file: ImageFile,
+    datasheet: Datasheet,
+    /// Programming holds it shared, so that no write slips past a new defect.
+    history: RwLock<History>,
+    wear: Wear,
+}
+
+impl Medium {
+    /// Makes a bare chip, with no device on it, at a path where there is no file yet.
+    pub fn create(
+        path: impl AsRef<Path>,
+        map: &DefectMap,
+        blocks: u64,
+        cells_per_block: u32,
+    ) -> Result<Self> {
+        let levels = map.levels();
+        let datasheet =
+            Datasheet { levels, cells_per_block, blocks, endurance: None, label: Vec::new() };
+        let draft = Draft::begin(path.as_ref(), false)?;
+        let medium = Self::create_in(&draft, datasheet, map)?;
+        draft.publish()?;
+        Ok(medium)
+    }
+
+    pub(crate) fn create_in(draft: &Draft, datasheet: Datasheet, map: &DefectMap) -> Result<Self> {
+        datasheet.check()?;
+        map.check_fits(datasheet.cells())?;
+        let file = draft.image_file()?;
+        file.set_length(datasheet.layers_offset())?;
+        let newest_layer = layers::append(&file, datasheet.layers_offset(), None, map)?;
+        Header { generation: 0, datasheet, newest_layer, settled: true }.write(&file)?;
+        Self::load(file)
+    }
+
+    /// Opens an image, waiting a few seconds if another process is just leaving it.
+    pub fn open(path: impl AsRef<Path>, access: Access) -> Result<Self> {
+        let medium = Self::open_as_is(path.as_ref(), access)?;
+        if access == Access::ReadWrite {
+            if medium.flaws().map_is_incomplete {
+                return Err(Error::MapDamaged);
+            }
+            medium.mend()?;
+        }
+        Ok(medium)
+    }
+
+    /// Opens an image whatever its [`flaws`](Self::flaws), and changes nothing.
+    pub(crate) fn open_as_is(path: &Path, access: Access) -> Result<Self> {
+        Self::load(ImageFile::open(path, access)?)
+    }
+
+    fn load(mut file: ImageFile) -> Result<Self> {
+        let history = History::load(&file)?;
+        let datasheet = history.datasheet().clone();
+        file.map(datasheet.cell_bytes().end)?;
+        Ok(Self { wear: Wear::new(&datasheet), history: RwLock::new(history), datasheet, file })
+    }
+
+    pub(crate) fn datasheet(&self) -> &Datasheet {
+        &self.datasheet
+    }
+
+    /// The levels of a healthy cell.
+    pub fn levels(&self) -> Levels {
+        self.datasheet.levels
+    }
+
+    /// The number of blocks.
+    pub fn blocks(&self) -> u64 {
+        self.datasheet.blocks
+    }
+
+    /// The cells that are programmed together.
+    pub fn cells_per_block(&self) -> u32 {
+        self.datasheet.cells_per_block
+    }
+
+    pub(crate) fn cells(&self) -> u64 {
+        self.datasheet.cells()
+    }
+
+    pub(crate) fn is_read_only(&self) -> bool {
+        self.file.access() == Access::ReadOnly
+    }
+
+    /// Returns once all that was programmed is durable.
+    pub fn flush(&self) -> Result<()> {
+        self.wear.write_back(&self.file)?;
+        self.file.flush()
+    }
+
+    /// How often the block has been programmed.
+    pub(crate) fn wear(&self, block: PhysicalBlock) -> Result<u32> {
+        self.wear.count(&self.file, block.0)
+    }
+
+    /// Visits each block that has been programmed, with its wear, in order.
+    pub(crate) fn for_each_worn(&self, mut visit: impl FnMut(PhysicalBlock, u32)) -> Result<()> {
+        self.wear.for_each_worn(&self.file, |block, writes| visit(PhysicalBlock(block), writes))
+    }
+}
+
+impl std::fmt::Debug for Medium {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.datasheet.fmt(formatter)
+    }
+}

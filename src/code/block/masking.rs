@@ -1,9 +1,12 @@
 //! What every family of block codes provides.
 
+use std::sync::LazyLock;
+
 use super::{BLOCK_BYTES, Block};
 use crate::cell::Defect;
 use crate::cell::packed::Shape;
 use crate::code::CannotMask;
+use crate::seeded::Generator;
 
 /// A block's message is its data, then a 64-bit check word.
 pub(super) const MESSAGE_BITS: usize = BLOCK_BYTES * 8 + 64;
@@ -40,4 +43,39 @@ pub(super) trait Masking: Send + Sync {
 
     /// The construction and its parameters in one line, for people.
     fn description(&self) -> String;
+}
+
+/// Whether the code masks these defects for two fixed random messages. The messages never change,
+/// so that the planner and the device agree on which blocks are usable.
+pub(super) fn passes_trials(code: &dyn Masking, defects: &[Defect]) -> bool {
+    static MESSAGES: LazyLock<[(Block, u64); 2]> = LazyLock::new(|| {
+        let mut random = Generator::new(0);
+        std::array::from_fn(|_| {
+            let mut data = [0; BLOCK_BYTES];
+            random.fill(&mut data);
+            (data, random.word())
+        })
+    });
+    let mut cells = vec![0; code.shape().words()];
+    let masks =
+        |(data, check): &(Block, u64)| code.encode(data, *check, defects, &mut cells).is_ok();
+    defects.is_empty() || MESSAGES.iter().all(masks)
+}
+
+/// A message as words, lowest bit first.
+pub(super) type Message = [u64; MESSAGE_BITS / 64];
+
+#[inline]
+pub(super) fn join_message(data: &Block, check: u64, message: &mut Message) {
+    let [words @ .., last] = message;
+    bytemuck::cast_slice_mut(words).copy_from_slice(data);
+    *last = check;
+}
+
+/// Fills `data` and gives the check word.
+#[inline]
+pub(super) fn split_message(message: &Message, data: &mut Block) -> u64 {
+    let [words @ .., check] = message;
+    data.copy_from_slice(bytemuck::cast_slice(words));
+    *check
 }

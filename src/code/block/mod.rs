@@ -1,9 +1,51 @@
-//! Codes for whole 4 KiB blocks.
+//! Codes for whole 4 KiB blocks, and the planner that sizes them for a chip.
+//!
+//! ```
+//! use psmcfs::cell::Levels;
+//! use psmcfs::code::block::{BLOCK_BYTES, BlockCode, CodeName};
+//! use psmcfs::defects::{DefectKind, DefectMap, Recipe};
+//!
+//! let map = DefectMap::generated(Levels::new(4)?, Recipe::new(0.01, DefectKind::Floor))?;
+//! let code = BlockCode::for_map(&map, CodeName::Planes, 0)?;
+//! let mut defects = Vec::new();
+//! map.defects_in(0, code.cells_per_block(), &mut defects);
+//!
+//! let mut cells = code.blank_cells();
+//! code.encode(&[0; BLOCK_BYTES], &defects, &mut cells)?;
+//! let levels = cells.to_levels();
+//! assert!(defects.iter().all(|it| it.range.contains(levels[it.cell as usize])));
+//!
+//! let mut data = [1; BLOCK_BYTES];
+//! code.decode(&cells, &mut data)?;
+//! assert_eq!(data, [0; BLOCK_BYTES]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
+mod checked;
+mod chip;
 mod constructions;
+mod digits;
+mod layered;
 mod masking;
+mod name;
+mod planes;
+mod planner;
 mod radix;
+mod raw;
+mod spec;
 mod survey;
+#[cfg(test)]
+mod tests;
+
+pub use checked::{BlockCode, Undecodable};
+pub(crate) use checked::{Decoded, Scrutiny};
+pub(crate) use chip::Chip;
+
+pub use name::CodeName;
+pub(crate) use planes::MOST_CORRECTED;
+pub use planner::Refusal;
+pub(crate) use planner::{Fit, fit, least_in_total};
+pub(crate) use spec::CodeSpec;
 
 /// The bytes of user data in a block.
 pub const BLOCK_BYTES: usize = 4096;

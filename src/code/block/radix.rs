@@ -96,8 +96,8 @@ impl Radix {
 
     /// Fills `digits` from the next `bits_in(digits.len())` bits.
     pub(super) fn split(&self, bits: &mut BitReader<'_>, digits: &mut [u8]) {
-        if self.base == 1 {
-            return digits.fill(0);
+        if self.base.is_power_of_two() {
+            return digits.fill_with(|| bits.take(self.base.ilog2() as usize) as u8);
         }
         let half = self.base.pow(self.half_limb_digits as u32);
         // Multiplying by this divides any 32-bit number by the base.
@@ -121,11 +121,21 @@ impl Radix {
         }
     }
 
-    /// Undoes [`split`](Self::split); `None` if that never gives these digits.
+    /// Undoes [`split`](Self::split); `None` if that never gives these digits. A group that spells
+    /// too large a number still yields its low bits.
     pub(super) fn join(&self, digits: &[u8], bits: &mut BitWriter<'_>) -> Option<()> {
         if u64::from(digits.iter().fold(0, |highest, &digit| digit.max(highest))) >= self.base {
             return None;
         }
+        if self.base.is_power_of_two() {
+            let width = self.base.ilog2() as usize;
+            for eight in digits.chunks(8) {
+                let packed = eight.iter().rfold(0, |high, &digit| high << width | u64::from(digit));
+                bits.put(packed, width * eight.len());
+            }
+            return Some(());
+        }
+        let mut all_fit = true;
         let limb_factor = self.base.pow(2 * self.half_limb_digits as u32);
         for group in digits.chunks(self.group_digits()) {
             let mut number = [0; LIMBS];
@@ -134,14 +144,13 @@ impl Radix {
                 multiply_add(&mut number, limb_factor, digits.iter().rfold(0, horner));
             }
             let length = usize::from(self.group_bits[group.len()]);
-            if bit_length(&number) > length {
-                return None;
-            }
+            all_fit &= bit_length(&number) <= length;
             for (index, limb) in number.into_iter().enumerate() {
-                bits.put(limb, length.saturating_sub(64 * index).min(64));
+                let count = length.saturating_sub(64 * index).min(64);
+                bits.put(limb & ((1u128 << count) - 1) as u64, count);
             }
         }
-        Some(())
+        all_fit.then_some(())
     }
 }
 

@@ -1,0 +1,177 @@
+//! A masking code with a checksum inside its message: a block decodes to its data or not at all.
+
+use std::fmt;
+
+use super::masking::{Masking, passes_trials};
+use super::radix::Radix;
+use super::{BLOCK_BYTES, Block, CodeName, CodeSpec};
+use crate::cell::packed::Shape;
+use crate::cell::{Cells, Defect, Levels};
+use crate::checksum::crc64;
+use crate::code::CannotMask;
+
+/// Below this load a code without a guarantee is as good as sure to succeed.
+const LIGHT_LOAD: f64 = 0.3;
+
+/// The cells are no codeword, and error correction, if any, did not make them one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the block has more wrong cells than its code corrects")]
+pub struct Undecodable;
+
+/// How closely a decoder looks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Scrutiny {
+    /// Correct only if the checksum fails, so that clean blocks pay nothing for error correction.
+    Data,
+    /// Also find wrong cells that leave the data right, such as those that hold parity.
+    EveryCell,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Decoded {
+    pub(crate) checksum: u64,
+    pub(crate) corrected_cells: u32,
+}
+
+/// A code that stores 4 KiB and a 64-bit checksum in a fixed number of cells.
+pub struct BlockCode {
+    spec: CodeSpec,
+    masking: Box<dyn Masking>,
+    pub(super) raw_radix: Radix,
+}
+
+impl BlockCode {
+    /// `None` if the spec describes no code for these levels.
+    pub(crate) fn from_spec(spec: CodeSpec, levels: Levels) -> Option<Self> {
+        Some(Self { masking: spec.build(levels)?, spec, raw_radix: Radix::new(levels.count()) })
+    }
+
+    pub(crate) fn spec(&self) -> &CodeSpec {
+        &self.spec
+    }
+
+    /// The code's family.
+    pub fn name(&self) -> CodeName {
+        self.spec.name()
+    }
+
+    pub(crate) fn description(&self) -> String {
+        self.masking.description()
+    }
+
+    pub(crate) fn correctable_cells(&self) -> u32 {
+        self.spec.correct()
+    }
+
+    pub(crate) fn shape(&self) -> Shape {
+        self.masking.shape()
+    }
+
+    /// The cells that one block takes.
+    pub fn cells_per_block(&self) -> u32 {
+        self.shape().cells as u32
+    }
+
+    /// The share of a block's cells that is not user data: masks, checksum, parity and padding.
+    pub fn redundancy(&self) -> f64 {
+        1.0 - (8 * BLOCK_BYTES) as f64 / (self.shape().cells as f64 * self.shape().levels.bits())
+    }
+
+    /// Room for one block's cells.
+    pub fn blank_cells(&self) -> Cells {
+        Cells::blank(self.shape())
+    }
+
+    /// Sets `cells` to levels that the defective cells can hold and that decode to `data`.
+    ///
+    /// Defects that are not sorted, repeat a cell or do not fit the block cannot be masked.
+    pub fn encode(
+        &self,
+        data: &Block,
+        defects: &[Defect],
+        cells: &mut Cells,
+    ) -> Result<(), CannotMask> {
+        let shape = self.shape();
+        let sorted = defects.windows(2).fold(true, |all, pair| all & (pair[0].cell < pair[1].cell));
+        let highest = defects.iter().fold(0, |highest, defect| defect.range.max().max(highest));
+        let inside = defects.last().is_none_or(|last| (last.cell as usize) < shape.cells);
+        if !sorted || !inside || highest > shape.levels.top() {
+            return Err(CannotMask);
+        }
+        if cells.shape != shape {
+            *cells = self.blank_cells();
+        }
+        self.encode_tagged(data, 0, defects, &mut cells.words).map(drop)
+    }
+
+    /// Recovers `data` from the cells alone, and tells how many wrong cells it had to correct.
+    pub fn decode(&self, cells: &Cells, data: &mut Block) -> Result<u32, Undecodable> {
+        if cells.shape != self.shape() {
+            return Err(Undecodable);
+        }
+        Ok(self.decode_tagged(&cells.words, 0, Scrutiny::Data, data)?.corrected_cells)
+    }
+
+    /// Gives the data's checksum. The block decodes only under the same `tag`.
+    pub(crate) fn encode_tagged(
+        &self,
+        data: &Block,
+        tag: u64,
+        defects: &[Defect],
+        cells: &mut [u64],
+    ) -> Result<u64, CannotMask> {
+        let checksum = crc64(data);
+        self.masking.encode(data, checksum ^ tag, defects, cells)?;
+        Ok(checksum)
+    }
+
+    pub(crate) fn decode_tagged(
+        &self,
+        cells: &[u64],
+        tag: u64,
+        scrutiny: Scrutiny,
+        data: &mut Block,
+    ) -> Result<Decoded, Undecodable> {
+        let unmask = |cells: &[u64], data: &mut Block, corrected_cells| {
+            let checksum = self.masking.decode(cells, data)? ^ tag;
+            (checksum == crc64(data)).then_some(Decoded { checksum, corrected_cells })
+        };
+        let correct_and_unmask = |data: &mut Block| {
+            let mut cells = (self.correctable_cells() > 0).then(|| cells.to_vec())?;
+            let corrected_cells = self.masking.correct(&mut cells)?;
+            unmask(&cells, data, corrected_cells)
+        };
+        match scrutiny {
+            Scrutiny::Data => unmask(cells, data, 0).or_else(|| correct_and_unmask(data)),
+            // Right data under ruined parity has more wrong cells than can be corrected.
+            Scrutiny::EveryCell => correct_and_unmask(data).or_else(|| {
+                unmask(
+                    cells,
+                    data,
+                    self.correctable_cells() + u32::from(self.correctable_cells() > 0),
+                )
+            }),
+        }
+        .ok_or(Undecodable)
+    }
+
+    /// The share of the masking budget that these defects take.
+    pub(crate) fn load(&self, defects: &[Defect]) -> f64 {
+        self.masking.load(defects)
+    }
+
+    /// Whether a block with these defects is worth keeping. The answer never varies.
+    pub(crate) fn serves(&self, defects: &[Defect]) -> bool {
+        if self.name().has_guarantee() {
+            self.load(defects) <= 1.0
+        } else {
+            self.load(defects) <= LIGHT_LOAD || passes_trials(&*self.masking, defects)
+        }
+    }
+}
+
+impl fmt::Debug for BlockCode {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{}: {}", self.name(), self.description())
+    }
+}

@@ -1,0 +1,148 @@
+//! The digit code: the plane code's idea for any q. It has no worst-case guarantee.
+//!
+//! A level is split into one digit for each prime factor of q, largest and most significant first.
+//! Each layer of digits holds a mask z, then its part of the message plus zH over GF(p). A cell in
+//! which some values of the digit would leave the range is held to one that does not, and that is
+//! one linear equation on z.
+
+mod design;
+mod layer;
+
+use serde::{Deserialize, Serialize};
+
+pub(super) use self::design::size;
+use self::layer::{BAND, Layer};
+use super::masking::{MAX_BLOCK_CELLS, MESSAGE_BITS, Masking, join_message, split_message};
+use super::radix::{BitReader, BitWriter};
+use super::{Block, layered};
+use crate::cell::packed::Shape;
+use crate::cell::{Defect, Levels};
+use crate::code::CannotMask;
+use crate::seeded::Generator;
+
+/// All that fixes a digit code.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Spec {
+    cells: u32,
+    /// Most significant layer first.
+    mask_digits: Vec<u32>,
+}
+
+pub(super) struct Digits {
+    shape: Shape,
+    bases: Vec<u32>,
+    layers: Vec<Layer>,
+}
+
+/// The prime factors of q, largest first.
+fn bases(levels: Levels) -> Vec<u32> {
+    let (mut rest, mut bases) = (levels.count(), Vec::new());
+    while let Some(prime) = (2..=rest).find(|&factor| rest.is_multiple_of(factor)) {
+        bases.insert(0, prime);
+        rest /= prime;
+    }
+    bases
+}
+
+impl Digits {
+    /// `None` if the spec describes no code for these levels.
+    pub(super) fn new(spec: &Spec, levels: Levels) -> Option<Self> {
+        let (bases, cells) = (bases(levels), spec.cells as usize);
+        let masks = spec.mask_digits.iter().map(|&mask| mask as usize);
+        let plausible = cells <= MAX_BLOCK_CELLS
+            && masks.len() == bases.len()
+            && masks.clone().all(|mask| (BAND..=cells).contains(&mask));
+        if !plausible {
+            return None;
+        }
+        let layer = |(index, (&base, mask))| Layer::new(index, base, cells, mask);
+        let layers: Vec<Layer> = bases.iter().zip(masks).enumerate().map(layer).collect();
+        let carried: usize = layers.iter().map(|it| it.radix.bits_in(cells - it.mask_digits)).sum();
+        (carried >= MESSAGE_BITS).then_some(Self { shape: Shape { levels, cells }, bases, layers })
+    }
+
+    /// One attempt, from the top layer down.
+    fn draw(
+        &self,
+        messages: &[Vec<u8>],
+        defects: &[Defect],
+        random: &mut Generator,
+        levels: &mut [u8],
+    ) -> Result<(), CannotMask> {
+        let mut digits = vec![0; self.shape.cells];
+        let mut span = self.shape.levels.count();
+        levels.fill(0);
+        for ((layer, &base), message) in self.layers.iter().zip(&self.bases).zip(messages) {
+            let step = span / base;
+            let target = |defect: &Defect| {
+                let settled = u32::from(levels[defect.cell as usize]);
+                let lowest = u32::from(defect.range.min()).saturating_sub(settled) / step;
+                let highest = (u32::from(defect.range.max()) - settled).min(span - 1) / step;
+                let choices = highest - lowest + 1;
+                let digit = lowest + random.below(choices.into()) as u32;
+                (choices < base).then_some((defect.cell as usize, digit as u8))
+            };
+            let targets: Vec<_> = defects.iter().filter_map(target).collect();
+            layer.encode(message, &targets, random, &mut digits)?;
+            levels.iter_mut().zip(&digits).for_each(|(level, &digit)| *level += digit * step as u8);
+            span = step;
+        }
+        Ok(())
+    }
+}
+
+impl Masking for Digits {
+    fn shape(&self) -> Shape {
+        self.shape
+    }
+
+    fn encode(
+        &self,
+        data: &Block,
+        check: u64,
+        defects: &[Defect],
+        cells: &mut [u64],
+    ) -> Result<(), CannotMask> {
+        let mut message = [0; MESSAGE_BITS / 64];
+        join_message(data, check, &mut message);
+        let mut bits = BitReader::new(&message);
+        let split = |layer: &Layer| {
+            let mut digits = vec![0; self.shape.cells - layer.mask_digits];
+            layer.radix.split(&mut bits, &mut digits);
+            digits
+        };
+        let messages: Vec<Vec<u8>> = self.layers.iter().map(split).collect();
+        let (mut random, mut levels) = (Generator::new(check), vec![0; self.shape.cells]);
+        // A draw costs far more here than in the plane code, and gains less.
+        (0..layered::DRAWS / 8)
+            .find_map(|_| self.draw(&messages, defects, &mut random, &mut levels).ok())
+            .ok_or(CannotMask)?;
+        self.shape.pack(&levels, cells);
+        Ok(())
+    }
+
+    fn decode(&self, cells: &[u64], data: &mut Block) -> Option<u64> {
+        let (mut levels, mut message) = (vec![0; self.shape.cells], [0; MESSAGE_BITS / 64]);
+        self.shape.unpack(cells, &mut levels);
+        let mut bits = BitWriter::new(&mut message);
+        let mut step = self.shape.levels.count();
+        for (layer, &base) in self.layers.iter().zip(&self.bases) {
+            step /= base;
+            let digit_of: [u8; 256] =
+                std::array::from_fn(|level| (level as u32 / step % base) as u8);
+            let mut digits: Vec<u8> = levels.iter().map(|&it| digit_of[usize::from(it)]).collect();
+            layer.radix.join(layer.unmask(&mut digits), &mut bits)?;
+        }
+        Some(split_message(&message, data))
+    }
+
+    fn load(&self, defects: &[Defect]) -> f64 {
+        layered::load(&self.bases, self.layers.iter().map(|layer| layer.mask_digits), defects)
+    }
+
+    fn description(&self) -> String {
+        let layer = |(layer, base): (&Layer, _)| format!("{} over GF({base})", layer.mask_digits);
+        let layers: Vec<String> = self.layers.iter().zip(&self.bases).map(layer).collect();
+        format!("digit layers with masks of {}", layers.join(" + "))
+    }
+}

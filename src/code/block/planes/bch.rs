@@ -1,0 +1,241 @@
+//! A binary BCH code over one whole plane, with its parity in the plane's last words.
+//!
+//! Cell c of n is the coefficient of x^(n-1-c). The generator is the BCH polynomial times x^k + 1,
+//! with k chosen to fill whole words: every parity cell then depends on the mask, and so can be
+//! masked, which constant padding could not.
+
+use super::MOST_CORRECTED;
+
+/// Primitive polynomials of the degrees from [`LEAST_DEGREE`] up to that of the largest block.
+const POLYNOMIALS: [u32; 7] = [0x201B, 0x4443, 0x8003, 0x1_100B, 0x2_0009, 0x4_0081, 0x8_0027];
+const LEAST_DEGREE: usize = 13;
+
+pub(super) const MOST_PARITY_WORDS: usize =
+    ((LEAST_DEGREE + POLYNOMIALS.len() - 1) * MOST_CORRECTED as usize).div_ceil(64);
+
+/// The field must have a non-zero element for each cell.
+fn field_degree(cells: usize) -> usize {
+    ((usize::BITS - cells.leading_zeros()) as usize).max(LEAST_DEGREE)
+}
+
+pub(super) fn parity_words(cells: usize, correct: u32) -> usize {
+    (field_degree(cells) * correct as usize).div_ceil(64)
+}
+
+/// GF(2^m), by logarithms to the base of a primitive element.
+struct Field {
+    powers: Vec<u32>,
+    logarithms: Vec<u32>,
+}
+
+impl Field {
+    fn new(degree: usize) -> Self {
+        let polynomial = POLYNOMIALS[degree - LEAST_DEGREE];
+        let double = |&element: &u32| Some(element << 1 ^ ((element >> (degree - 1)) * polynomial));
+        let powers: Vec<u32> =
+            std::iter::successors(Some(1), double).take((1 << degree) - 1).collect();
+        let mut logarithms = vec![0; 1 << degree];
+        for (logarithm, &element) in powers.iter().enumerate() {
+            logarithms[element as usize] = logarithm as u32;
+        }
+        Self { powers, logarithms }
+    }
+
+    fn order(&self) -> usize {
+        self.powers.len()
+    }
+
+    fn power(&self, exponent: usize) -> u32 {
+        self.powers[exponent % self.order()]
+    }
+
+    fn logarithm(&self, element: u32) -> usize {
+        self.logarithms[element as usize] as usize
+    }
+
+    /// `element` times the primitive element to the power `exponent`.
+    fn shift(&self, element: u32, exponent: usize) -> u32 {
+        if element == 0 { 0 } else { self.power(self.logarithm(element) + exponent) }
+    }
+
+    fn product(&self, one: u32, other: u32) -> u32 {
+        if other == 0 { 0 } else { self.shift(one, self.logarithm(other)) }
+    }
+
+    /// The binary polynomial, lowest coefficient first, with the first 2 `correct` powers as roots.
+    fn generator(&self, correct: usize) -> Vec<u32> {
+        let mut roots = std::collections::BTreeSet::new();
+        for mut exponent in 1..=2 * correct {
+            while roots.insert(exponent) {
+                exponent = 2 * exponent % self.order();
+            }
+        }
+        let mut generator = vec![1];
+        for root in roots {
+            generator.insert(0, 0);
+            for degree in 0..generator.len() - 1 {
+                generator[degree] ^= self.shift(generator[degree + 1], root);
+            }
+        }
+        generator
+    }
+}
+
+pub(super) struct Bch {
+    field: Field,
+    correct: usize,
+    parity_words: usize,
+    /// For each byte of a word and each of its values, what it adds to the parity.
+    table: Vec<u64>,
+}
+
+impl Bch {
+    pub(super) fn new(cells: usize, correct: u32) -> Self {
+        let (field, words) = (Field::new(field_degree(cells)), parity_words(cells, correct));
+        let generator = field.generator(correct as usize);
+        let padding = 64 * words + 1 - generator.len();
+        // x^(64 words) modulo the padded generator, highest coefficient first.
+        let mut feedback = vec![0u64; words];
+        for shift in if padding == 0 { vec![0] } else { vec![0, padding] } {
+            for (degree, &coefficient) in (shift..64 * words).zip(&generator) {
+                let index = 64 * words - 1 - degree;
+                feedback[index / 64] ^= u64::from(coefficient) << (index % 64);
+            }
+        }
+        let mut table = vec![0; 8 * 256 * words];
+        let mut remainder = feedback.clone();
+        for bit in (0..64).rev() {
+            let entries = table[bit / 8 * 256 * words..][..256 * words].chunks_mut(words);
+            for (_, entry) in entries.enumerate().filter(|(value, _)| value >> (bit % 8) & 1 == 1) {
+                entry.iter_mut().zip(&remainder).for_each(|(entry, word)| *entry ^= word);
+            }
+            let overflow = remainder[0] & 1;
+            for at in 0..words {
+                let carried = remainder.get(at + 1).map_or(0, |next| next << 63);
+                remainder[at] = (remainder[at] >> 1 | carried) ^ (overflow * feedback[at]);
+            }
+        }
+        Self { field, correct: correct as usize, parity_words: words, table }
+    }
+
+    pub(super) fn parity_words(&self) -> usize {
+        self.parity_words
+    }
+
+    /// Leading zero words may be left out of `covered`.
+    pub(super) fn parity(&self, covered: impl Iterator<Item = u64>, parity: &mut [u64]) {
+        // With the length known to the compiler, the remainder stays in registers.
+        match self.parity_words {
+            1 => parity.copy_from_slice(&self.remainder::<1>(covered, 1)),
+            2 => parity.copy_from_slice(&self.remainder::<2>(covered, 2)),
+            4 => parity.copy_from_slice(&self.remainder::<4>(covered, 4)),
+            8 => parity.copy_from_slice(&self.remainder::<8>(covered, 8)),
+            words => {
+                parity
+                    .copy_from_slice(&self.remainder::<MOST_PARITY_WORDS>(covered, words)[..words]);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn remainder<const N: usize>(
+        &self,
+        covered: impl Iterator<Item = u64>,
+        words: usize,
+    ) -> [u64; N] {
+        covered.fold([0; N], |remainder, word| {
+            let mut next = std::array::from_fn(|at| remainder.get(at + 1).copied().unwrap_or(0));
+            for (byte, value) in (remainder[0] ^ word).to_le_bytes().into_iter().enumerate() {
+                let entry = &self.table[(byte * 256 + usize::from(value)) * words..][..words];
+                next.iter_mut().zip(entry).for_each(|(next, entry)| *next ^= entry);
+            }
+            next
+        })
+    }
+
+    /// Flips the wrong bits and lists their cells; `None` if there are visibly too many.
+    pub(super) fn correct(&self, plane: &mut [u64]) -> Option<Vec<usize>> {
+        let (covered, stored) = plane.split_at(plane.len() - self.parity_words);
+        let difference = &mut [0; MOST_PARITY_WORDS][..self.parity_words];
+        self.parity(covered.iter().copied(), difference);
+        difference.iter_mut().zip(stored).for_each(|(word, stored)| *word ^= stored);
+        if difference.iter().all(|&word| word == 0) {
+            return Some(Vec::new());
+        }
+        let cells = 64 * plane.len();
+        let degrees = self.error_degrees(&self.locator(&self.syndromes(difference))?, cells)?;
+        let wrong: Vec<usize> = degrees.into_iter().map(|degree| cells - 1 - degree).collect();
+        wrong.iter().for_each(|cell| plane[cell / 64] ^= 1 << (cell % 64));
+        Some(wrong)
+    }
+
+    fn syndromes(&self, remainder: &[u64]) -> Vec<u32> {
+        let bits = 64 * remainder.len();
+        let set = (0..bits).filter(|index| remainder[index / 64] >> (index % 64) & 1 == 1);
+        let degrees: Vec<usize> = set.map(|index| bits - 1 - index).collect();
+        let at_power = |root| degrees.iter().fold(0, |sum, it| sum ^ self.field.power(root * it));
+        (1..=2 * self.correct).map(at_power).collect()
+    }
+
+    /// Berlekamp-Massey: the polynomial, lowest coefficient first, whose roots mark the errors.
+    fn locator(&self, syndromes: &[u32]) -> Option<Vec<u32>> {
+        let field = &self.field;
+        let mut locator = vec![0; syndromes.len() + 1];
+        locator[0] = 1;
+        let mut previous = locator.clone();
+        let (mut errors, mut steps_since, mut previous_discrepancy) = (0, 0, 1);
+        for step in 0..syndromes.len() {
+            steps_since += 1;
+            let term = |degree: usize| field.product(locator[degree], syndromes[step - degree]);
+            let discrepancy = (0..=errors).map(term).fold(0, |sum, term| sum ^ term);
+            if discrepancy == 0 {
+                continue;
+            }
+            let factor = field.logarithm(discrepancy) + field.order()
+                - field.logarithm(previous_discrepancy);
+            let before = locator.clone();
+            for (coefficient, &earlier) in locator[steps_since..].iter_mut().zip(&previous) {
+                *coefficient ^= field.shift(earlier, factor);
+            }
+            if 2 * errors <= step {
+                (errors, steps_since) = (step + 1 - errors, 0);
+                (previous, previous_discrepancy) = (before, discrepancy);
+            }
+        }
+        locator.truncate(errors + 1);
+        (errors <= self.correct).then_some(locator)
+    }
+
+    /// Chien's search; `None` unless the locator has all its roots inside the plane.
+    fn error_degrees(&self, locator: &[u32], cells: usize) -> Option<Vec<usize>> {
+        let field = &self.field;
+        let terms = locator.iter().enumerate().filter(|&(_, &coefficient)| coefficient != 0);
+        let mut terms: Vec<_> = terms.map(|(step, &it)| (step, field.logarithm(it))).collect();
+        let is_root = |_: &usize| {
+            let mut sum = 0;
+            for (step, logarithm) in &mut terms {
+                sum ^= field.powers[*logarithm];
+                *logarithm =
+                    logarithm.checked_sub(*step).unwrap_or(*logarithm + field.order() - *step);
+            }
+            sum == 0
+        };
+        let errors = locator.len() - 1;
+        let degrees: Vec<usize> = (0..cells).filter(is_root).take(errors).collect();
+        (degrees.len() == errors).then_some(degrees)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_polynomial_is_primitive() {
+        for degree in LEAST_DEGREE..LEAST_DEGREE + POLYNOMIALS.len() {
+            assert!(!Field::new(degree).powers[1..].contains(&1), "degree {degree}");
+        }
+        let largest = field_degree(crate::code::block::masking::MAX_BLOCK_CELLS);
+        assert_eq!(largest, LEAST_DEGREE + POLYNOMIALS.len() - 1);
+    }
+}

@@ -1,0 +1,183 @@
+//! Encodes the planes from the top down, and draws again when one has no solution.
+
+use super::bch::{Bch, MOST_PARITY_WORDS};
+use super::matrix::{Row, Windows};
+use super::solver::Solver;
+use super::{MESSAGE_WORDS, Plane, Planes};
+use crate::cell::Defect;
+use crate::code::CannotMask;
+use crate::code::block::layered::DRAWS;
+use crate::seeded::Generator;
+
+/// Each equation beyond the number of unknowns halves the chance of a solution.
+const HOPELESS_EXCESS: usize = 16;
+
+/// A cell that must hold one value in the current plane: twice the cell, plus the value.
+#[derive(Clone, Copy, Default)]
+struct Forced(u32);
+
+impl Forced {
+    fn cell(self) -> usize {
+        self.0 as usize / 2
+    }
+
+    fn differs_from(self, words: &[u64], first_cell: usize) -> bool {
+        let index = self.cell() - first_cell;
+        (words[index / 64] >> (index % 64) ^ u64::from(self.0)) & 1 == 1
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Scratch {
+    /// For each defect, the bits of its level that the higher planes have settled.
+    settled: Vec<u8>,
+    forced: Vec<Forced>,
+    solver: Solver,
+}
+
+impl Planes {
+    pub(super) fn encode_message(
+        &self,
+        scratch: &mut super::Scratch,
+        defects: &[Defect],
+        cells: &mut [u64],
+    ) -> Result<(), CannotMask> {
+        let mut random = Generator::new(scratch.message[MESSAGE_WORDS - 1]);
+        for _ in 0..DRAWS {
+            scratch.encoder.settled.clear();
+            scratch.encoder.settled.resize(defects.len(), 0);
+            let fails = |plane| {
+                let encoded = self.kernel.run(
+                    #[inline(always)]
+                    || self.encode_plane(plane, scratch, defects, &mut random, cells),
+                );
+                encoded.is_err()
+            };
+            match self.planes.iter().position(fails) {
+                None => return Ok(()),
+                // The top plane's equations are the same in every draw.
+                Some(0) => break,
+                Some(_) => {}
+            }
+        }
+        Err(CannotMask)
+    }
+
+    #[inline(always)]
+    fn encode_plane(
+        &self,
+        plane: &Plane,
+        super::Scratch { message, windows, encoder }: &mut super::Scratch,
+        defects: &[Defect],
+        random: &mut Generator,
+        cells: &mut [u64],
+    ) -> Result<(), CannotMask> {
+        let words = self.words_of(plane);
+        let above = cells.get(words.end..words.end + words.len());
+        let forced =
+            find_forced(plane.bit, defects, above, &mut encoder.settled, &mut encoder.forced);
+        if forced.len() > 64 * plane.mask_words + HOPELESS_EXCESS {
+            return Err(CannotMask);
+        }
+        let message = &message[plane.message.clone()];
+        let mask = &mut cells[words.start..][..plane.mask_words];
+        if forced.is_empty() {
+            mask.fill_with(|| random.word());
+        } else if !mask.is_empty() {
+            encoder.solver.reset(mask.len(), random);
+            self.add_equations(plane, message, forced, &mut encoder.solver)?;
+            encoder.solver.solve(mask);
+        }
+        plane.matrix.spread(&cells[self.mask_of(plane)], windows);
+        plane.matrix.add_mask(self.kernel, windows, message, &mut cells[self.body_of(plane)]);
+        let stored = &mut cells[words];
+        if let Some(bch) = &self.bch {
+            let (covered, parity) = stored.split_at_mut(stored.len() - bch.parity_words());
+            bch.parity(covered.iter().copied(), parity);
+        }
+        // A plane with no mask of its own can only be lucky.
+        let unlucky = plane.mask_words == 0 && forced.iter().any(|it| it.differs_from(stored, 0));
+        if unlucky { Err(CannotMask) } else { Ok(()) }
+    }
+
+    #[inline(always)]
+    fn add_equations(
+        &self,
+        plane: &Plane,
+        message: &[u64],
+        forced: &[Forced],
+        solver: &mut Solver,
+    ) -> Result<(), CannotMask> {
+        let body_start = 64 * plane.mask_words;
+        let parity_start = body_start + 64 * message.len();
+        let (in_mask, rest) = forced.split_at(forced.partition_point(|it| it.cell() < body_start));
+        let (in_body, in_parity) =
+            rest.split_at(rest.partition_point(|it| it.cell() < parity_start));
+        for forced in in_mask {
+            let row = Row { start: forced.cell() as u32, coefficients: 1 };
+            solver.add_banded(row, forced.0 & 1 == 1)?;
+        }
+        for forced in in_body {
+            let row = plane.matrix.row(forced.cell() - body_start);
+            solver.add_banded(row, forced.differs_from(message, body_start))?;
+        }
+        if let (Some(bch), [_, ..]) = (&self.bch, in_parity) {
+            let unmasked = &mut [0; MOST_PARITY_WORDS][..bch.parity_words()];
+            bch.parity(message.iter().copied(), unmasked);
+            let rows = plane.parity_rows.get_or_init(|| self.parity_rows(plane, bch));
+            for forced in in_parity {
+                let row = &rows[(forced.cell() - parity_start) * plane.mask_words..];
+                let side = forced.differs_from(unmasked, parity_start);
+                solver.add_dense(&row[..plane.mask_words], side)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Parity is linear in the mask, so each mask bit's effect is the parity of that bit alone.
+    fn parity_rows(&self, plane: &Plane, bch: &Bch) -> Vec<u64> {
+        let mut rows = vec![0; 64 * bch.parity_words() * plane.mask_words];
+        let (mut windows, mut parity) = (Windows::default(), vec![0; bch.parity_words()]);
+        let zeros = vec![0; plane.message.len()];
+        let mut pattern = zeros.clone();
+        for column in 0..64 * plane.mask_words {
+            let mut mask = vec![0; plane.mask_words];
+            mask[column / 64] = 1 << (column % 64);
+            plane.matrix.spread(&mask, &mut windows);
+            plane.matrix.add_mask(self.kernel, &windows, &zeros, &mut pattern);
+            bch.parity(mask.iter().chain(&pattern).copied(), &mut parity);
+            for (index, row) in rows.chunks_mut(plane.mask_words).enumerate() {
+                row[column / 64] |= (parity[index / 64] >> (index % 64) & 1) << (column % 64);
+            }
+        }
+        rows
+    }
+}
+
+/// Settles each defect's bit in the plane `above`, and lists those that are forced in this one.
+/// There is no branch on a defect, since half of them would be guessed wrong.
+#[inline(always)]
+fn find_forced<'a>(
+    bit: usize,
+    defects: &[Defect],
+    above: Option<&[u64]>,
+    settled: &mut [u8],
+    forced: &'a mut Vec<Forced>,
+) -> &'a [Forced] {
+    if forced.len() < defects.len() {
+        forced.resize(defects.len(), Forced::default());
+    }
+    let mut count = 0;
+    for (defect, settled) in defects.iter().zip(settled) {
+        if let Some(above) = above {
+            let word = above[defect.cell as usize / 64];
+            *settled |= ((word >> (defect.cell % 64) & 1) << (bit + 1)) as u8;
+        }
+        let lowest_with_one = *settled | 1 << bit;
+        let must_be_one = defect.range.min() >= lowest_with_one;
+        let must_be_zero = defect.range.max() < lowest_with_one;
+        forced[count] = Forced(2 * defect.cell + u32::from(must_be_one));
+        count += usize::from(must_be_one | must_be_zero);
+    }
+    &forced[..count]
+}

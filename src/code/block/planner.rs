@@ -1,0 +1,96 @@
+//! The one planner: sizes each code on the actual map, and takes the least in total.
+
+use super::survey::{MOST_GIVEN_UP, Survey, cost};
+use super::{BlockCode, Chip, CodeName, CodeSpec};
+use crate::defects::DefectMap;
+
+/// Why a code cannot serve a map.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{} cannot serve this medium: {reason}", self.subject())]
+pub struct Refusal {
+    name: CodeName,
+    pub(crate) reason: String,
+}
+
+impl Refusal {
+    fn subject(&self) -> String {
+        match self.name {
+            CodeName::Auto => "the codes".into(),
+            name => format!("the code `{name}`"),
+        }
+    }
+}
+
+/// A code, and how it fares on a chip.
+#[derive(Debug)]
+pub(crate) struct Fit {
+    pub(crate) code: BlockCode,
+    /// The share of the blocks that it cannot serve, as measured on `blocks_tried`.
+    pub(crate) given_up: f64,
+    blocks_tried: u64,
+}
+
+impl Fit {
+    /// The redundancy with the blocks given up counted in.
+    pub(crate) fn redundancy_in_total(&self) -> f64 {
+        1.0 - (1.0 - self.code.redundancy()) * (1.0 - self.given_up)
+    }
+
+    /// How many physical blocks it takes to have `usable` that the code serves.
+    pub(crate) fn blocks_for(&self, chip: &Chip, usable: u64) -> u64 {
+        chip.count_blocks_for(&self.code, usable).unwrap_or_else(|| {
+            let spread = self.given_up * (1.0 - self.given_up);
+            let deviation = (spread / self.blocks_tried as f64 + spread / usable as f64).sqrt();
+            (usable as f64 / (1.0 - self.given_up - 3.0 * deviation).max(0.25)).ceil() as u64
+        })
+    }
+}
+
+/// The cheapest code of this name that corrects `correct` wrong cells a block.
+pub(crate) fn fit(chip: &Chip, name: CodeName, correct: u32) -> Result<Fit, Refusal> {
+    let refusal = |reason: String| Refusal { name, reason };
+    let general = if chip.levels().is_power_of_two() { CodeName::Planes } else { CodeName::Digits };
+    match name {
+        CodeName::Auto if correct > 0 && general != CodeName::Planes => {
+            Err(refusal("error correction needs a power of two of levels".into()))
+        }
+        CodeName::Auto => {
+            let fits = CodeName::CANDIDATES.map(|name| fit(chip, name, correct));
+            let of_general = CodeName::CANDIDATES.iter().position(|&name| name == general);
+            let chosen = least_in_total(&fits).or(of_general).unwrap_or_default();
+            Vec::from(fits).swap_remove(chosen).map_err(|refused| refusal(refused.reason))
+        }
+        CodeName::None if correct > 0 => Err(refusal("it has no error correction".into())),
+        CodeName::None => fit(chip, CodeName::Auto, 0),
+        _ => {
+            let spec = CodeSpec::size(name, correct, chip).map_err(refusal)?;
+            let code = BlockCode::from_spec(spec, chip.levels())
+                .ok_or_else(|| refusal("the code that it needs is too large".into()))?;
+            let (given_up, blocks_tried) = chip.measure(&code);
+            if given_up > MOST_GIVEN_UP {
+                let percent = 100.0 * given_up;
+                return Err(refusal(format!("it could not mask {percent:.0}% of the blocks")));
+            }
+            Ok(Fit { code, given_up, blocks_tried })
+        }
+    }
+}
+
+/// The position of the code that spends the fewest cells for each usable block.
+pub(crate) fn least_in_total(fits: &[Result<Fit, Refusal>]) -> Option<usize> {
+    let costs = fits.iter().enumerate().filter_map(|(index, fit)| {
+        fit.as_ref().ok().map(|fit| (index, cost(fit.code.shape().cells, fit.given_up)))
+    });
+    costs.min_by(|one, other| one.1.total_cmp(&other.1)).map(|(index, _)| index)
+}
+
+impl BlockCode {
+    /// The code of this name that spends least on `map`, counting the blocks that it cannot mask,
+    /// and that corrects `correct` wrong cells a block.
+    pub fn for_map(map: &DefectMap, name: CodeName, correct: u32) -> Result<Self, Refusal> {
+        if name == CodeName::None {
+            return Err(Refusal { name, reason: "it is a setting of a device, not a code".into() });
+        }
+        Ok(fit(&Chip::unaged(map, None), name, correct)?.code)
+    }
+}

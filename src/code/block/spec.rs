@@ -1,0 +1,52 @@
+//! All that fixes a block code, as an image's header stores it.
+
+use serde::{Deserialize, Serialize};
+
+use super::masking::Masking;
+use super::survey::Survey;
+use super::{CodeName, MOST_CORRECTED, digits, planes};
+use crate::cell::Levels;
+
+/// The variants' order is part of the format.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum CodeSpec {
+    Planes(planes::Spec),
+    Digits(digits::Spec),
+}
+
+impl CodeSpec {
+    /// The cheapest code of one family for the surveyed chip, or why there is none.
+    pub(super) fn size(name: CodeName, correct: u32, survey: &dyn Survey) -> Result<Self, String> {
+        match name {
+            _ if correct > MOST_CORRECTED => {
+                Err(format!("at most {MOST_CORRECTED} wrong cells in a block can be corrected"))
+            }
+            CodeName::Planes => planes::size(survey, correct).map(Self::Planes),
+            _ if correct > 0 => Err("it has no error correction; only the plane code has".into()),
+            CodeName::Digits => digits::size(survey).map(Self::Digits),
+            _ => Err("it is no family of codes".into()),
+        }
+    }
+
+    /// `None` if the spec, which may come from a damaged image, describes no code.
+    pub(super) fn build(&self, levels: Levels) -> Option<Box<dyn Masking>> {
+        match self {
+            Self::Planes(spec) => Some(Box::new(planes::Planes::new(spec, levels)?)),
+            Self::Digits(spec) => Some(Box::new(digits::Digits::new(spec, levels)?)),
+        }
+    }
+
+    pub(super) fn name(&self) -> CodeName {
+        match self {
+            Self::Planes(_) => CodeName::Planes,
+            Self::Digits(_) => CodeName::Digits,
+        }
+    }
+
+    pub(super) fn correct(&self) -> u32 {
+        match self {
+            Self::Planes(spec) => spec.correct,
+            _ => 0,
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! The planner's codes on maps of every kind.
+
+use super::*;
+use crate::cell::{Defect, LevelRange, Levels};
+use crate::defects::{DefectKind, DefectMap, DefectRun, Recipe};
+use crate::seeded::Generator;
+
+fn generated(count: u32, recipe: Recipe) -> DefectMap {
+    DefectMap::generated(Levels::new(count).unwrap(), recipe).unwrap()
+}
+
+pub(super) fn mixed_map(count: u32, rate: f64, seed: u64) -> DefectMap {
+    generated(count, Recipe::new(rate, DefectKind::Mixed).with_seed(seed))
+}
+
+pub(super) fn random_block(random: &mut Generator) -> Block {
+    let mut block = [0; BLOCK_BYTES];
+    random.fill(&mut block);
+    block
+}
+
+/// Stores random and constant data in the map's first blocks, and counts those it could not mask.
+fn unmasked_blocks(
+    code: &BlockCode,
+    map: &DefectMap,
+    blocks: u64,
+    random: &mut Generator,
+) -> usize {
+    let (mut defects, mut cells) = (Vec::new(), code.blank_cells());
+    let fails = |&block: &u64| {
+        let data =
+            [random_block(random), [0; BLOCK_BYTES], [0xFF; BLOCK_BYTES]][block as usize % 3];
+        let length = code.cells_per_block();
+        map.defects_in(block * u64::from(length), length, &mut defects);
+        if code.encode(&data, &defects, &mut cells).is_err() {
+            return true;
+        }
+        assert!(cells.shape.masks(&cells.words, &defects), "{code:?} left a defect unmasked");
+        assert!(cells.to_levels().iter().all(|&level| level <= map.levels().top()));
+        let mut back = [1; BLOCK_BYTES];
+        assert_eq!((code.decode(&cells, &mut back), back), (Ok(0), data), "{code:?}");
+        false
+    };
+    (0..blocks).filter(fails).count()
+}
+
+#[test]
+fn the_default_code_stays_close_to_the_limit() {
+    let mut random = crate::testing::generator(20);
+    let floor = |rate, level| Recipe::new(rate, DefectKind::Floor).with_level(level);
+    for (count, recipe, limit, most) in [
+        (4, floor(0.01, 1), 0.0021, 0.009),
+        (4, floor(0.05, 1), 0.0104, 0.021),
+        (4, floor(0.2, 1), 0.0415, 0.06),
+        (8, floor(0.05, 3), 0.0113, 0.029),
+        (16, Recipe::new(0.1, DefectKind::Mixed), 0.0553, 0.076),
+    ] {
+        let map = generated(count, recipe.with_seed(random.word()));
+        let chip = Chip::unaged(&map, None);
+        let fit = fit(&chip, CodeName::Auto, 0).unwrap();
+        println!("{fit:?} {}", fit.code.redundancy());
+        assert!((chip.limit_redundancy() - limit).abs() < 0.00006);
+        assert!(fit.code.redundancy() <= most && fit.given_up < 0.007);
+        assert!(unmasked_blocks(&fit.code, &map, 150, &mut random) <= 4);
+    }
+}
+
+#[test]
+fn every_number_of_levels_masks_mixed_defects() {
+    let mut random = crate::testing::generator(21);
+    for count in 2..=256 {
+        let map = mixed_map(count, 0.01, random.word());
+        let name = if count.is_power_of_two() { CodeName::Planes } else { CodeName::Digits };
+        let chip = Chip::like(&map, 0.01).unwrap().sampled_by(8);
+        let code = fit(&chip, name, 0).unwrap().code;
+        assert!(code.redundancy() < 0.04, "q = {count}: {code:?}");
+        assert!(unmasked_blocks(&code, &map, 6, &mut random) < 6, "q = {count}: {code:?}");
+    }
+}
+
+#[test]
+fn correcting_eight_cells_costs_little() {
+    let map = generated(4, Recipe::new(0.01, DefectKind::Floor));
+    let redundancy = |t| BlockCode::for_map(&map, CodeName::Planes, t).unwrap().redundancy();
+    assert!((0.001..0.012).contains(&(redundancy(8) - redundancy(0))));
+}
+
+#[test]
+fn a_dead_bit_line_and_dead_rows_are_masked() {
+    let mut random = crate::testing::generator(22);
+    for (count, tile_cells, most) in [(1, 64, 0.03), (1, 256, 0.015), (100, 10_000, 0.07)] {
+        let run = DefectRun { first: 5, count, range: LevelRange::stuck(1) };
+        let map = DefectMap::listed(Levels::new(4).unwrap(), vec![run], Some(tile_cells)).unwrap();
+        let chip = Chip::unaged(&map, None);
+        let fit = fit(&chip, CodeName::Planes, 0).unwrap();
+        assert!(fit.redundancy_in_total() < most, "{fit:?}");
+        assert!(unmasked_blocks(&fit.code, &map, 30, &mut random) <= 2);
+    }
+}
+
+#[test]
+fn a_few_bad_blocks_are_given_up_and_counted_exactly() {
+    let dead = |first| DefectRun { first, count: 1_000_000, range: LevelRange::stuck(0) };
+    let runs = vec![dead(0), dead(50_000_000)];
+    let map = DefectMap::listed(Levels::new(4).unwrap(), runs, None).unwrap();
+    let chip = Chip::unaged(&map, Some(10_000));
+    let fit = fit(&chip, CodeName::Planes, 0).unwrap();
+    assert_eq!(fit.code.cells_per_block(), 257 * 64);
+    // Blocks 0 to 60 and 3039 to 3100.
+    assert_eq!(fit.blocks_for(&chip, 10_000), 10_000 + 61 + 62);
+}
+
+#[test]
+fn planning_for_a_higher_rate_leaves_room_to_age() {
+    let mut random = crate::testing::generator(23);
+    let chip = Chip::new(&mixed_map(4, 0.005, 1), Some(0.03), None).unwrap();
+    let code = fit(&chip, CodeName::Planes, 0).unwrap().code;
+    assert!(unmasked_blocks(&code, &mixed_map(4, 0.03, 2), 100, &mut random) <= 3);
+}
+
+#[test]
+fn refuses_with_a_reason() {
+    let reason =
+        |map, name, correct| BlockCode::for_map(&map, name, correct).unwrap_err().to_string();
+    let all_stuck = generated(4, Recipe::new(1.0, DefectKind::Stuck));
+    assert!(reason(all_stuck, CodeName::Auto, 0).contains("dense"));
+    assert!(reason(mixed_map(6, 0.01, 0), CodeName::Planes, 0).contains("power of two"));
+    assert!(reason(mixed_map(6, 0.01, 0), CodeName::Auto, 4).contains("error correction"));
+    assert!(reason(mixed_map(4, 0.01, 0), CodeName::StuckAt, 4).contains("error correction"));
+}
+
+#[test]
+fn bad_arguments_and_foreign_cells_give_errors() {
+    let mut random = crate::testing::generator(24);
+    for (count, name) in [(4, CodeName::Planes), (6, CodeName::Digits)] {
+        let code = BlockCode::for_map(&mixed_map(count, 0.001, 0), name, 0).unwrap();
+        let (mut data, mut cells) = ([0; BLOCK_BYTES], code.blank_cells());
+        let at = |cell, level| Defect { cell, range: LevelRange::stuck(level) };
+        for defects in [&[at(9, 0), at(3, 0)][..], &[at(1 << 30, 0)], &[at(0, 200)]] {
+            assert!(code.encode(&data, defects, &mut cells).is_err());
+        }
+        assert_eq!(code.decode(&code.blank_cells(), &mut data), Err(Undecodable));
+        cells.words.fill_with(|| random.word());
+        assert_eq!(code.decode(&cells, &mut data), Err(Undecodable));
+    }
+}

@@ -1,0 +1,49 @@
+//! A map with further independent defects laid over it: what a chip may look like when it is older.
+
+use super::{DefectKind, DefectMap, MapError, Recipe, overlay};
+use crate::cell::Defect;
+use crate::seeded::Generator;
+
+/// Keeps the further defects apart from those of any small seed that a user would choose.
+const SEED: u64 = u64::from_le_bytes(*b"thickens");
+
+#[derive(Clone, Debug)]
+pub(crate) struct Thickened {
+    pub(crate) base: DefectMap,
+    /// Where the further defects are, and the map whose kinds they have.
+    further: Option<(DefectMap, DefectMap)>,
+}
+
+impl Thickened {
+    /// Makes each cell defective with the further chance `rate`, in the way that `kinds` are.
+    pub(crate) fn new(base: DefectMap, rate: f64, kinds: &DefectMap) -> Result<Self, MapError> {
+        let recipe = Recipe::new(rate, DefectKind::Floor).with_seed(SEED);
+        let places = DefectMap::generated(base.levels(), recipe)?;
+        Ok(Self { base, further: (rate > 0.0).then(|| (places, kinds.clone())) })
+    }
+
+    pub(crate) fn unchanged(base: DefectMap) -> Self {
+        Self { base, further: None }
+    }
+
+    pub(crate) fn is_unchanged(&self) -> bool {
+        self.further.is_none()
+    }
+
+    pub(crate) fn defects_in(&self, first: u64, count: u32) -> Vec<Defect> {
+        let mut defects = Vec::new();
+        if let Some((places, kinds)) = &self.further {
+            places.defects_in(first, count, &mut defects);
+            let mut random = Generator::stream(!SEED, first);
+            defects.iter_mut().for_each(|defect| defect.range = kinds.draw_range(&mut random));
+        }
+        let further = std::mem::take(&mut defects);
+        self.base.defects_in(first, count, &mut defects);
+        // A cell that is defective already stays as it is, so that the kinds stay the same.
+        let is_new =
+            |new: &Defect| defects.binary_search_by_key(&new.cell, |old| old.cell).is_err();
+        let further: Vec<Defect> = further.into_iter().filter(is_new).collect();
+        overlay(&mut defects, &further);
+        defects
+    }
+}

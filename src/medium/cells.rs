@@ -1,0 +1,122 @@
+//! Programming and sensing cells, and telling their defects.
+
+use std::borrow::Cow;
+use std::cell::RefCell;
+
+use super::error::{Error, Result};
+use super::{Medium, PhysicalBlock};
+use crate::cell::{Cells, Defect};
+
+thread_local! {
+    static DEFECTS: RefCell<Vec<Defect>> = const { RefCell::new(Vec::new()) };
+}
+
+/// A write that crosses a multiple of this starts the host's flush of the stretch before.
+const EARLY_FLUSH_BYTES: u64 = 4 << 20;
+
+impl Medium {
+    fn check_block(&self, block: PhysicalBlock) -> Result<()> {
+        let (block, blocks) = (block.0, self.blocks());
+        let fault = || format!("block {block} is out of range: the medium has {blocks}");
+        if block < blocks { Ok(()) } else { Err(Error::OutOfRange(fault())) }
+    }
+
+    pub(super) fn offset_of(&self, block: PhysicalBlock) -> u64 {
+        self.datasheet.cell_bytes().start + block.0 * self.datasheet.block_bytes()
+    }
+
+    /// Only wearing cells make the defects depend on the count, which costs a lock to look up.
+    pub(super) fn age(&self, block: PhysicalBlock) -> Result<u32> {
+        self.datasheet.endurance.map_or(Ok(0), |_| self.wear(block))
+    }
+
+    /// The block's defects as they are now, worn cells included.
+    pub fn defects(&self, block: PhysicalBlock) -> Result<Vec<Defect>> {
+        self.check_block(block)?;
+        let (history, mut defects) = (self.history.read(), Vec::new());
+        history.check_complete()?;
+        history.defects(block, self.age(block)?, &mut defects);
+        Ok(defects)
+    }
+
+    /// The defects that the block's next write will meet. They include the cells that fail in that
+    /// write, as a controller that programs and verifies in pulses would find out.
+    pub(crate) fn defects_ahead(
+        &self,
+        block: PhysicalBlock,
+        defects: &mut Vec<Defect>,
+    ) -> Result<()> {
+        self.history.read().defects(block, self.age(block)?.saturating_add(1), defects);
+        Ok(())
+    }
+
+    /// Programs a block. Each cell takes the level nearest to the one asked for that it can hold.
+    pub fn program(&self, block: PhysicalBlock, cells: &Cells) -> Result<()> {
+        self.check_block(block)?;
+        if cells.shape != self.datasheet.shape() {
+            return Err(Error::OutOfRange(
+                "the cells differ from a block in number or levels".into(),
+            ));
+        }
+        self.program_run(block, &cells.words)
+    }
+
+    /// Programs neighbouring blocks from their packed cells.
+    pub(crate) fn program_run(&self, first: PhysicalBlock, words: &[u64]) -> Result<()> {
+        self.file.check_writable()?;
+        let (shape, history) = (self.datasheet.shape(), self.history.read());
+        let mut held = Cow::Borrowed(words);
+        DEFECTS.with_borrow_mut(|defects| {
+            for (index, asked) in words.chunks_exact(shape.words()).enumerate() {
+                let block = PhysicalBlock(first.0 + index as u64);
+                history.defects(block, self.wear.add_write(&self.file, block.0)?, defects);
+                if !shape.masks(asked, defects) {
+                    shape.clamp(&mut held.to_mut()[index * shape.words()..], defects);
+                }
+            }
+            Result::Ok(())
+        })?;
+        let (start, bytes) = (self.offset_of(first), bytemuck::cast_slice(&held));
+        self.file.write(start, bytes)?;
+        let boundary = (start + bytes.len() as u64) / EARLY_FLUSH_BYTES * EARLY_FLUSH_BYTES;
+        if boundary > start.max(EARLY_FLUSH_BYTES) {
+            // One stretch behind, since other threads may still be filling this one.
+            self.file.start_flush(boundary - 2 * EARLY_FLUSH_BYTES..boundary - EARLY_FLUSH_BYTES);
+        }
+        Ok(())
+    }
+
+    /// What the block's cells hold. One that was never programmed holds its lowest level.
+    pub fn sense(&self, block: PhysicalBlock) -> Result<Cells> {
+        self.check_block(block)?;
+        let shape = self.datasheet.shape();
+        let mut words = self.sense_unused(block)?;
+        self.clamp_as_now(block, &mut words)?;
+        Ok(Cells { shape, words })
+    }
+
+    /// The packed cells of a block that may never have been programmed.
+    pub(crate) fn sense_unused(&self, block: PhysicalBlock) -> Result<Vec<u64>> {
+        self.file.copy(self.offset_of(block), self.datasheet.shape().words())
+    }
+
+    /// The packed cells of neighbouring blocks that have been programmed.
+    pub(crate) fn sense_run(&self, first: PhysicalBlock, count: usize) -> Result<Cow<'_, [u64]>> {
+        let block_words = self.datasheet.shape().words();
+        let mut words = self.file.view(self.offset_of(first), count * block_words)?;
+        // A reader cannot finish an interrupted addition of defects, but must meet them.
+        if !self.history.read().is_settled() {
+            for (block, words) in (first.0..).zip(words.to_mut().chunks_mut(block_words)) {
+                self.clamp_as_now(PhysicalBlock(block), words)?;
+            }
+        }
+        Ok(words)
+    }
+
+    fn clamp_as_now(&self, block: PhysicalBlock, words: &mut [u64]) -> Result<()> {
+        let mut defects = Vec::new();
+        self.history.read().defects(block, self.age(block)?, &mut defects);
+        self.datasheet.shape().clamp(words, &defects);
+        Ok(())
+    }
+}

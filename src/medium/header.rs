@@ -1,0 +1,167 @@
+//! The chip's datasheet, in the image's first and last page, and the layout that follows from it.
+//!
+//! ```text
+//! | header | wear counts | cells | defect map, layer by layer | header |
+//! ```
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::FORMAT_VERSION;
+use super::error::{Error, Result};
+use super::file::ImageFile;
+use super::layers::LayerPointer;
+use super::lifetime::Endurance;
+use crate::cell::Levels;
+use crate::cell::packed::Shape;
+use crate::checksum::crc64;
+use crate::stored;
+
+pub(super) const PAGE_BYTES: u64 = 4096;
+type Page = [u8; PAGE_BYTES as usize];
+
+const MAGIC: &[u8; 8] = b"PSMCFS\r\n";
+const VERSION: Range<usize> = MAGIC.len()..MAGIC.len() + 4;
+const BODY: Range<usize> = VERSION.end..PAGE_BYTES as usize - 8;
+
+const MOST_BLOCKS: u64 = (1 << 34) - 2;
+const MOST_BLOCK_CELLS: u32 = 1 << 18;
+
+/// What never changes about a chip.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Datasheet {
+    pub(crate) levels: Levels,
+    pub(crate) cells_per_block: u32,
+    pub(crate) blocks: u64,
+    pub(crate) endurance: Option<Endurance>,
+    /// The settings of the controller above, which the medium keeps and does not read.
+    pub(crate) label: Vec<u8>,
+}
+
+impl Datasheet {
+    pub(super) fn check(&self) -> Result<()> {
+        let fault = if !(1..=MOST_BLOCKS).contains(&self.blocks) {
+            format!("a medium has 1 to {MOST_BLOCKS} blocks")
+        } else if !(1..=MOST_BLOCK_CELLS).contains(&self.cells_per_block) {
+            format!("a block has 1 to {MOST_BLOCK_CELLS} cells")
+        } else if self.endurance.is_some_and(|endurance| endurance.mean_writes == 0) {
+            "a cell must survive at least 1 write".into()
+        } else {
+            return Ok(());
+        };
+        Err(Error::OutOfRange(fault))
+    }
+
+    pub(crate) fn shape(&self) -> Shape {
+        Shape { levels: self.levels, cells: self.cells_per_block as usize }
+    }
+
+    pub(super) fn cells(&self) -> u64 {
+        self.blocks * u64::from(self.cells_per_block)
+    }
+
+    pub(super) fn block_bytes(&self) -> u64 {
+        8 * self.shape().words() as u64
+    }
+
+    pub(super) fn wear_bytes(&self) -> Range<u64> {
+        PAGE_BYTES..PAGE_BYTES + (4 * self.blocks).next_multiple_of(PAGE_BYTES)
+    }
+
+    pub(super) fn cell_bytes(&self) -> Range<u64> {
+        self.wear_bytes().end..self.wear_bytes().end + self.blocks * self.block_bytes()
+    }
+
+    pub(super) fn layers_offset(&self) -> u64 {
+        self.cell_bytes().end.next_multiple_of(PAGE_BYTES)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Header {
+    /// Of two valid copies, the higher stands.
+    pub(super) generation: u64,
+    pub(super) datasheet: Datasheet,
+    pub(super) newest_layer: LayerPointer,
+    /// False while the cells may still hold levels that the newest layer forbids.
+    pub(super) settled: bool,
+}
+
+impl Header {
+    fn last_page_offset(&self) -> u64 {
+        self.newest_layer.end()
+    }
+
+    /// The header, and whether both of its copies are valid and alike.
+    pub(super) fn read(file: &ImageFile) -> Result<(Self, bool)> {
+        let length = file.length()?;
+        let copy_at = |offset: u64| {
+            let mut page = [0; PAGE_BYTES as usize];
+            file.read(offset, &mut page[..length.min(PAGE_BYTES) as usize])?;
+            Self::parse(&page).map_err(|error| match error {
+                Error::HeaderDamaged if length < PAGE_BYTES => {
+                    Error::Truncated { found: length, expected: PAGE_BYTES }
+                }
+                error => error,
+            })
+        };
+        let (header, is_whole) = match (copy_at(0), copy_at(length.saturating_sub(PAGE_BYTES))) {
+            (Ok(Ok(first)), Ok(Ok(last))) if last.generation > first.generation => (last, false),
+            (Ok(Ok(first)), Ok(Ok(last))) => (first.clone(), first == last),
+            (Ok(Err(version)), _) | (_, Ok(Err(version))) => return Err(Error::Newer(version)),
+            (Ok(Ok(only)), _) | (_, Ok(Ok(only))) => (only, false),
+            (Err(Error::Foreign), Err(error)) | (Err(error), _) => return Err(error),
+        };
+        let expected = header.last_page_offset() + PAGE_BYTES;
+        if length < expected {
+            return Err(Error::Truncated { found: length, expected });
+        }
+        Ok((header, is_whole && length == expected))
+    }
+
+    /// A page with a right checksum gives a header, or the later version that it has.
+    fn parse(page: &Page) -> Result<std::result::Result<Self, u32>> {
+        if !page.starts_with(MAGIC) {
+            return Err(Error::Foreign);
+        }
+        let version: u32 = bytemuck::pod_read_unaligned(&page[VERSION]);
+        let is_intact = page[BODY.end..] == crc64(&page[..BODY.end]).to_le_bytes();
+        match (is_intact, version) {
+            (true, FORMAT_VERSION) => {}
+            (true, 2..) => return Ok(Err(version)),
+            // A later version may check its header in another way.
+            (false, 2..=255) => return Err(Error::Newer(version)),
+            _ => return Err(Error::HeaderDamaged),
+        }
+        let is_possible = |header: &Self| {
+            header.datasheet.check().is_ok()
+                && header.generation < u64::MAX / 2
+                && header.newest_layer.lies_between(header.datasheet.layers_offset(), 1 << 62)
+        };
+        stored::take(&mut &page[BODY]).filter(is_possible).map(Ok).ok_or(Error::HeaderDamaged)
+    }
+
+    /// Writes one copy at a time, so that a crash leaves the other whole.
+    pub(super) fn write(&mut self, file: &ImageFile) -> Result<()> {
+        self.generation += 1;
+        let mut page = [&MAGIC[..], &FORMAT_VERSION.to_le_bytes()].concat();
+        stored::put(&mut page, &*self);
+        assert!(page.len() <= BODY.end, "a label is far shorter than a page");
+        page.resize(BODY.end, 0);
+        page.extend(crc64(&page).to_le_bytes());
+
+        let mut first = [0; PAGE_BYTES as usize];
+        file.read(0, &mut first)?;
+        let mut offsets = [self.last_page_offset(), 0];
+        if Self::parse(&first).is_err() {
+            offsets.reverse();
+        }
+        for offset in offsets {
+            file.write(offset, &page)?;
+            file.set_length(self.last_page_offset() + PAGE_BYTES)?;
+            file.flush()?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,125 @@
+//! Named faults of the host, for tests: power cuts and a full disk.
+//!
+//! The fault model: what was flushed stays. Of the writes since, any may be missing, they may land
+//! in any order, and each may be torn into 512-byte sectors, of which any may be missing.
+
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use super::{Error, Medium};
+use crate::seeded::Generator;
+
+const SECTOR_BYTES: usize = 512;
+
+#[derive(Clone)]
+enum Event {
+    Write { offset: usize, bytes: Vec<u8> },
+    Flush,
+}
+
+#[derive(Default)]
+struct Tape {
+    events: Option<Vec<Event>>,
+    writes_until_full: Option<usize>,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Recorder(Arc<Mutex<Tape>>);
+
+impl Recorder {
+    pub(super) fn write(&self, offset: u64, bytes: &[u8]) -> Result<(), Error> {
+        let mut tape = self.0.lock();
+        if tape.writes_until_full == Some(0) {
+            return Err(Error::host("write")(std::io::ErrorKind::StorageFull.into()));
+        }
+        tape.writes_until_full = tape.writes_until_full.map(|writes| writes - 1);
+        if let Some(events) = &mut tape.events {
+            events.push(Event::Write { offset: offset as usize, bytes: bytes.to_vec() });
+        }
+        Ok(())
+    }
+
+    pub(super) fn flush(&self) {
+        self.0.lock().events.iter_mut().for_each(|events| events.push(Event::Flush));
+    }
+}
+
+impl Medium {
+    /// The host's disk is full after this many more writes; `None` makes room again.
+    pub(crate) fn fill_host_after(&self, writes: Option<usize>) {
+        self.file.recorder.0.lock().writes_until_full = writes;
+    }
+}
+
+pub(crate) struct Recording {
+    start: Vec<u8>,
+    recorder: Recorder,
+}
+
+impl Recording {
+    /// Records all that `medium`, whose image is at `path`, writes and flushes from now on.
+    pub(crate) fn start(medium: &impl AsRef<Medium>, path: &Path) -> Self {
+        let medium = medium.as_ref();
+        medium.flush().unwrap();
+        medium.file.recorder.0.lock().events = Some(Vec::new());
+        Self { start: std::fs::read(path).unwrap(), recorder: medium.file.recorder.clone() }
+    }
+
+    /// The writes and flushes so far.
+    pub(crate) fn position(&self) -> usize {
+        self.recorder.0.lock().events.as_ref().map_or(0, Vec::len)
+    }
+
+    /// Calls `examine` with an image whose power was cut after each number of events in turn.
+    pub(crate) fn for_each_cut(
+        &self,
+        random: &mut Generator,
+        mut examine: impl FnMut(&Path, usize),
+    ) {
+        let events = self.recorder.0.lock().events.clone().unwrap_or_default();
+        let folder = crate::testing::folder();
+        let path = folder.path().join("cut.img");
+        let (mut durable, mut unflushed) = (self.start.clone(), Vec::<(usize, &[u8])>::new());
+        for position in 0..=events.len() {
+            match position.checked_sub(1).map(|last| &events[last]) {
+                Some(Event::Write { offset, bytes }) => unflushed.push((*offset, bytes)),
+                Some(Event::Flush) => {
+                    for (offset, bytes) in unflushed.drain(..) {
+                        durable.resize(durable.len().max(offset + bytes.len()), 0);
+                        durable[offset..][..bytes.len()].copy_from_slice(bytes);
+                    }
+                }
+                None => {}
+            }
+            std::fs::write(&path, &durable).unwrap();
+            land_some(&File::options().write(true).open(&path).unwrap(), unflushed.clone(), random);
+            examine(&path, position);
+        }
+    }
+}
+
+impl AsRef<Medium> for Medium {
+    fn as_ref(&self) -> &Medium {
+        self
+    }
+}
+
+fn land_some(file: &File, mut writes: Vec<(usize, &[u8])>, random: &mut Generator) {
+    while !writes.is_empty() {
+        let (mut offset, mut bytes) =
+            writes.swap_remove(random.below(writes.len() as u64) as usize);
+        let sectors_landing_in_four = [0, 2, 4, 4][random.below(4) as usize];
+        while !bytes.is_empty() {
+            let (sector, rest) =
+                bytes.split_at(bytes.len().min(SECTOR_BYTES - offset % SECTOR_BYTES));
+            if random.below(4) < sectors_landing_in_four {
+                file.write_all_at(sector, offset as u64).unwrap();
+            }
+            (offset, bytes) = (offset + sector.len(), rest);
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! How often each block has been programmed: a sparse table of 32-bit counts, cached by the page.
+//!
+//! Counts reach the image at each flush. They are physics, not data: a wrong one changes which
+//! cells are worn, and never what a read returns.
+
+use std::collections::hash_map::Entry;
+use std::ops::Range;
+
+use parking_lot::Mutex;
+use rustc_hash::FxHashMap;
+
+use super::error::Result;
+use super::file::ImageFile;
+use super::header::{Datasheet, PAGE_BYTES};
+
+const PAGE_COUNTS: u64 = PAGE_BYTES / 4;
+const MOST_CACHED_PAGES: usize = 4096;
+
+struct Page {
+    counts: Vec<u32>,
+    is_dirty: bool,
+}
+
+pub(super) struct Wear {
+    bytes: Range<u64>,
+    blocks: u64,
+    pages: Mutex<FxHashMap<u64, Page>>,
+}
+
+impl Wear {
+    pub(super) fn new(datasheet: &Datasheet) -> Self {
+        Self { bytes: datasheet.wear_bytes(), blocks: datasheet.blocks, pages: Mutex::default() }
+    }
+
+    fn with_page<T>(
+        &self,
+        file: &ImageFile,
+        index: u64,
+        visit: impl FnOnce(&mut Page) -> T,
+    ) -> Result<T> {
+        let mut pages = self.pages.lock();
+        if pages.len().is_multiple_of(MOST_CACHED_PAGES) && !pages.contains_key(&index) {
+            pages.retain(|_, page| page.is_dirty);
+        }
+        Ok(visit(match pages.entry(index) {
+            Entry::Occupied(page) => page.into_mut(),
+            Entry::Vacant(place) => {
+                let mut counts = vec![0; PAGE_COUNTS as usize];
+                file.read(
+                    self.bytes.start + index * PAGE_BYTES,
+                    bytemuck::cast_slice_mut(&mut counts),
+                )?;
+                place.insert(Page { counts, is_dirty: false })
+            }
+        }))
+    }
+
+    pub(super) fn count(&self, file: &ImageFile, block: u64) -> Result<u32> {
+        self.with_page(file, block / PAGE_COUNTS, |page| {
+            page.counts[(block % PAGE_COUNTS) as usize]
+        })
+    }
+
+    /// Counts one more write, and gives the new count.
+    pub(super) fn add_write(&self, file: &ImageFile, block: u64) -> Result<u32> {
+        self.with_page(file, block / PAGE_COUNTS, |page| {
+            let count = &mut page.counts[(block % PAGE_COUNTS) as usize];
+            (*count, page.is_dirty) = (count.saturating_add(1), true);
+            *count
+        })
+    }
+
+    pub(super) fn write_back(&self, file: &ImageFile) -> Result<()> {
+        for (index, page) in self.pages.lock().iter_mut().filter(|(_, page)| page.is_dirty) {
+            file.write(self.bytes.start + index * PAGE_BYTES, bytemuck::cast_slice(&page.counts))?;
+            page.is_dirty = false;
+        }
+        Ok(())
+    }
+
+    /// Visits each block that has been written, with its count, in order.
+    pub(super) fn for_each_worn(
+        &self,
+        file: &ImageFile,
+        mut visit: impl FnMut(u64, u32),
+    ) -> Result<()> {
+        let mut indices: Vec<u64> = self.pages.lock().keys().copied().collect();
+        for part in file.written_parts(self.bytes.clone()) {
+            let (start, end) = (part.start - self.bytes.start, part.end - self.bytes.start);
+            indices.extend(start / PAGE_BYTES..end.div_ceil(PAGE_BYTES));
+        }
+        indices.sort_unstable();
+        indices.dedup();
+        for index in indices {
+            let counts = self.with_page(file, index, |page| page.counts.clone())?;
+            let worn =
+                (index * PAGE_COUNTS..self.blocks).zip(counts).filter(|&(_, count)| count > 0);
+            worn.for_each(|(block, count)| visit(block, count));
+        }
+        Ok(())
+    }
+}
