@@ -1,1 +1,250 @@
-//! The device layer.
+//! Reliable 4 KiB blocks on the faulty medium.
+//!
+//! Changing one byte changes a whole codeword, so no block is written in place: each write goes to
+//! a free physical block, and a commit switches to the new block map atomically. A read gives the
+//! data that was written, or an error.
+//!
+//! ```
+//! use psmcfs::cell::Levels;
+//! use psmcfs::defects::{DefectKind, DefectMap, Recipe};
+//! use psmcfs::device::{Device, FormatOptions, LogicalBlock};
+//! use psmcfs::medium::Access;
+//!
+//! # let folder = tempfile::tempdir()?;
+//! # let path = folder.path().join("chip.img");
+//! let map = DefectMap::generated(Levels::new(4)?, Recipe::new(0.01, DefectKind::Mixed))?;
+//! let device = Device::format(&path, &FormatOptions::new(1 << 20, map))?;
+//! device.write(LogicalBlock(3), &[7; 4096])?;
+//! device.commit()?;
+//! drop(device);
+//!
+//! let mut data = [0; 4096];
+//! Device::open(&path, Access::ReadOnly)?.read(LogicalBlock(3), &mut data)?;
+//! assert_eq!(data, [7; 4096]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod access;
+mod commit;
+mod entry;
+mod error;
+mod format;
+mod health;
+mod journal;
+mod placing;
+mod pool;
+mod record;
+mod scrub;
+mod space;
+mod store;
+mod table;
+mod table_io;
+#[cfg(test)]
+pub(crate) mod testing;
+#[cfg(test)]
+mod tests;
+mod upkeep;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use parking_lot::{Mutex, RwLock};
+
+pub(crate) use self::access::{Content, Lookup, Staged};
+pub(crate) use self::commit::Commit;
+use self::commit::{ASSURED_STEP, Demand};
+use self::entry::Entry;
+pub(crate) use self::entry::Mirror;
+pub use self::error::Error;
+pub(crate) use self::error::Result;
+pub use self::format::FormatOptions;
+use self::format::Settings;
+pub(crate) use self::format::{Purpose, usable_blocks_for};
+use self::journal::Journal;
+use self::record::Counters;
+pub(crate) use self::scrub::Scan;
+use self::space::Space;
+use self::store::Store;
+use self::table::Table;
+use crate::code::block::{BlockCode, CodeName};
+pub(crate) use crate::medium::Access;
+use crate::medium::{Medium, PhysicalBlock};
+
+/// One of the device's 4 KiB blocks, counted from 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct LogicalBlock(pub u64);
+
+/// An open device, for any number of threads. Dropping it loses what was not committed.
+pub struct Device {
+    store: Arc<Store>,
+    settings: Settings,
+    /// What was found wrong on opening.
+    losses: Losses,
+    // Locks are taken in this order.
+    /// Held alone by a write that has to commit first, so that no other takes the room made.
+    writers: RwLock<()>,
+    journal: Mutex<Journal>,
+    /// Held shared from looking a block up until it has been read.
+    readers: RwLock<()>,
+    books: Mutex<Books>,
+    space: Mutex<Space>,
+}
+
+/// Damage to the device's own structures, as found on opening.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Losses {
+    /// Parts of the block map of which no copy is left.
+    pub(crate) map_nodes: u64,
+    /// Nodes of which only the second copy, or a corrected one, could be read.
+    pub(crate) has_decayed_nodes: bool,
+    pub(crate) has_latest_commit_lost: bool,
+}
+
+/// What a commit stores, as it is now.
+struct Books {
+    /// An [`Entry`] for each logical block.
+    map: Table,
+    /// A bit for each physical block.
+    retired: Table,
+    used: u64,
+    counters: Counters,
+    demand: Demand,
+    levelling_cursor: u64,
+    writes_since_levelling: u64,
+}
+
+impl Books {
+    const TABLES: [fn(&mut Self) -> &mut Table; 2] =
+        [|books| &mut books.map, |books| &mut books.retired];
+}
+
+fn retired_blocks(table: &Table) -> impl Iterator<Item = PhysicalBlock> {
+    table.words().flat_map(|(index, word)| {
+        let bits = (0..64).filter(move |bit| word >> bit & 1 == 1);
+        bits.map(move |bit| PhysicalBlock(index * 64 + bit))
+    })
+}
+
+impl Device {
+    /// Opens an image as of its latest commit. After a crash that needs no repair.
+    pub fn open(path: impl AsRef<Path>, access: Access) -> Result<Self> {
+        let device = Self::on(Medium::open(path, access)?)?;
+        if device.losses.has_latest_commit_lost {
+            return Err(Error::LatestCommitLost);
+        }
+        Ok(device)
+    }
+
+    /// Opens the device as of the latest commit that is left, whatever its [`losses`](Self::losses).
+    pub(crate) fn on(medium: Medium) -> Result<Self> {
+        let (settings, code) = Settings::read(medium.datasheet()).ok_or(Error::NoDevice)?;
+        if !medium.is_read_only() {
+            // A killed process may have left its last record unflushed, and this one builds on it.
+            medium.flush()?;
+        }
+        let store = Store::new(medium, code, settings.volume_id);
+        let journal = Journal::find(&store)?;
+        Self::assemble(store, settings, journal)
+    }
+
+    fn assemble(store: Store, settings: Settings, mut journal: Journal) -> Result<Self> {
+        let (blocks, record) = (store.medium.blocks(), journal.latest.clone());
+        let mut space = Space::new(blocks, record.allocation_cursor);
+        journal.claim_blocks(&mut space);
+        let mut map = Table::new(settings.blocks(), Entry::LOST.0);
+        space.promised = ASSURED_STEP.blocks(&map);
+        let lost_nodes = map.load(record.map_root, &store, &mut space)?;
+        let mut retired = Table::new(blocks.div_ceil(64), 0);
+        retired.load(record.retired_root, &store, &mut space)?;
+        let losses = Losses {
+            map_nodes: lost_nodes,
+            has_decayed_nodes: map.is_dirty() || retired.is_dirty(),
+            has_latest_commit_lost: record.is_superseded,
+        };
+        journal.wants_anchor |= record.is_superseded;
+
+        let (mut used, mut impossible) = (0, Vec::new());
+        for (block, word) in map.words() {
+            used += 1;
+            if Entry(word).place().is_some_and(|place| !space.claim(place)) {
+                impossible.push(block);
+            }
+        }
+        impossible.into_iter().for_each(|block| *map.word_mut(block) = Entry::LOST.0);
+        space.retired = retired_blocks(&retired).filter(|&block| space.claim(block)).count() as u64;
+        let books = Books {
+            map,
+            retired,
+            used,
+            counters: record.counters,
+            demand: Demand::default(),
+            levelling_cursor: record.levelling_cursor,
+            writes_since_levelling: 0,
+        };
+        Ok(Self {
+            store: Arc::new(store),
+            settings,
+            losses,
+            writers: RwLock::new(()),
+            journal: Mutex::new(journal),
+            readers: RwLock::new(()),
+            books: Mutex::new(books),
+            space: Mutex::new(space),
+        })
+    }
+
+    /// The number of logical blocks. All can be in use at once.
+    pub fn blocks(&self) -> u64 {
+        self.settings.blocks()
+    }
+
+    pub(crate) fn size_bytes(&self) -> u64 {
+        self.settings.size_bytes
+    }
+
+    pub(crate) fn purpose(&self) -> Purpose {
+        self.settings.purpose
+    }
+
+    pub(crate) fn volume_id(&self) -> u64 {
+        self.settings.volume_id
+    }
+
+    pub(crate) fn losses(&self) -> Losses {
+        self.losses
+    }
+
+    /// The chip beneath. Programming it goes behind the device's back, and ruins that block.
+    pub fn medium(&self) -> &Medium {
+        &self.store.medium
+    }
+
+    /// The code that every block goes through, raw user data apart.
+    pub fn code(&self) -> &BlockCode {
+        &self.store.code
+    }
+
+    /// What user data goes through.
+    pub(crate) fn code_name(&self) -> CodeName {
+        if self.settings.stores_raw { CodeName::None } else { self.code().name() }
+    }
+
+    /// Where the block is now; `None` if it is not stored.
+    pub fn locate(&self, block: LogicalBlock) -> Option<PhysicalBlock> {
+        self.books.lock().entry(block).place()
+    }
+
+    pub(crate) fn is_read_only(&self) -> bool {
+        self.store.medium.is_read_only()
+    }
+
+    fn check_writable(&self) -> Result<()> {
+        if self.is_read_only() { Err(Error::ReadOnly) } else { Ok(()) }
+    }
+}
+
+impl std::fmt::Debug for Device {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.settings.fmt(formatter)
+    }
+}

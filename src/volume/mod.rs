@@ -1,1 +1,3 @@
 //! The volume layer.
+
+pub(crate) mod portrait;

@@ -60,7 +60,7 @@ impl Chip {
     }
 
     /// The cells that a block's data alone takes.
-    fn data_cells(&self) -> u64 {
+    pub(crate) fn data_cells(&self) -> u64 {
         ((8 * BLOCK_BYTES) as f64 / self.levels().bits()).ceil() as u64
     }
 

@@ -1,0 +1,276 @@
+//! Reading, writing and discarding logical blocks.
+//!
+//! Each has a slow half that codes and a quick half that touches the map, so that a caller can
+//! hold its own lock over the quick half alone.
+
+use parking_lot::RwLockReadGuard;
+
+use super::entry::{Entry, Kind, Mirror};
+use super::error::{Error, Result};
+use super::placing::Claim;
+use super::store::Reading;
+use super::table::LEAF_WORDS;
+use super::{Books, Device, LogicalBlock};
+use crate::code::block::{BLOCK_BYTES, Block, Scrutiny};
+
+/// What a logical block that is in use holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Content {
+    Data,
+    Metadata,
+    /// Reads fail until the block is written or discarded.
+    Lost,
+}
+
+/// User data that is in the cells, and has no logical address yet.
+pub(crate) struct Staged<'a> {
+    device: &'a Device,
+    entries: std::vec::IntoIter<Entry>,
+}
+
+/// Where some logical blocks were at one moment. While it lives, none of those places is reused.
+pub(crate) struct Lookup<'a> {
+    device: &'a Device,
+    guard: RwLockReadGuard<'a, ()>,
+    blocks: Vec<LogicalBlock>,
+    entries: Vec<Entry>,
+}
+
+impl Books {
+    pub(super) fn entry(&self, block: LogicalBlock) -> Entry {
+        if block.0 < self.map.length { Entry(self.map.get(block.0)) } else { Entry::LOST }
+    }
+
+    pub(super) fn set_entry(&mut self, block: LogicalBlock, entry: Entry) {
+        assert!(block.0 < self.map.length, "{block:?} is past the end");
+        let old = Entry(std::mem::replace(self.map.word_mut(block.0), entry.0));
+        self.map.superseded.extend(old.place());
+        self.used += u64::from(entry != Entry::EMPTY);
+        self.used -= u64::from(old != Entry::EMPTY);
+    }
+
+    fn install(&mut self, writes: impl Iterator<Item = (LogicalBlock, Entry)>) {
+        for (block, entry) in writes {
+            self.set_entry(block, entry);
+            self.writes_since_levelling += 1;
+        }
+    }
+}
+
+fn whole_blocks(bytes: &[u8]) -> Result<&[Block]> {
+    let (blocks, rest) = bytes.as_chunks();
+    if rest.is_empty() { Ok(blocks) } else { Err(Error::OutOfRange) }
+}
+
+impl Device {
+    fn check_range(&self, first: LogicalBlock, count: u64) -> Result<()> {
+        let is_inside = first.0.checked_add(count).is_some_and(|end| end <= self.blocks());
+        if is_inside { Ok(()) } else { Err(Error::OutOfRange) }
+    }
+
+    /// Reads whole blocks. One that was never written, or was discarded, is zeros.
+    pub fn read(&self, first: LogicalBlock, data: &mut [u8]) -> Result<()> {
+        let count = (data.len() / BLOCK_BYTES) as u64;
+        self.check_range(first, count)?;
+        self.lookup((first.0..first.0 + count).map(|block| Some(LogicalBlock(block)))).read(data)
+    }
+
+    pub(crate) fn read_block(&self, block: LogicalBlock, data: &mut Block) -> Result<()> {
+        self.read(block, data)
+    }
+
+    /// `None` stands for a block of zeros.
+    pub(crate) fn lookup(
+        &self,
+        blocks: impl IntoIterator<Item = Option<LogicalBlock>>,
+    ) -> Lookup<'_> {
+        let (guard, books) = (self.readers.read(), self.books.lock());
+        let find = |block: Option<LogicalBlock>| {
+            block.map_or((LogicalBlock(0), Entry::EMPTY), |block| (block, books.entry(block)))
+        };
+        let (blocks, entries) = blocks.into_iter().map(find).unzip();
+        Lookup { device: self, guard, blocks, entries }
+    }
+
+    /// Writes whole blocks, each atomically. When spare blocks run low it commits by itself, so a
+    /// crash may keep a write that was never committed, or part of one.
+    pub fn write(&self, first: LogicalBlock, data: &[u8]) -> Result<()> {
+        let mut blocks = whole_blocks(data)?;
+        self.check_range(first, blocks.len() as u64)?;
+        let mut next = first.0;
+        while !blocks.is_empty() {
+            let run = blocks[..blocks.len().min(LEAF_WORDS as usize)].as_flattened();
+            let written = self.with_room(|| {
+                let staged = self.stage(run)?;
+                let written = staged.len();
+                staged.install((next..).map(LogicalBlock));
+                Ok(written)
+            })?;
+            (blocks, next) = (&blocks[written..], next + written as u64);
+        }
+        Ok(())
+    }
+
+    /// Discards blocks, so that they read as zeros and take no room. It may commit, like a write.
+    pub fn trim(&self, first: LogicalBlock, count: u64) -> Result<()> {
+        self.check_range(first, count)?;
+        let (mut next, end) = (first.0, first.0 + count);
+        loop {
+            let leaf = self.books.lock().map.next_leaf(next / LEAF_WORDS);
+            next = next.max(leaf.map_or(end, |leaf| leaf * LEAF_WORDS));
+            if next >= end {
+                return Ok(());
+            }
+            let count = (end - next).min(LEAF_WORDS - next % LEAF_WORDS);
+            self.with_room(|| self.discard(LogicalBlock(next), count))?;
+            next += count;
+        }
+    }
+
+    /// Runs a step that changes one run, committing first if that is what makes room.
+    pub(super) fn with_room<T>(&self, step: impl Fn() -> Result<T>) -> Result<T> {
+        self.check_writable()?;
+        let attempt = || if self.reserve(0, 8) { step() } else { Err(Error::NoSpare) };
+        let shared = self.writers.read();
+        match attempt() {
+            Err(Error::NoSpare) => drop(shared),
+            outcome => return outcome,
+        }
+        let _alone = self.writers.write();
+        let mut outcome = attempt();
+        // Levelling after the first commit may take some of the room that it made.
+        for _ in 0..2 {
+            if matches!(outcome, Err(Error::NoSpare)) {
+                self.commit()?;
+                outcome = attempt();
+            }
+        }
+        outcome
+    }
+
+    fn data_kind(&self) -> Kind {
+        if self.settings.stores_raw { Kind::Raw } else { Kind::Data }
+    }
+
+    /// Stores as many of the first blocks as there is room for before a commit, and at least one.
+    pub(crate) fn stage(&self, data: &[u8]) -> Result<Staged<'_>> {
+        let entries = self.place_some(whole_blocks(data)?, self.data_kind(), Claim::Spare)?;
+        Ok(Staged { device: self, entries: entries.into_iter() })
+    }
+
+    /// Writes all the blocks or none, and never commits.
+    pub(crate) fn write_data(&self, first: LogicalBlock, data: &[u8]) -> Result<()> {
+        let blocks = whole_blocks(data)?;
+        self.check_range(first, blocks.len() as u64)?;
+        let entries = self.place_all(blocks, self.data_kind(), Claim::Spare)?;
+        self.books.lock().install((first.0..).map(LogicalBlock).zip(entries));
+        Ok(())
+    }
+
+    /// Writes all the blocks or none, always through the code, in room that was reserved.
+    pub(crate) fn write_metadata(
+        &self,
+        writes: &[(LogicalBlock, &Block)],
+        mirror: Mirror,
+    ) -> Result<()> {
+        writes.iter().try_for_each(|&(block, _)| self.check_range(block, 1))?;
+        let blocks: Vec<Block> = writes.iter().map(|&(_, data)| *data).collect();
+        let entries = self.place_all(&blocks, Kind::Metadata(mirror), Claim::Promised)?;
+        self.books.lock().install(writes.iter().map(|&(block, _)| block).zip(entries));
+        Ok(())
+    }
+
+    /// Never commits.
+    pub(crate) fn discard(&self, first: LogicalBlock, count: u64) -> Result<()> {
+        self.check_writable()?;
+        self.check_range(first, count)?;
+        let mut books = self.books.lock();
+        for block in (first.0..first.0 + count).map(LogicalBlock) {
+            if books.entry(block) != Entry::EMPTY {
+                books.set_entry(block, Entry::EMPTY);
+            }
+        }
+        Ok(())
+    }
+
+    /// The blocks in use, as sorted runs: first block, length and content.
+    pub(crate) fn used_runs(&self) -> Vec<(LogicalBlock, u64, Content)> {
+        let mut runs: Vec<(LogicalBlock, u64, Content)> = Vec::new();
+        for (block, word) in self.books.lock().map.words() {
+            let content = match (Entry(word).place(), Entry(word).kind()) {
+                (None, _) => Content::Lost,
+                (_, Kind::Metadata(_)) => Content::Metadata,
+                _ => Content::Data,
+            };
+            match runs.last_mut() {
+                Some((first, count, same)) if first.0 + *count == block && *same == content => {
+                    *count += 1
+                }
+                _ => runs.push((LogicalBlock(block), 1, content)),
+            }
+        }
+        runs
+    }
+
+    /// The first block from `start` on that is in use, or that is not.
+    pub(crate) fn seek(&self, start: LogicalBlock, in_use: bool) -> Option<LogicalBlock> {
+        let books = self.books.lock();
+        let mut block = start.0;
+        while block < self.blocks() {
+            if (books.entry(LogicalBlock(block)) != Entry::EMPTY) == in_use {
+                return Some(LogicalBlock(block));
+            }
+            block += 1;
+            if in_use && block.is_multiple_of(LEAF_WORDS) {
+                block = books.map.next_leaf(block / LEAF_WORDS)? * LEAF_WORDS;
+            }
+        }
+        None
+    }
+}
+
+impl Staged<'_> {
+    pub(crate) fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    /// Gives the blocks their addresses. Those left over are freed.
+    pub(crate) fn install(mut self, targets: impl IntoIterator<Item = LogicalBlock>) {
+        self.device.books.lock().install(targets.into_iter().zip(&mut self.entries));
+    }
+}
+
+impl Drop for Staged<'_> {
+    fn drop(&mut self) {
+        self.device.abandon(&mut self.entries);
+    }
+}
+
+impl Lookup<'_> {
+    /// Fills in every block that is readable, even if it then fails on one that is not.
+    pub(crate) fn read(self, data: &mut [u8]) -> Result<()> {
+        if data.len() != self.entries.len() * BLOCK_BYTES {
+            return Err(Error::OutOfRange);
+        }
+        let data = data.as_chunks_mut().0;
+        let readings = self.device.store.get(&self.entries, Scrutiny::Data, data)?;
+        drop(self.guard);
+        let mut outcome = Ok(());
+        for (index, reading) in readings.into_iter().enumerate().rev() {
+            let block = self.blocks[index];
+            match reading {
+                Reading::Clean => {}
+                Reading::Unreadable => outcome = Err(Error::Unreadable { block }),
+                Reading::Corrected { cells } => {
+                    // The read has succeeded; a scrub tries the rewrite again.
+                    if let Err(error) =
+                        self.device.heal(block, self.entries[index], &data[index], cells)
+                    {
+                        log::debug!("cannot rewrite the corrected block {}: {error}", block.0);
+                    }
+                }
+            }
+        }
+        outcome
+    }
+}

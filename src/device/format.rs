@@ -1,0 +1,182 @@
+//! Makes a device: chooses the code, and gives the medium as many blocks as the size takes.
+
+use std::hash::BuildHasher;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::Device;
+use super::commit::ASSURED_STEP;
+use super::error::{Error, Result};
+use super::journal::Journal;
+use super::record::Anchors;
+use super::space::blocks_to_cover;
+use super::store::Store;
+use super::table::Table;
+use crate::code::block::{BLOCK_BYTES, BlockCode, Chip, CodeName, CodeSpec, fit};
+use crate::defects::DefectMap;
+use crate::medium::{Datasheet, Draft, Endurance, Medium};
+use crate::stored;
+
+/// What the device's blocks hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Purpose {
+    Filesystem,
+    Disk,
+}
+
+/// The device's part of the header.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Settings {
+    pub(super) volume_id: u64,
+    pub(super) size_bytes: u64,
+    pub(super) purpose: Purpose,
+    pub(super) stores_raw: bool,
+    code: CodeSpec,
+}
+
+fn is_possible_size(size_bytes: u64) -> bool {
+    (1 << 16..=1 << 44).contains(&size_bytes) && size_bytes.is_multiple_of(512)
+}
+
+impl Settings {
+    /// `None` unless the label describes a device that fits the medium.
+    pub(super) fn read(datasheet: &Datasheet) -> Option<(Self, BlockCode)> {
+        let settings: Self = stored::take(&mut &datasheet.label[..])?;
+        let fits = is_possible_size(settings.size_bytes)
+            && settings.blocks() + Anchors::FEWEST <= datasheet.blocks;
+        let code = BlockCode::from_spec(fits.then(|| settings.code.clone())?, datasheet.levels)?;
+        (code.shape() == datasheet.shape()).then_some((settings, code))
+    }
+
+    pub(super) fn blocks(&self) -> u64 {
+        self.size_bytes.div_ceil(BLOCK_BYTES as u64)
+    }
+}
+
+/// How to make a device.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct FormatOptions {
+    size_bytes: u64,
+    map: DefectMap,
+    code: CodeName,
+    correct: u32,
+    plan_rate: Option<f64>,
+    endurance: Option<Endurance>,
+    overwrite: bool,
+    pub(crate) purpose: Purpose,
+    /// Drawn at random unless a test fixes it.
+    pub(crate) volume_id: Option<u64>,
+}
+
+impl FormatOptions {
+    /// A block device of this size, on a chip with these defects, with the cheapest code.
+    pub fn new(size_bytes: u64, map: DefectMap) -> Self {
+        Self {
+            size_bytes,
+            map,
+            code: CodeName::Auto,
+            correct: 0,
+            plan_rate: None,
+            endurance: None,
+            overwrite: false,
+            purpose: Purpose::Disk,
+            volume_id: None,
+        }
+    }
+
+    /// Uses this family of codes, or fails if it cannot serve the map.
+    pub fn code(self, code: CodeName) -> Self {
+        Self { code, ..self }
+    }
+
+    /// Corrects any `cells` wrong cells in a block.
+    pub fn correct(self, cells: u32) -> Self {
+        Self { correct: cells, ..self }
+    }
+
+    /// Sizes the code for this share of defective cells, to leave room for ageing.
+    pub fn plan_rate(self, rate: f64) -> Self {
+        Self { plan_rate: Some(rate), ..self }
+    }
+
+    /// Lets cells wear out after `mean_writes` writes on average; `seed` fixes their lifetimes.
+    pub fn endurance(self, mean_writes: u32, seed: u64) -> Self {
+        Self { endurance: Some(Endurance { mean_writes, seed }), ..self }
+    }
+
+    /// Replaces a file that is there, once the new image is whole.
+    pub fn overwrite(self, overwrite: bool) -> Self {
+        Self { overwrite, ..self }
+    }
+}
+
+/// The good physical blocks without which a full device could not go on being written.
+pub(super) fn essential_blocks(logical_blocks: u64, anchors: Anchors) -> u64 {
+    let map = Table::new(logical_blocks, 0);
+    let bookkeeping = map.blocks_to_save(u64::MAX) + anchors.count() + 2 * anchors.chain_length();
+    logical_blocks + bookkeeping + blocks_to_cover(ASSURED_STEP.blocks(&map))
+}
+
+/// The good physical blocks that a new device gets, spares included.
+pub(crate) fn usable_blocks_for(logical_blocks: u64) -> u64 {
+    let essential = essential_blocks(logical_blocks, Anchors::of(logical_blocks * 33 / 32));
+    (essential + (logical_blocks / 128).max(128)).max(logical_blocks + logical_blocks / 36)
+}
+
+impl Device {
+    /// Makes an image, which mounts as a block device, and opens it. A failure leaves no trace.
+    pub fn format(path: impl AsRef<Path>, options: &FormatOptions) -> Result<Self> {
+        Self::format_with(path.as_ref(), options, |_| Ok(()))
+    }
+
+    /// `fill` writes the first contents, before the image takes its name.
+    pub(crate) fn format_with<E: From<Error>>(
+        path: &Path,
+        options: &FormatOptions,
+        fill: impl FnOnce(&Self) -> std::result::Result<(), E>,
+    ) -> std::result::Result<Self, E> {
+        if !is_possible_size(options.size_bytes) {
+            return Err(Error::Size(options.size_bytes).into());
+        }
+        let draft = Draft::begin(path, options.overwrite).map_err(Error::from)?;
+        let device = Self::blank(&draft, options)?;
+        fill(&device)?;
+        device.close()?;
+        draft.publish().map_err(Error::from)?;
+        Ok(device)
+    }
+
+    fn blank(draft: &Draft, options: &FormatOptions) -> Result<Self> {
+        let (map, size_bytes) = (&options.map, options.size_bytes);
+        let usable = usable_blocks_for(size_bytes.div_ceil(BLOCK_BYTES as u64));
+        let chip = Chip::new(map, options.plan_rate, Some(usable))?;
+        let fit = fit(&chip, options.code, options.correct).or_else(|refusal| {
+            // A dead range that runs far past the end is a mistake in the map, not a hard chip.
+            map.check_fits(2 * usable * chip.data_cells())?;
+            Err(Error::Refused(refusal))
+        })?;
+        let settings = Settings {
+            volume_id: options
+                .volume_id
+                .unwrap_or_else(|| std::hash::RandomState::new().hash_one(0)),
+            size_bytes,
+            purpose: options.purpose,
+            stores_raw: options.code == CodeName::None,
+            code: fit.code.spec().clone(),
+        };
+        let mut label = Vec::new();
+        stored::put(&mut label, &settings);
+        let datasheet = Datasheet {
+            levels: map.levels(),
+            cells_per_block: fit.code.cells_per_block(),
+            blocks: fit.blocks_for(&chip, usable),
+            endurance: options.endurance,
+            label,
+        };
+        let journal = Journal::blank(datasheet.blocks);
+        let medium = Medium::create_in(draft, datasheet, map)?;
+        Self::assemble(Store::new(medium, fit.code, settings.volume_id), settings, journal)
+    }
+}

@@ -1,0 +1,38 @@
+//! Counts of the device's blocks.
+
+use super::Device;
+use super::record::{Anchors, Counters};
+use crate::medium::PhysicalBlock;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Census {
+    pub(crate) used_blocks: u64,
+    pub(crate) retired_blocks: u64,
+    /// How many more can be retired before the device cannot be filled to its size.
+    pub(crate) spare_blocks: u64,
+    pub(crate) counters: Counters,
+}
+
+impl Device {
+    pub(crate) fn used_blocks(&self) -> u64 {
+        self.books.lock().used
+    }
+
+    pub(crate) fn census(&self) -> Census {
+        let books = self.books.lock();
+        let (blocks, retired_blocks) = (self.medium().blocks(), self.space.lock().retired);
+        let needed = super::format::essential_blocks(self.blocks(), Anchors::of(blocks));
+        Census {
+            used_blocks: books.used,
+            retired_blocks,
+            spare_blocks: blocks.saturating_sub(retired_blocks + needed),
+            counters: books.counters,
+        }
+    }
+
+    pub(crate) fn for_each_retired(&self, mut visit: impl FnMut(PhysicalBlock)) {
+        let books = self.books.lock();
+        super::retired_blocks(&books.retired).for_each(&mut visit);
+        self.space.lock().newly_retired.iter().copied().for_each(visit);
+    }
+}

@@ -1,0 +1,245 @@
+//! Blocks into given physical blocks and back: encode, program, verify; sense, decode, check.
+//! Nothing here takes a lock of the device, and reading never asks the medium for defects.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use super::entry::{Entry, Kind};
+use super::error::Result;
+use super::pool::{Helped, Pace};
+use crate::cell::Defect;
+use crate::code::block::{Block, BlockCode, Decoded, Scrutiny};
+use crate::medium::{Medium, PhysicalBlock};
+use crate::seeded::Generator;
+
+/// Neighbouring blocks go to the medium together, as many as stay in the processor's cache.
+const RUN_BLOCKS: usize = 64;
+
+thread_local! {
+    static SCRATCH: RefCell<(Vec<u64>, Vec<Defect>)> = RefCell::default();
+}
+
+/// Commit records have tags of their own, so that no user data can pose as one.
+#[derive(Clone, Copy)]
+pub(super) enum Domain {
+    Block,
+    Record,
+}
+
+/// What became of reading one block.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Reading {
+    Clean,
+    Corrected { cells: u32 },
+    Unreadable,
+}
+
+pub(super) struct Store {
+    pub(super) medium: Medium,
+    pub(super) code: BlockCode,
+    volume_id: u64,
+    put_pace: Pace,
+    get_pace: Pace,
+}
+
+impl Store {
+    pub(super) fn new(medium: Medium, code: BlockCode, volume_id: u64) -> Self {
+        Self { medium, code, volume_id, put_pace: Pace::default(), get_pace: Pace::default() }
+    }
+
+    /// Ties a block to its place and volume, so that a misplaced one fails its checksum.
+    fn tag(&self, place: PhysicalBlock, domain: Domain) -> u64 {
+        Generator::stream(self.volume_id, 2 * place.0 + domain as u64).word()
+    }
+
+    /// Whether the code serves this block as its next write will find it.
+    pub(super) fn serves(&self, place: PhysicalBlock) -> Result<bool> {
+        let mut defects = Vec::new();
+        self.medium.defects_ahead(place, &mut defects)?;
+        Ok(self.code.serves(&defects))
+    }
+
+    /// Stores each block in its place, on all cores; `None` where it could not be masked.
+    pub(super) fn put(
+        self: &Arc<Self>,
+        places: &[PhysicalBlock],
+        blocks: &[Block],
+        kind: Kind,
+    ) -> Result<Vec<Option<Entry>>> {
+        let share = self.put_pace.share_of(places.len());
+        let mut shares = places.chunks(share).zip(blocks.chunks(share));
+        let (own_places, own_blocks) = shares.next().unwrap_or_default();
+        let delegate = |(places, blocks): (&[PhysicalBlock], &[Block])| {
+            let (store, places, blocks) = (Arc::clone(self), places.to_vec(), blocks.to_vec());
+            Helped::start(move || store.put_here(&places, &blocks, kind, Domain::Block))
+        };
+        let helped: Vec<_> = shares.map(delegate).collect();
+        let own = || self.put_here(own_places, own_blocks, kind, Domain::Block);
+        // Even after a failure every share must end before its places are handed out again.
+        let mut results = vec![self.put_pace.time(own_places.len(), own)];
+        results.extend(helped.into_iter().map(Helped::wait));
+        Ok(results.into_iter().collect::<Result<Vec<_>>>()?.concat())
+    }
+
+    pub(super) fn put_here(
+        &self,
+        places: &[PhysicalBlock],
+        blocks: &[Block],
+        kind: Kind,
+        domain: Domain,
+    ) -> Result<Vec<Option<Entry>>> {
+        let block_words = self.code.shape().words();
+        let mut entries = Vec::with_capacity(places.len());
+        SCRATCH.with_borrow_mut(|(cells, defects)| {
+            cells.resize(cells.len().max(RUN_BLOCKS.min(places.len()) * block_words), 0);
+            let mut pending = 0;
+            for (index, (&place, block)) in places.iter().zip(blocks).enumerate() {
+                let words = &mut cells[pending * block_words..][..block_words];
+                let checksum = if kind == Kind::Raw {
+                    self.code.spell_raw(block, words);
+                    Some(0)
+                } else {
+                    self.medium.defects_ahead(place, defects)?;
+                    self.code.encode_tagged(block, self.tag(place, domain), defects, words).ok()
+                };
+                pending += usize::from(checksum.is_some());
+                entries.extend(checksum.map(|checksum| Some(Entry::new(place, kind, checksum))));
+                let next_adjoins = places.get(index + 1) == Some(&PhysicalBlock(place.0 + 1));
+                if checksum.is_none() || !next_adjoins || pending == RUN_BLOCKS {
+                    let first = entries.len() - pending;
+                    let run = &cells[..pending * block_words];
+                    self.program_and_verify(places[first], run, kind, &mut entries[first..])?;
+                    pending = 0;
+                }
+                entries.resize(index + 1, None);
+            }
+            Ok(entries)
+        })
+    }
+
+    /// Clears the entry of each block whose cells do not hold what was asked of them.
+    fn program_and_verify(
+        &self,
+        first: PhysicalBlock,
+        cells: &[u64],
+        kind: Kind,
+        entries: &mut [Option<Entry>],
+    ) -> Result<()> {
+        if entries.is_empty() {
+            return Ok(());
+        }
+        self.medium.program_run(first, cells)?;
+        if kind != Kind::Raw {
+            let (held, words) =
+                (self.medium.sense_run(first, entries.len())?, self.code.shape().words());
+            for (entry, (asked, held)) in
+                entries.iter_mut().zip(cells.chunks(words).zip(held.chunks(words)))
+            {
+                entry.take_if(|_| asked != held);
+            }
+        }
+        Ok(())
+    }
+
+    /// Reads each entry's block, on all cores. An unreadable one is left as zeros.
+    pub(super) fn get(
+        self: &Arc<Self>,
+        entries: &[Entry],
+        scrutiny: Scrutiny,
+        blocks: &mut [Block],
+    ) -> Result<Vec<Reading>> {
+        let share = self.get_pace.share_of(entries.len());
+        let (own_entries, other_entries) = entries.split_at(share.min(entries.len()));
+        let (own_blocks, other_blocks) = blocks.split_at_mut(own_entries.len());
+        let delegate = |entries: &[Entry]| {
+            let (store, entries) = (Arc::clone(self), entries.to_vec());
+            Helped::start(move || {
+                let mut blocks = vec![[0; size_of::<Block>()]; entries.len()];
+                store.get_here(&entries, scrutiny, &mut blocks).map(|readings| (readings, blocks))
+            })
+        };
+        let helped: Vec<_> = other_entries.chunks(share).map(delegate).collect();
+        let mut readings =
+            self.get_pace.time(share, || self.get_here(own_entries, scrutiny, own_blocks))?;
+        for (helped, blocks) in helped.into_iter().zip(other_blocks.chunks_mut(share)) {
+            let (their_readings, their_blocks) = helped.wait()?;
+            readings.extend(their_readings);
+            blocks.copy_from_slice(&their_blocks);
+        }
+        Ok(readings)
+    }
+
+    pub(super) fn get_one(
+        &self,
+        entry: Entry,
+        scrutiny: Scrutiny,
+        block: &mut Block,
+    ) -> Result<Reading> {
+        Ok(self.get_here(&[entry], scrutiny, std::slice::from_mut(block))?[0])
+    }
+
+    fn get_here(
+        &self,
+        entries: &[Entry],
+        scrutiny: Scrutiny,
+        blocks: &mut [Block],
+    ) -> Result<Vec<Reading>> {
+        let adjoin = |one: &Entry, next: &Entry| {
+            one.place().is_some_and(|place| next.place() == Some(PhysicalBlock(place.0 + 1)))
+        };
+        let mut readings = Vec::with_capacity(entries.len());
+        for run in entries.chunk_by(adjoin) {
+            let blocks = &mut blocks[readings.len()..];
+            let Some(first) = run[0].place() else {
+                blocks[0].fill(0);
+                readings.push(if run[0] == Entry::EMPTY {
+                    Reading::Clean
+                } else {
+                    Reading::Unreadable
+                });
+                continue;
+            };
+            let cells = self.medium.sense_run(first, run.len())?;
+            let cells = (first.0..).map(PhysicalBlock).zip(cells.chunks(self.code.shape().words()));
+            for ((&entry, (place, cells)), block) in run.iter().zip(cells).zip(blocks) {
+                readings.push(self.decode(entry, place, cells, scrutiny, block));
+            }
+        }
+        Ok(readings)
+    }
+
+    fn decode(
+        &self,
+        entry: Entry,
+        place: PhysicalBlock,
+        cells: &[u64],
+        scrutiny: Scrutiny,
+        block: &mut Block,
+    ) -> Reading {
+        if entry.kind() == Kind::Raw {
+            self.code.read_raw(cells, block);
+            return Reading::Clean;
+        }
+        let decoded =
+            self.code.decode_tagged(cells, self.tag(place, Domain::Block), scrutiny, block);
+        match decoded.ok().filter(|decoded| entry.has_checksum(decoded.checksum)) {
+            Some(Decoded { corrected_cells: 0, .. }) => Reading::Clean,
+            Some(Decoded { corrected_cells: cells, .. }) => Reading::Corrected { cells },
+            None => {
+                block.fill(0);
+                Reading::Unreadable
+            }
+        }
+    }
+
+    /// The commit record in this place, if there is one, and whether it needed no correction.
+    pub(super) fn get_record(&self, place: PhysicalBlock) -> Result<Option<(Block, bool)>> {
+        let cells = self.medium.sense_unused(place)?;
+        if cells.iter().all(|&word| word == 0) {
+            return Ok(None);
+        }
+        let (tag, mut block) = (self.tag(place, Domain::Record), [0; size_of::<Block>()]);
+        let decoded = self.code.decode_tagged(&cells, tag, Scrutiny::Data, &mut block);
+        Ok(decoded.ok().map(|decoded| (block, decoded.corrected_cells == 0)))
+    }
+}

@@ -1,0 +1,37 @@
+//! Devices and faults for the tests of this layer and those above.
+
+use std::path::Path;
+
+use super::{Device, FormatOptions, LogicalBlock};
+use crate::cell::Levels;
+use crate::code::block::CodeName;
+use crate::defects::{DefectKind, DefectMap, Recipe};
+pub(crate) use crate::medium::power_cut::Recording;
+use crate::medium::{Medium, PhysicalBlock};
+
+/// Four levels with 1% of mixed defects, and nothing left to chance.
+pub(crate) fn options(size_bytes: u64) -> FormatOptions {
+    let map = DefectMap::generated(Levels::new(4).unwrap(), Recipe::new(0.01, DefectKind::Mixed));
+    let mut options = FormatOptions::new(size_bytes, map.unwrap()).code(CodeName::Planes);
+    options.volume_id = Some(1);
+    options
+}
+
+pub(crate) fn format(path: &Path, size_bytes: u64) -> Device {
+    Device::format(path, &options(size_bytes)).unwrap()
+}
+
+/// Makes a stored block unreadable.
+pub(crate) fn destroy(device: &Device, block: LogicalBlock) {
+    erase(device, device.locate(block).expect("the block is stored"));
+}
+
+pub(crate) fn erase(device: &Device, place: PhysicalBlock) {
+    device.medium().program(place, &device.code().blank_cells()).unwrap();
+}
+
+impl AsRef<Medium> for Device {
+    fn as_ref(&self) -> &Medium {
+        self.medium()
+    }
+}

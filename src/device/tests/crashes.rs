@@ -1,0 +1,66 @@
+//! Power cuts and a full host disk, at every write.
+
+use super::*;
+use crate::device::testing::Recording;
+
+#[test]
+fn a_power_cut_at_any_write_leaves_a_commit_no_older_than_the_last() {
+    let mut random = crate::testing::generator(44);
+    let (_folder, path, device) = formatted(&options(1 << 17));
+    // Go round the medium first, so that stale blocks and records lie everywhere.
+    let mut versions = Vec::new();
+    for _ in 0..20 {
+        versions = fill(&device, &mut random);
+        device.commit().unwrap();
+    }
+    let recording = Recording::start(&device, &path);
+    let mut commits = vec![(0, versions.clone())];
+    for round in 0..24 {
+        for _ in 0..=random.below(3) {
+            let block = random.below(device.blocks());
+            versions[block as usize] = random.word();
+            write(&device, block, &[versions[block as usize]]).unwrap();
+        }
+        device.trim(LogicalBlock(round), 1).unwrap();
+        versions[round as usize] = 0;
+        if round % 13 == 12 { device.close() } else { device.commit() }.unwrap();
+        commits.push((recording.position(), versions.clone()));
+    }
+    recording.for_each_cut(&mut random, |cut, position| {
+        let device = Device::open(cut, Access::ReadWrite).unwrap();
+        let durable = commits.iter().rposition(|&(end, _)| end <= position).unwrap();
+        let found =
+            commits[durable..].iter().take(2).find(|(_, versions)| holds(&device, versions));
+        let mut versions = found.unwrap_or_else(|| panic!("cut at {position}")).1.clone();
+        assert_space_adds_up(&device);
+        versions[0] = 99;
+        write(&device, 0, &[99]).unwrap();
+        device.commit().unwrap();
+        drop(device);
+        assert!(holds(&Device::open(cut, Access::ReadOnly).unwrap(), &versions));
+    });
+}
+
+#[test]
+fn a_full_host_is_an_error_at_any_write_and_room_ends_it() {
+    let mut random = crate::testing::generator(45);
+    let (_folder, path, device) = formatted(&options(1 << 16));
+    let mut versions = fill(&device, &mut random);
+    let mut failures = 0;
+    for writes_until_full in (0..14).cycle().take(42) {
+        versions[3] = random.word();
+        device.medium().fill_host_after(Some(writes_until_full));
+        let attempt = || write(&device, 3, &versions[3..4]).and_then(|()| device.commit());
+        if let Err(error) = attempt() {
+            assert!(error.is_host_full(), "{error}");
+            failures += 1;
+        }
+        device.medium().fill_host_after(None);
+        attempt().unwrap();
+        assert_space_adds_up(&device);
+        let copy = path.with_extension("copy");
+        std::fs::copy(&path, &copy).unwrap();
+        assert!(holds(&Device::open(copy, Access::ReadOnly).unwrap(), &versions));
+    }
+    assert!(failures > 12);
+}
