@@ -2,11 +2,11 @@
 
 use psmcfs::cell::Defect;
 use psmcfs::code::paper::Construction::{One, StuckAt, Three, Trivial, Two};
-use psmcfs::code::paper::{Bounds, Code, DecodeError, Design, ShiftStore};
+use psmcfs::code::paper::{Bounds, Code, Construction, DecodeError, Design, ShiftStore};
 
 use crate::support::*;
 
-fn exhaust(construction: psmcfs::code::paper::Construction, q: u32, cells: usize, floors: &[u8]) {
+fn exhaust(construction: Construction, q: u32, cells: usize, floors: &[u8]) {
     let design = design(q, cells, floors);
     let code = code(construction, &design);
     assert_masks_all(&code, &placements(q, cells, floors));
@@ -67,8 +67,8 @@ fn construction_2_masks_over_prime_and_extension_fields() {
 #[test]
 fn construction_3_masks_with_every_store_and_field() {
     use ShiftStore::{Digits, Marker, Plain};
-    let cases: [(u32, usize, &[u8], u32, &[ShiftStore]); 12] = [
-        (2, 8, &[1; 2], 2, &[Plain]),
+    let cases = [
+        (2, 8, &[1; 2][..], 2, &[Plain][..]),
         (3, 7, &[1; 3], 2, &[Plain, Digits]),
         (4, 6, &[1; 5], 2, &[Marker, Plain, Digits]),
         (4, 5, &[1; 3], 2, &[Marker, Plain, Digits]),

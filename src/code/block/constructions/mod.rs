@@ -1,1 +1,91 @@
-//! The paper's constructions as block codes.
+//! The paper's constructions as codes for whole blocks; docs/format-constructions.md has the layout.
+//!
+//! A block is a row of equal codewords. Its message is scrambled first, so that past the guarantee
+//! constant data masks as often as random data does.
+
+mod binary;
+mod generic;
+mod packed;
+mod rule;
+mod sizing;
+mod spec;
+mod stream;
+#[cfg(test)]
+mod tests;
+
+pub(super) use sizing::size;
+pub(super) use spec::{Family, Spec};
+
+use self::generic::Generic;
+use self::packed::Packed;
+use self::spec::Geometry;
+use super::Block;
+use super::masking::Masking;
+use crate::cell::packed::Shape;
+use crate::cell::{Defect, Levels};
+use crate::code::CannotMask;
+
+/// Maps a block's stream of bits to its packed cells.
+trait Codewords: Send + Sync {
+    /// Fills all of `cells`.
+    fn encode(
+        &self,
+        stream: &[u64],
+        defects: &[Defect],
+        cells: &mut [u64],
+    ) -> Result<(), CannotMask>;
+
+    /// Sets the bits of `stream`, which is zero. `None` if the cells are visibly no codewords.
+    fn decode(&self, cells: &[u64], stream: &mut [u64]) -> Option<()>;
+}
+
+struct Constructed {
+    geometry: Geometry,
+    codewords: Box<dyn Codewords>,
+}
+
+/// `None` if the spec names no code for these levels, or one past the limits.
+pub(super) fn build(spec: &Spec, levels: Levels) -> Option<Box<dyn Masking>> {
+    let geometry = Geometry::of(spec, levels)?;
+    let codewords: Box<dyn Codewords> = match Packed::new(&geometry) {
+        Some(packed) => Box::new(packed),
+        None => Box::new(Generic::new(&geometry)?),
+    };
+    Some(Box::new(Constructed { geometry, codewords }))
+}
+
+impl Masking for Constructed {
+    fn shape(&self) -> Shape {
+        self.geometry.shape()
+    }
+
+    fn encode(
+        &self,
+        data: &Block,
+        check: u64,
+        defects: &[Defect],
+        cells: &mut [u64],
+    ) -> Result<(), CannotMask> {
+        if self.geometry.is_hopeless(defects) {
+            return Err(CannotMask);
+        }
+        let stream = stream::scramble(data, check, self.geometry.stream_bits());
+        self.codewords.encode(&stream, defects, cells)
+    }
+
+    fn decode(&self, cells: &[u64], data: &mut Block) -> Option<u64> {
+        let mut stream = vec![0; self.geometry.stream_bits().div_ceil(64)];
+        self.codewords.decode(cells, &mut stream)?;
+        Some(stream::unscramble(&stream, data))
+    }
+
+    fn load(&self, defects: &[Defect]) -> f64 {
+        let Geometry { rule, layout, strength, .. } = &self.geometry;
+        let demand = rule.demand(defects, layout.cells);
+        demand.map_or(f64::INFINITY, |demand| demand as f64 / *strength as f64)
+    }
+
+    fn description(&self) -> String {
+        self.geometry.to_string()
+    }
+}

@@ -49,7 +49,9 @@ fn echelon(matrix: &Matrix, demands: &[Demand]) -> Option<Vec<Row>> {
     let field = matrix.field();
     let mut rows: Vec<Row> = Vec::new();
     for &demand in demands {
-        let mut rest: Vec<u8> = matrix.column(demand.cell).collect();
+        // Padded to whole vectors: on short columns an odd end would take most of the time.
+        let mut rest = vec![0; matrix.rows().next_multiple_of(32)];
+        rest.iter_mut().zip(matrix.column(demand.cell)).for_each(|(it, entry)| *it = entry);
         let mut coordinates = Vec::with_capacity(rows.len() + 1);
         for row in &rows {
             let coordinate = rest[row.pivot];

@@ -65,8 +65,12 @@ impl Inner {
         }
     }
 
-    /// The polynomial g, constant first, if column j of the matrix is x^j modulo g.
-    /// The code must exist at some length.
+    /// Whether column j of the matrix is x^j modulo some polynomial.
+    pub(crate) const fn has_generator(self) -> bool {
+        matches!(self, Self::Parity | Self::Bch { extended: false, .. })
+    }
+
+    /// That polynomial, constant first. The code must exist at some length.
     pub(crate) fn generator(self, field: &'static Field) -> Option<Vec<u8>> {
         match self {
             Self::Parity => Some(vec![field.negate(1), 1]),

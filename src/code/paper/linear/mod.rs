@@ -10,7 +10,8 @@ mod matrix;
 
 pub(crate) use catalogue::Catalogue;
 pub(super) use catalogue::search;
-pub(super) use condition::{RowCondition, Unmet};
+pub(crate) use condition::RowCondition;
+pub(super) use condition::Unmet;
 pub(crate) use echelon::Demand;
 pub(super) use echelon::find_mask;
 pub(crate) use inner::Inner;

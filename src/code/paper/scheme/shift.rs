@@ -3,15 +3,12 @@
 //! After the shift every cell gains a correction from 0 to Q - 1. A defective cell is *critical*
 //! if some correction would take it out of its range; the inner code must then fix that correction.
 
-use serde::{Deserialize, Serialize};
-
 use super::{Digits, Layout, minus, plus};
 use crate::cell::{LevelRange, Levels};
 use crate::code::paper::linear::Demand;
 
 /// How Construction III keeps its shift z in cells that may be defective themselves.
-// Images store it: variants keep their order.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ShiftStore {
     /// The paper's way, for q >= 2Q. The last cell holds z, or z + q - Q if z is 0 or below the
@@ -122,10 +119,11 @@ impl Shifter {
             .filter(|&shift| self.write(shift, ranges, tail).is_some())
             .collect();
         shifts.sort_by_key(|&shift| std::cmp::Reverse(safe[usize::from(shift)]));
-        shifts.into_iter().take(MOST_SHIFTS_TRIED).find_map(|shift| {
-            self.write(shift, ranges, tail)?;
-            Some((shift, solve(&self.critical_cells(cells, shift)?)?))
-        })
+        let possible = (shifts.into_iter())
+            .filter_map(|shift| Some((shift, self.critical_cells(cells, shift)?)));
+        let (shift, solution) = (possible.take(MOST_SHIFTS_TRIED))
+            .find_map(|(shift, critical)| Some((shift, solve(&critical)?)))?;
+        self.write(shift, ranges, tail).map(|()| (shift, solution))
     }
 
     fn safe_cells_by_shift(self, cells: &[Demand]) -> Vec<i32> {
