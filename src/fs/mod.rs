@@ -1,1 +1,206 @@
-//! The fs layer.
+//! A POSIX filesystem on the device's 4 KiB blocks. It knows nothing of cells or of FUSE.
+//!
+//! All metadata is in one B+tree ([`tree`], [`record`]), changed in [`transaction`]s under one
+//! lock. Whole blocks of file data are encoded and decoded outside that lock. The device's commits
+//! are atomic and happen only between transactions, so there is no journal; while a [`Filesystem`]
+//! is open, nothing else may commit its device.
+//!
+//! Files are named by inode number. Permissions and file locks are the kernel's business.
+
+mod allocation;
+mod attributes;
+mod check;
+mod contents;
+mod directory;
+mod error;
+mod extents;
+mod locate;
+mod mirror;
+mod namespace;
+mod paths;
+mod reclaim;
+mod record;
+mod runs;
+mod scrub;
+mod space;
+mod superblock;
+mod survey;
+#[cfg(test)]
+mod tests;
+mod time;
+mod transaction;
+mod tree;
+mod xattr;
+
+use parking_lot::{Mutex, RwLock};
+use rustc_hash::FxHashMap;
+
+pub(crate) use self::allocation::Allocation;
+pub(crate) use self::attributes::{Attributes, Changes};
+pub(crate) use self::check::{Findings, Repair, check, repair};
+pub(crate) use self::contents::Seek;
+pub(crate) use self::directory::Listed;
+pub(crate) use self::error::{Error, Result};
+pub(crate) use self::namespace::{NewFile, Rename};
+pub(crate) use self::record::{Kind, MAX_NAME_BYTES, Owner, ROOT};
+pub(crate) use self::scrub::MetadataScrub;
+pub(crate) use self::xattr::SetXattr;
+
+use self::record::{Inode, Key};
+use self::superblock::Superblock;
+use self::transaction::{Purpose, State, Transaction};
+use self::tree::{Link, Node};
+use crate::device::Device;
+
+/// Locks are taken in the order of the fields.
+pub(crate) struct Filesystem {
+    /// Shared by the writers that hold staged blocks. Whoever holds it alone sees all spares.
+    staging: RwLock<()>,
+    /// Lets a commit wait for the one before it without holding up other work.
+    committing: Mutex<()>,
+    shared: Mutex<Shared>,
+    device: Device,
+}
+
+struct Shared {
+    state: State,
+    references: References,
+}
+
+/// How often each inode has been handed out and not yet forgotten.
+#[derive(Default)]
+struct References(FxHashMap<u64, u64>);
+
+impl References {
+    fn add(&mut self, number: u64) {
+        *self.0.entry(number).or_default() += 1;
+    }
+}
+
+/// What `statfs` tells, in 4 KiB blocks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Usage {
+    pub(crate) blocks: u64,
+    pub(crate) free_blocks: u64,
+    /// The free blocks that file data may take.
+    pub(crate) available_blocks: u64,
+    pub(crate) inodes: u64,
+    /// An estimate: inodes take space as they come.
+    pub(crate) free_inodes: u64,
+}
+
+impl Filesystem {
+    /// Writes and commits an empty filesystem on a new device.
+    pub(crate) fn format(device: &Device, owner: Owner) -> Result<()> {
+        let mut state = State::new(device, Superblock::EMPTY);
+        state.transact(device, Purpose::Free, |transaction| {
+            transaction.tree.cache.put(Node::new(Link::ROOT.address, 0, Key::ALL, []));
+            transaction.put_inode(ROOT, &Inode::new(Kind::Directory, 0o755, owner, ROOT))
+        })?;
+        state.commit(device)
+    }
+
+    /// Opens even a damaged filesystem. If it is writable, finishes what a crash cut short.
+    pub(crate) fn open(device: Device) -> Result<Self> {
+        let (mut state, unfinished) = survey::load(&device, false)?;
+        if !device.is_read_only() {
+            unfinished.into_iter().for_each(|number| state.reclaim_or_log(&device, number));
+        }
+        let shared = Mutex::new(Shared { state, references: References::default() });
+        Ok(Self { staging: RwLock::new(()), committing: Mutex::new(()), shared, device })
+    }
+
+    pub(crate) fn device(&self) -> &Device {
+        &self.device
+    }
+
+    /// Makes every finished operation durable. Others can go on while the medium is flushed.
+    pub(crate) fn commit(&self) -> Result<()> {
+        if self.device.is_read_only() {
+            return Ok(());
+        }
+        let _turn = self.committing.lock();
+        let mut shared = self.shared.lock();
+        shared.state.write_out(&self.device)?;
+        let commit = self.device.begin_commit()?;
+        drop(shared);
+        Ok(commit.finish()?)
+    }
+
+    /// Forgets all references, which frees the files that have no name, and commits a last time.
+    pub(crate) fn close(&self) -> Result<()> {
+        self.referenced_inodes().into_iter().for_each(|number| self.forget(number, u64::MAX));
+        let mut shared = self.shared.lock();
+        shared.state.write_out(&self.device)?;
+        Ok(self.device.close()?)
+    }
+
+    pub(crate) fn usage(&self) -> Usage {
+        /// About what two copies of an inode, a name and an extent leave room for.
+        const INODES_PER_BLOCK: u64 = 8;
+        let State { space, superblock, .. } = &self.shared.lock().state;
+        Usage {
+            blocks: self.device.blocks(),
+            free_blocks: space.free_blocks(),
+            available_blocks: space.available_blocks(),
+            inodes: superblock.inodes,
+            free_inodes: space.available_blocks() * INODES_PER_BLOCK,
+        }
+    }
+
+    /// Gives back `count` references. A file without a name goes with its last reference.
+    pub(crate) fn forget(&self, number: u64, count: u64) {
+        let mut shared = self.shared.lock();
+        let Some(held) = shared.references.0.get_mut(&number) else { return };
+        *held = held.saturating_sub(count);
+        if *held == 0 {
+            shared.references.0.remove(&number);
+            shared.reclaim_if_unused(&self.device, number);
+        }
+    }
+
+    pub(crate) fn referenced_inodes(&self) -> Vec<u64> {
+        self.shared.lock().references.0.keys().copied().collect()
+    }
+
+    /// Commits and empties the cache, so that the next read of anything meets the medium.
+    pub(crate) fn drop_caches(&self) -> Result<()> {
+        let committed = self.commit();
+        self.shared.lock().state.cache.drop_clean();
+        committed
+    }
+
+    fn view<T>(&self, look: impl FnOnce(&mut Transaction<'_>) -> Result<T>) -> Result<T> {
+        look(&mut self.shared.lock().state.view(&self.device))
+    }
+
+    /// Runs `work` under the lock. If it runs out of spare blocks, which other threads may have
+    /// staged, it runs once more when they hold none.
+    fn locked<T>(&self, mut work: impl FnMut(&mut Shared) -> Result<T>) -> Result<T> {
+        let outcome = work(&mut self.shared.lock());
+        if !matches!(outcome, Err(Error::WornOut)) {
+            return outcome;
+        }
+        let _alone = self.staging.write();
+        work(&mut self.shared.lock())
+    }
+
+    fn transact<T>(
+        &self,
+        purpose: Purpose,
+        mut change: impl FnMut(&mut Transaction<'_>) -> Result<T>,
+    ) -> Result<T> {
+        self.locked(|shared| shared.state.transact(&self.device, purpose, &mut change))
+    }
+}
+
+impl Shared {
+    fn reclaim_if_unused(&mut self, device: &Device, number: u64) {
+        if self.state.superblock.unfinished_inodes > 0
+            && !self.references.0.contains_key(&number)
+            && !device.is_read_only()
+        {
+            self.state.reclaim_or_log(device, number);
+        }
+    }
+}

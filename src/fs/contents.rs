@@ -1,0 +1,202 @@
+//! Reading and writing files.
+//!
+//! Whole blocks are coded outside the lock. A part of a block is read, changed and written under
+//! it, so that no writer loses another's bytes. Bytes past the end of a file are zeros.
+
+use std::ops::Range;
+
+use super::Filesystem;
+use super::error::{Error, Result};
+use super::record::{BLOCK, MAX_FILE_BYTES, Place};
+use super::runs::{Run, length};
+use super::time::Timestamp;
+use super::transaction::{Purpose, State};
+use crate::code::block::{BLOCK_BYTES, Block};
+use crate::device::{Device, LogicalBlock, Staged};
+
+/// The most that is staged at once.
+const STEP_BYTES: usize = 1 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Seek {
+    Data,
+    Hole,
+}
+
+impl Filesystem {
+    /// Tells how many bytes were read: fewer than asked for only at the end of the file. The rest
+    /// of `buffer` may be overwritten. It is quickest if `offset` and `buffer` are whole blocks.
+    pub(crate) fn read(&self, number: u64, offset: u64, buffer: &mut [u8]) -> Result<usize> {
+        let mut shared = self.shared.lock();
+        let mut view = shared.state.view(&self.device);
+        let left_bytes = view.regular_file(number)?.size_bytes.saturating_sub(offset);
+        let count = buffer.len().min(left_bytes as usize);
+        if count == 0 {
+            return Ok(0);
+        }
+        let blocks = view.resolve(number, blocks_touching(offset..offset + count as u64))?;
+        let whole_bytes = blocks.len() * BLOCK_BYTES;
+        let lookup = self.device.lookup(blocks.into_iter().map(|block| block.map(LogicalBlock)));
+        drop(shared);
+        let skipped = (offset % BLOCK) as usize;
+        if skipped == 0 && whole_bytes <= buffer.len() {
+            lookup.read(&mut buffer[..whole_bytes])?;
+        } else {
+            let mut whole = vec![0; whole_bytes];
+            lookup.read(&mut whole)?;
+            buffer[..count].copy_from_slice(&whole[skipped..skipped + count]);
+        }
+        Ok(count)
+    }
+
+    /// Tells how many bytes were written. If they are too few, writing the rest gives the error.
+    pub(crate) fn write(&self, number: u64, offset: u64, data: &[u8]) -> Result<usize> {
+        let room_bytes = MAX_FILE_BYTES.saturating_sub(offset) as usize;
+        if room_bytes == 0 && !data.is_empty() {
+            return Err(Error::FileTooLarge);
+        }
+        let data = &data[..data.len().min(room_bytes)];
+        let (mut done, mut step_bytes) = (0, STEP_BYTES);
+        while done < data.len() {
+            let (at, rest) = (offset + done as u64, &data[done..]);
+            let skipped = (at % BLOCK) as usize;
+            let step = if skipped > 0 || rest.len() < BLOCK_BYTES {
+                let part = &rest[..rest.len().min(BLOCK_BYTES - skipped)];
+                self.locked(|shared| shared.state.write_part(&self.device, number, at, part))
+            } else {
+                let whole = &rest[..rest.len().min(step_bytes) / BLOCK_BYTES * BLOCK_BYTES];
+                // What a step cannot place is coded in vain, so follow what the last one managed.
+                self.write_blocks(number, at, whole)
+                    .inspect(|&count| step_bytes = STEP_BYTES.min(2 * count))
+            };
+            match step {
+                Ok(count) => done += count,
+                Err(error) if done == 0 => return Err(error),
+                Err(_) => break,
+            }
+        }
+        Ok(done)
+    }
+
+    fn write_blocks(&self, number: u64, offset: u64, data: &[u8]) -> Result<usize> {
+        let attempt = || {
+            let staged = self.device.stage(data)?;
+            let bytes = offset..offset + staged.len() as u64 * BLOCK;
+            self.shared.lock().state.place(&self.device, number, bytes, staged)
+        };
+        let together = self.staging.read();
+        let outcome = attempt();
+        drop(together);
+        if !matches!(outcome, Err(Error::WornOut)) {
+            return outcome;
+        }
+        let _alone = self.staging.write();
+        self.commit()?;
+        // Staging less leaves more for the metadata, when that is what there was no room for.
+        match attempt() {
+            Err(Error::WornOut) => {
+                let first = &data[..BLOCK_BYTES];
+                self.shared.lock().state.write_part(&self.device, number, offset, first)
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// The first offset from `offset` on that is in data or in a hole. The end counts as a hole.
+    pub(crate) fn seek(&self, number: u64, offset: u64, target: Seek) -> Result<u64> {
+        self.view(|view| {
+            let size_bytes = view.regular_file(number)?.size_bytes;
+            let mut next = offset;
+            while next < size_bytes {
+                let extent = view.extent_at(number, next / BLOCK)?;
+                if (extent.place == Place::Hole) == (target == Seek::Hole) {
+                    return Ok(next);
+                }
+                next = extent.blocks.end * BLOCK;
+            }
+            (target == Seek::Hole && offset < size_bytes)
+                .then_some(size_bytes)
+                .ok_or(Error::PastEnd)
+        })
+    }
+}
+
+impl State {
+    /// Writes within one block.
+    fn write_part(&mut self, device: &Device, number: u64, at: u64, part: &[u8]) -> Result<usize> {
+        self.finish_truncation(device, number)?;
+        let bytes = at..at + part.len() as u64;
+        let mut block = self.block_without(device, number, &bytes)?.unwrap_or([0; BLOCK_BYTES]);
+        block[(at % BLOCK) as usize..][..part.len()].copy_from_slice(part);
+        let staged = self.stage(device, &block)?;
+        self.place(device, number, bytes, staged)
+    }
+
+    /// The block that holds `bytes`, with those zeroed; `None` in a hole. It is not read if nothing
+    /// of it would be left, so that overwriting heals the short last block of a file too.
+    fn block_without(
+        &mut self,
+        device: &Device,
+        number: u64,
+        bytes: &Range<u64>,
+    ) -> Result<Option<Block>> {
+        let mut view = self.view(device);
+        let (index, skipped) = (bytes.start / BLOCK, (bytes.start % BLOCK) as usize);
+        let used_end = view.regular_file(number)?.size_bytes.min((index + 1) * BLOCK);
+        let mut block = [0; BLOCK_BYTES];
+        if skipped == 0 && bytes.end >= used_end {
+            return Ok((view.extent_at(number, index)?.place != Place::Hole).then_some(block));
+        }
+        let Some(logical) = view.resolve(number, index..index + 1)?[0] else { return Ok(None) };
+        device.read_block(LogicalBlock(logical), &mut block)?;
+        block[skipped..][..length(bytes) as usize].fill(0);
+        Ok(Some(block))
+    }
+
+    fn stage<'a>(&mut self, device: &'a Device, block: &Block) -> Result<Staged<'a>> {
+        self.with_spares(device, |_| Ok(device.stage(block)?))
+    }
+
+    /// Stages the block that holds `bytes` with those zeroed, unless they are in a hole.
+    pub(super) fn stage_zeroed<'a>(
+        &mut self,
+        device: &'a Device,
+        number: u64,
+        bytes: Range<u64>,
+    ) -> Result<Option<Staged<'a>>> {
+        let block = self.block_without(device, number, &bytes)?;
+        block.map(|block| self.stage(device, &block)).transpose()
+    }
+
+    /// Makes `staged` the blocks that hold the first of `bytes`, and tells how many those are.
+    pub(super) fn place(
+        &mut self,
+        device: &Device,
+        number: u64,
+        bytes: Range<u64>,
+        staged: Staged<'_>,
+    ) -> Result<usize> {
+        self.finish_truncation(device, number)?;
+        let blocks = blocks_touching(bytes.clone());
+        let (runs, end) = self.transact(device, Purpose::Alter, |transaction| {
+            let mut inode = transaction.regular_file(number)?;
+            let runs = transaction.map_some(number, &mut inode, blocks.clone())?;
+            let end = bytes.end.min((blocks.start + runs.iter().map(length).sum::<u64>()) * BLOCK);
+            inode.size_bytes = inode.size_bytes.max(end);
+            inode.mark_modified(Timestamp::now());
+            transaction.put_inode(number, &inode)?;
+            transaction.written.clone_from(&runs);
+            Ok((runs, end))
+        })?;
+        install(staged, runs);
+        Ok((end - bytes.start) as usize)
+    }
+}
+
+pub(super) fn install(staged: Staged<'_>, runs: Vec<Run>) {
+    staged.install(runs.into_iter().flatten().map(LogicalBlock));
+}
+
+pub(super) fn blocks_touching(bytes: Range<u64>) -> Range<u64> {
+    bytes.start / BLOCK..bytes.end.div_ceil(BLOCK)
+}

@@ -1,0 +1,65 @@
+//! Metadata is stored twice, so that one lost block never costs more than a file's own data.
+
+use super::error::Result;
+use crate::code::block::{BLOCK_BYTES, Block};
+use crate::device::{self, Device, LogicalBlock, Mirror};
+
+/// The logical blocks of the two copies.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct Address(pub(super) [u64; 2]);
+
+impl Address {
+    pub(super) fn first(self) -> u64 {
+        self.0[0]
+    }
+
+    pub(super) fn runs(self) -> [std::ops::Range<u64>; 2] {
+        self.0.map(|block| block..block + 1)
+    }
+}
+
+/// What the block holds, or `None` if it is unreadable.
+pub(super) fn read_copy(device: &Device, block: u64) -> Result<Option<Block>> {
+    let mut bytes = [0; BLOCK_BYTES];
+    match device.read_block(LogicalBlock(block), &mut bytes) {
+        Ok(()) => Ok(Some(bytes)),
+        Err(device::Error::Unreadable { .. }) => Ok(None),
+        Err(error) => Err(error.into()),
+    }
+}
+
+/// How much of the medium a read looks at.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Copies {
+    FirstGood,
+    Both,
+}
+
+pub(super) struct Found<T> {
+    pub(super) value: T,
+    /// The other copy is bad or differs.
+    pub(super) is_degraded: bool,
+}
+
+/// The first copy that `parse` accepts.
+pub(super) fn read<T: PartialEq>(
+    device: &Device,
+    address: Address,
+    copies: Copies,
+    parse: impl Fn(Block) -> Option<T>,
+) -> Result<Option<Found<T>>> {
+    let copy = |index: usize| read_copy(device, address.0[index]).map(|read| read.and_then(&parse));
+    let Some(value) = copy(0)? else {
+        return Ok(copy(1)?.map(|value| Found { value, is_degraded: true }));
+    };
+    let is_degraded = copies == Copies::Both && copy(1)?.as_ref() != Some(&value);
+    Ok(Some(Found { value, is_degraded }))
+}
+
+pub(super) fn write(device: &Device, blocks: &[(Address, &Block)]) -> Result<()> {
+    for (index, mirror) in [Mirror::First, Mirror::Second].into_iter().enumerate() {
+        let copies = blocks.iter().map(|&(address, bytes)| (LogicalBlock(address.0[index]), bytes));
+        device.write_metadata(&copies.collect::<Vec<_>>(), mirror)?;
+    }
+    Ok(())
+}

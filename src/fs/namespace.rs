@@ -1,0 +1,288 @@
+//! Making, linking, removing and renaming files.
+
+use rustc_hash::FxHashSet;
+
+use super::Filesystem;
+use super::attributes::Attributes;
+use super::directory::Named;
+use super::error::{Error, Result};
+use super::record::{Entry, Inode, Key, Keys, Kind, MAX_VALUE_BYTES, Owner, Part, ROOT};
+use super::time::Timestamp;
+use super::transaction::{Purpose, Transaction};
+
+/// The most names of one file, as on ext4. Subdirectories have no such limit.
+pub(super) const MAX_LINKS: u32 = 65_000;
+const MAX_TARGET_BYTES: usize = libc::PATH_MAX as usize - 1;
+const SET_GID: u16 = libc::S_ISGID as u16;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct NewFile {
+    pub(crate) kind: Kind,
+    /// Only its permission bits count. The umask has been applied.
+    pub(crate) mode: u32,
+    pub(crate) owner: Owner,
+    /// The device that a device file stands for.
+    pub(crate) rdev: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Rename {
+    Replace,
+    NoReplace,
+    Exchange,
+}
+
+impl Rename {
+    /// From the `flags` of `renameat2(2)`.
+    pub(crate) fn of_flags(flags: u32) -> Result<Self> {
+        match flags {
+            0 => Ok(Self::Replace),
+            libc::RENAME_NOREPLACE => Ok(Self::NoReplace),
+            libc::RENAME_EXCHANGE => Ok(Self::Exchange),
+            _ => Err(Error::Invalid("these flags of rename are not supported")),
+        }
+    }
+}
+
+/// A directory and a name in it.
+type Location<'a> = (u64, &'a [u8]);
+
+impl Filesystem {
+    /// Makes anything but a symbolic link, and adds a reference to it.
+    pub(crate) fn create(&self, directory: u64, name: &[u8], new: NewFile) -> Result<Attributes> {
+        if new.kind == Kind::Symlink {
+            return Err(Error::Invalid("a symbolic link needs a target"));
+        }
+        self.add_name(|transaction| transaction.create((directory, name), new, b""))
+    }
+
+    /// Adds a reference to the new link.
+    pub(crate) fn symlink(
+        &self,
+        directory: u64,
+        name: &[u8],
+        target: &[u8],
+        owner: Owner,
+    ) -> Result<Attributes> {
+        match target.len() {
+            0 => return Err(Error::NotFound),
+            1..=MAX_TARGET_BYTES => {}
+            _ => return Err(Error::NameTooLong),
+        }
+        let new = NewFile { kind: Kind::Symlink, mode: 0o777, owner, rdev: 0 };
+        self.add_name(|transaction| transaction.create((directory, name), new, target))
+    }
+
+    pub(crate) fn read_link(&self, number: u64) -> Result<Vec<u8>> {
+        self.view(|view| {
+            let inode = view.inode(number)?;
+            if inode.kind != Kind::Symlink {
+                return Err(Error::Invalid("not a symbolic link"));
+            }
+            let target = view.tree.pieces(target_keys(number))?;
+            let is_whole = target.len() as u64 == inode.size_bytes;
+            is_whole.then_some(target).ok_or(Error::Inconsistent("a link's target is incomplete"))
+        })
+    }
+
+    /// Gives a file one more name, and adds a reference to it.
+    pub(crate) fn link(&self, number: u64, directory: u64, name: &[u8]) -> Result<Attributes> {
+        self.add_name(|transaction| {
+            let inode = transaction.inode(number)?;
+            transaction.check_vacant((directory, name))?;
+            match inode.links {
+                _ if inode.is_directory() => return Err(Error::DirectoryLink),
+                0 => return Err(Error::NotFound),
+                MAX_LINKS.. => return Err(Error::TooManyLinks),
+                _ => {}
+            }
+            let now = Timestamp::now();
+            transaction.attach((directory, name), number, inode.kind, now)?;
+            let inode = Inode { links: inode.links + 1, changed: now, ..inode };
+            transaction.put_inode(number, &inode).map(|()| Attributes::new(number, &inode))
+        })
+    }
+
+    pub(crate) fn unlink(&self, directory: u64, name: &[u8]) -> Result<()> {
+        self.drop_name(Purpose::Free, |transaction| transaction.remove((directory, name), false))
+    }
+
+    pub(crate) fn remove_directory(&self, directory: u64, name: &[u8]) -> Result<()> {
+        self.drop_name(Purpose::Free, |transaction| transaction.remove((directory, name), true))
+    }
+
+    /// `from` and `to` are each a directory and a name in it.
+    pub(crate) fn rename(&self, from: Location<'_>, to: Location<'_>, how: Rename) -> Result<()> {
+        self.drop_name(Purpose::Alter, |transaction| transaction.rename(from, to, how))
+    }
+
+    fn add_name(
+        &self,
+        add: impl Fn(&mut Transaction<'_>) -> Result<Attributes>,
+    ) -> Result<Attributes> {
+        self.locked(|shared| {
+            let attributes = shared.state.transact(&self.device, Purpose::Add, &add)?;
+            shared.references.add(attributes.inode);
+            Ok(attributes)
+        })
+    }
+
+    /// `change` tells which inode has lost a name.
+    fn drop_name(
+        &self,
+        purpose: Purpose,
+        change: impl Fn(&mut Transaction<'_>) -> Result<Option<u64>>,
+    ) -> Result<()> {
+        self.locked(|shared| {
+            if let Some(number) = shared.state.transact(&self.device, purpose, &change)? {
+                shared.reclaim_if_unused(&self.device, number);
+            }
+            Ok(())
+        })
+    }
+}
+
+pub(super) fn target_keys(number: u64) -> Keys {
+    let pieces = MAX_TARGET_BYTES.div_ceil(MAX_VALUE_BYTES) as u64;
+    Key::new(number, Part::Target, 0)..=Key::new(number, Part::Target, pieces - 1)
+}
+
+impl Transaction<'_> {
+    /// A directory that has been removed takes no new names.
+    fn live_directory(&mut self, number: u64) -> Result<Inode> {
+        Some(self.directory(number)?).filter(|inode| inode.links > 0).ok_or(Error::NotFound)
+    }
+
+    /// Gives the directory.
+    fn check_vacant(&mut self, (directory, name): Location<'_>) -> Result<Inode> {
+        let inode = self.live_directory(directory)?;
+        self.find(directory, name)?.map_or(Ok(inode), |_| Err(Error::Exists))
+    }
+
+    fn existing(&mut self, (directory, name): Location<'_>) -> Result<Option<(Named, Inode)>> {
+        self.live_directory(directory)?;
+        let named = self.find(directory, name)?;
+        named.map(|named| Ok((named, self.named_inode(named.inode)?))).transpose()
+    }
+
+    fn create(&mut self, at: Location<'_>, new: NewFile, target: &[u8]) -> Result<Attributes> {
+        let parent = self.check_vacant(at)?;
+        let mut inode = Inode::new(new.kind, new.mode as u16, new.owner, at.0);
+        if parent.permissions & SET_GID != 0 {
+            inode.owner.gid = parent.owner.gid;
+            inode.permissions |= if inode.is_directory() { SET_GID } else { 0 };
+        }
+        if matches!(new.kind, Kind::CharacterDevice | Kind::BlockDevice) {
+            inode.rdev = new.rdev;
+        }
+        inode.size_bytes = target.len() as u64;
+        let number = self.add_inode(&inode)?;
+        self.tree.put_pieces(*target_keys(number).start(), target)?;
+        self.attach(at, number, new.kind, inode.created)?;
+        Ok(Attributes::new(number, &inode))
+    }
+
+    pub(super) fn attach(
+        &mut self,
+        (directory, name): Location<'_>,
+        inode: u64,
+        kind: Kind,
+        now: Timestamp,
+    ) -> Result<()> {
+        self.insert_entry(directory, Entry { inode, kind, name })?;
+        self.touch_directory(directory, i32::from(kind == Kind::Directory), now)
+    }
+
+    fn touch_directory(&mut self, number: u64, new_children: i32, now: Timestamp) -> Result<()> {
+        let mut inode = self.inode(number)?;
+        // Below 2 only if the count was damaged, and then it must not pass for a deleted one.
+        let links = inode.links.max(2).checked_add_signed(new_children);
+        inode.links = links.ok_or(Error::TooManyLinks)?.max(2);
+        inode.mark_modified(now);
+        self.put_inode(number, &inode)
+    }
+
+    fn remove(&mut self, at: Location<'_>, is_directory: bool) -> Result<Option<u64>> {
+        let (named, inode) = self.existing(at)?.ok_or(Error::NotFound)?;
+        let now = Timestamp::now();
+        self.drop_link(named.inode, inode, is_directory, now)?;
+        self.tree.remove(named.key)?;
+        self.touch_directory(at.0, -i32::from(is_directory), now)?;
+        Ok(Some(named.inode))
+    }
+
+    /// Counts one name less for an inode, which must be of the expected kind and have no entries.
+    fn drop_link(
+        &mut self,
+        number: u64,
+        inode: Inode,
+        expects_directory: bool,
+        now: Timestamp,
+    ) -> Result<()> {
+        let links = match (inode.is_directory(), expects_directory) {
+            (true, false) => return Err(Error::IsDirectory),
+            (false, true) => return Err(Error::NotDirectory),
+            (false, false) => inode.links.saturating_sub(1),
+            (true, true) => match self.tree.first_key(Key::onwards(number, Part::Entry, 0))? {
+                Some(_) => return Err(Error::NotEmpty),
+                None => 0,
+            },
+        };
+        self.put_inode(number, &Inode { links, changed: now, ..inode })
+    }
+
+    fn rename(&mut self, from: Location<'_>, to: Location<'_>, how: Rename) -> Result<Option<u64>> {
+        let (source, moved) = self.existing(from)?.ok_or(Error::NotFound)?;
+        let existing = self.existing(to)?;
+        match (existing, how) {
+            (Some(_), Rename::NoReplace) => return Err(Error::Exists),
+            (None, Rename::Exchange) => return Err(Error::NotFound),
+            (Some((target, _)), _) if target.inode == source.inode => return Ok(None),
+            _ => {}
+        }
+        let now = Timestamp::now();
+        self.move_inode(source.inode, from.0, to.0, now)?;
+        let entry = Entry { inode: source.inode, kind: moved.kind, name: to.1 };
+        let Some((target, other)) = existing else {
+            self.tree.remove(source.key)?;
+            return self.insert_entry(to.0, entry).map(|()| None);
+        };
+        if how == Rename::Exchange {
+            self.move_inode(target.inode, to.0, from.0, now)?;
+            let back = Entry { inode: target.inode, kind: other.kind, name: from.1 };
+            self.tree.put(source.key, &back.encode())?;
+        } else {
+            self.drop_link(target.inode, other, moved.is_directory(), now)?;
+            self.touch_directory(to.0, -i32::from(other.is_directory()), now)?;
+            self.tree.remove(source.key)?;
+        }
+        self.tree.put(target.key, &entry.encode())?;
+        Ok((how == Rename::Replace).then_some(target.inode))
+    }
+
+    /// Does to the three inodes what moving a name between two directories does.
+    fn move_inode(&mut self, number: u64, from: u64, to: u64, now: Timestamp) -> Result<()> {
+        let mut inode = Inode { changed: now, ..self.inode(number)? };
+        if inode.is_directory() && from != to {
+            self.check_outside(to, number)?;
+            inode.parent = to;
+        }
+        self.put_inode(number, &inode)?;
+        self.touch_directory(from, -i32::from(inode.is_directory()), now)?;
+        self.touch_directory(to, i32::from(inode.is_directory()), now)
+    }
+
+    fn check_outside(&mut self, mut directory: u64, subtree: u64) -> Result<()> {
+        let mut seen = FxHashSet::default();
+        while directory != ROOT {
+            if directory == subtree {
+                return Err(Error::Invalid("a directory cannot move into itself"));
+            }
+            if !seen.insert(directory) {
+                return Err(Error::Inconsistent("a directory is its own ancestor"));
+            }
+            directory = self.named_inode(directory)?.parent;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,50 @@
+//! Paths for reports. Files do not know their names, so these are gathered from the directories.
+
+use std::fmt::Write;
+
+use rustc_hash::FxHashMap;
+
+use super::record::{Entry, ROOT};
+
+/// More than fits in `PATH_MAX`; it ends the climb where damage has made a cycle.
+const MAX_DEPTH: usize = 2048;
+
+/// For each inode the first of its names that was added, and the directory that has it.
+#[derive(Default)]
+pub(super) struct Paths(FxHashMap<u64, (u64, Box<[u8]>)>);
+
+impl Paths {
+    pub(super) fn add(&mut self, directory: u64, entry: Entry<'_>) {
+        self.0.entry(entry.inode).or_insert_with(|| (directory, entry.name.into()));
+    }
+
+    /// Starts with `/`, or with `<inode N>` where no more is known.
+    pub(super) fn of(&self, mut number: u64) -> String {
+        let mut names = Vec::new();
+        while number != ROOT
+            && names.len() < MAX_DEPTH
+            && let Some((directory, name)) = self.0.get(&number)
+        {
+            names.push(printable(name));
+            number = *directory;
+        }
+        names.push(if number == ROOT { String::new() } else { format!("<inode {number}>") });
+        names.reverse();
+        Some(names.join("/")).filter(|path| !path.is_empty()).unwrap_or_else(|| "/".into())
+    }
+}
+
+/// Escapes control characters and bytes that are not UTF-8.
+pub(super) fn printable(name: &[u8]) -> String {
+    let mut text = String::new();
+    for chunk in name.utf8_chunks() {
+        for character in chunk.valid().chars() {
+            match character.is_control() {
+                true => text.extend(character.escape_default()),
+                false => text.push(character),
+            }
+        }
+        write!(text, "{}", chunk.invalid().escape_ascii()).expect("a string takes any text");
+    }
+    text
+}

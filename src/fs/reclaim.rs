@@ -1,0 +1,65 @@
+//! Freeing what deleted and truncated files leave behind.
+//!
+//! That can be more than one commit holds. So the deletion or truncation itself only marks the
+//! inode as unfinished, which is atomic, and the rest follows in small steps that anyone can resume.
+
+use super::error::Result;
+use super::record::{Key, MAX_FILE_BLOCKS, Part};
+use super::transaction::{Purpose, State, Transaction};
+use crate::device::Device;
+
+const ITEMS_PER_STEP: usize = 16;
+
+impl State {
+    /// Frees an inode that has no name, or finishes its truncation. A failure loses only space,
+    /// until the next mount or repair.
+    pub(super) fn reclaim_or_log(&mut self, device: &Device, number: u64) {
+        if let Err(error) = self.reclaim(device, number) {
+            log::warn!("cannot free the space of inode {number} yet: {error}");
+        }
+    }
+
+    pub(super) fn reclaim(&mut self, device: &Device, number: u64) -> Result<()> {
+        if self.view(device).tree.inode(number)?.is_some_and(|inode| inode.links == 0) {
+            while !self.transact(device, Purpose::Free, |step| step.delete_some(number))? {}
+            return Ok(());
+        }
+        self.finish_truncation(device, number)
+    }
+
+    /// Must come before anything that lets a file grow, or old data would show again.
+    pub(super) fn finish_truncation(&mut self, device: &Device, number: u64) -> Result<()> {
+        while self.superblock.unfinished_inodes > 0
+            && self.view(device).tree.inode(number)?.is_some_and(|inode| inode.truncating)
+        {
+            self.transact(device, Purpose::Free, |step| step.truncate_some(number))?;
+        }
+        Ok(())
+    }
+}
+
+impl Transaction<'_> {
+    /// Tells whether the inode is gone.
+    fn delete_some(&mut self, number: u64) -> Result<bool> {
+        let mut inode = self.inode(number)?;
+        if self.unmap_some(number, &mut inode, 0..MAX_FILE_BLOCKS)? < MAX_FILE_BLOCKS {
+            return self.put_inode(number, &inode).map(|()| false);
+        }
+        let others = Key::new(number, Part::Xattr, 0)..=Key::new(number, Part::Entry, u64::MAX);
+        for _ in 0..ITEMS_PER_STEP {
+            match self.tree.first_key(others.clone())? {
+                Some(key) => self.tree.remove(key)?,
+                None => return self.replace_inode(number, None).map(|_| true),
+            }
+        }
+        self.put_inode(number, &inode).map(|()| false)
+    }
+
+    /// Removes some of the extents past the end, and notes in the inode whether more are left.
+    pub(super) fn truncate_some(&mut self, number: u64) -> Result<()> {
+        let mut inode = self.inode(number)?;
+        let past_end = inode.size_blocks()..MAX_FILE_BLOCKS;
+        inode.truncating = self.unmap_some(number, &mut inode, past_end)? < MAX_FILE_BLOCKS;
+        self.put_inode(number, &inode)
+    }
+}

@@ -1,0 +1,96 @@
+//! Sets of logical blocks, kept as runs so that their size follows fragmentation alone.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+/// Neighbouring logical blocks.
+pub(super) type Run = Range<u64>;
+
+pub(super) const fn length(run: &Run) -> u64 {
+    run.end - run.start
+}
+
+/// `run` in pieces of at most `blocks`.
+pub(super) fn pieces(run: Run, blocks: u64) -> impl Iterator<Item = Run> {
+    run.clone().step_by(blocks as usize).map(move |start| start..run.end.min(start + blocks))
+}
+
+/// Runs never touch or overlap, and none is empty.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(super) struct RunSet {
+    starts_by_end: BTreeMap<u64, u64>,
+    blocks: u64,
+}
+
+impl RunSet {
+    pub(super) fn blocks(&self) -> u64 {
+        self.blocks
+    }
+
+    pub(super) fn iter(&self) -> impl DoubleEndedIterator<Item = Run> {
+        self.starts_by_end.iter().map(|(&end, &start)| start..end)
+    }
+
+    /// The parts of `run` that are in the set, in order.
+    pub(super) fn within(&self, run: Run) -> impl Iterator<Item = Run> {
+        let later = self.starts_by_end.range(run.start.saturating_add(1)..);
+        later
+            .map(move |(&end, &start)| start.max(run.start)..end.min(run.end))
+            .take_while(|part| !part.is_empty())
+    }
+
+    pub(super) fn overlaps(&self, run: Run) -> bool {
+        self.within(run).next().is_some()
+    }
+
+    pub(super) fn without(mut self, other: &Self) -> Self {
+        other.iter().for_each(|run| self.remove(run));
+        self
+    }
+
+    pub(super) fn insert(&mut self, mut run: Run) {
+        if run.is_empty() {
+            return;
+        }
+        while let Some((&end, &start)) = self.starts_by_end.range(run.start..).next()
+            && start <= run.end
+        {
+            self.starts_by_end.remove(&end);
+            self.blocks -= end - start;
+            run = run.start.min(start)..run.end.max(end);
+        }
+        self.blocks += length(&run);
+        self.starts_by_end.insert(run.end, run.start);
+    }
+
+    pub(super) fn remove(&mut self, run: Run) {
+        while !run.is_empty()
+            && let Some((&end, &start)) = self.starts_by_end.range(run.start + 1..).next()
+            && start < run.end
+        {
+            self.blocks -= end.min(run.end) - start.max(run.start);
+            if run.end < end {
+                self.starts_by_end.insert(end, run.end);
+            } else {
+                self.starts_by_end.remove(&end);
+            }
+            if start < run.start {
+                self.starts_by_end.insert(run.start, start);
+            }
+        }
+    }
+}
+
+impl Extend<Run> for RunSet {
+    fn extend<I: IntoIterator<Item = Run>>(&mut self, runs: I) {
+        runs.into_iter().for_each(|run| self.insert(run));
+    }
+}
+
+impl FromIterator<Run> for RunSet {
+    fn from_iter<I: IntoIterator<Item = Run>>(runs: I) -> Self {
+        let mut set = Self::default();
+        set.extend(runs);
+        set
+    }
+}

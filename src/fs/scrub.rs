@@ -1,0 +1,100 @@
+//! What a scrub of the device needs from the filesystem above it.
+
+use std::collections::BTreeSet;
+
+use super::Filesystem;
+use super::error::{Error, Result};
+use super::mirror::Copies;
+use super::paths::Paths;
+use super::record::{Item, Key, Kind};
+use super::runs::RunSet;
+use super::superblock::Superblock;
+use super::transaction::{Purpose, State};
+use super::tree::{Link, walk};
+use crate::device::{Device, LogicalBlock};
+
+/// Counts of nodes; the superblock counts as one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct MetadataScrub {
+    pub(crate) rewritten: u64,
+    /// Both copies are gone: only a repair helps.
+    pub(crate) lost: u64,
+}
+
+impl Filesystem {
+    /// Reads both copies of all metadata, rewrites what has a bad one, and commits.
+    pub(crate) fn scrub_metadata(&self) -> Result<MetadataScrub> {
+        let device = &self.device;
+        let scrub = self.locked(|shared| {
+            let (state, mut scrub) = (&mut shared.state, MetadataScrub::default());
+            state.write_out(device)?;
+            if Superblock::read(device)?.is_none_or(|found| found.is_degraded) {
+                state.stored_superblock = None;
+                scrub.rewritten += 1;
+            }
+            let mut damaged = Vec::new();
+            walk(device, Copies::Both, |visit| {
+                if visit.found.is_none_or(|found| found.is_degraded) {
+                    damaged.push(visit.link.clone());
+                }
+                Ok(())
+            })?;
+            for link in damaged {
+                // The cache may still have a node that the medium has lost.
+                match state.rewrite_node(device, &link) {
+                    Ok(()) => scrub.rewritten += 1,
+                    Err(Error::LostNode { .. }) => scrub.lost += 1,
+                    Err(error) => return Err(error),
+                }
+            }
+            Ok(scrub)
+        })?;
+        self.commit().map(|()| scrub)
+    }
+
+    /// The sorted paths of the files that have data in any of `blocks`.
+    pub(crate) fn files_holding(&self, blocks: &[LogicalBlock]) -> Result<Vec<String>> {
+        if blocks.is_empty() {
+            return Ok(Vec::new());
+        }
+        let blocks: RunSet = blocks.iter().map(|block| block.0..block.0 + 1).collect();
+        let mut shared = self.shared.lock();
+        shared.state.write_out(&self.device)?;
+        let (mut holders, mut paths) = (BTreeSet::new(), Paths::default());
+        for_each_item(&self.device, |key, item| {
+            if let Item::Extent(extent) = item
+                && extent.run().is_some_and(|run| blocks.overlaps(run))
+            {
+                holders.insert(key.inode());
+            }
+        })?;
+        for_each_item(&self.device, |key, item| {
+            if let Item::Entry(entry) = item
+                && (entry.kind == Kind::Directory || holders.contains(&entry.inode))
+            {
+                paths.add(key.inode(), entry);
+            }
+        })?;
+        let mut found: Vec<_> = holders.into_iter().map(|number| paths.of(number)).collect();
+        found.sort_unstable();
+        Ok(found)
+    }
+}
+
+fn for_each_item(device: &Device, mut visit: impl FnMut(Key, Item<'_>)) -> Result<()> {
+    walk(device, Copies::FirstGood, |reached| {
+        let mut items = reached.leaf().into_iter().flat_map(|leaf| leaf.items());
+        items.try_for_each(|(key, value)| Item::decode(key, value).map(|item| visit(key, item)))
+    })
+}
+
+impl State {
+    /// Has the next commit write both copies.
+    pub(super) fn rewrite_node(&mut self, device: &Device, link: &Link) -> Result<()> {
+        self.transact(device, Purpose::Free, |transaction| {
+            let node = transaction.tree.node(link)?;
+            transaction.tree.cache.edit(node);
+            Ok(())
+        })
+    }
+}

@@ -1,0 +1,207 @@
+//! All-or-nothing changes to what is in memory, and their way to the device.
+//!
+//! A transaction runs first and asks for room afterwards, when it knows exactly what it needs. If
+//! it fails, or the next commit could not hold it, it is undone; the device has seen nothing of it
+//! by then. Commits happen only between transactions, so every commit is consistent.
+
+use super::error::{Error, Result};
+use super::mirror;
+use super::record::{self, Inode, Key, Kind, MAX_INODE};
+use super::runs::{Run, length};
+use super::space::Space;
+use super::superblock::{self, Superblock};
+use super::tree::{Cache, Tree};
+use crate::device::{Device, LogicalBlock};
+
+/// The device charges for changes to its map in runs of at most this many blocks.
+pub(super) const RUN_BLOCKS: u64 = 512;
+/// Spare blocks that growth leaves alone, so that deleting outlives it on a worn medium.
+const DELETION_MARGIN_BLOCKS: u64 = 32;
+
+/// Which of the last resources a transaction may use.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Purpose {
+    /// Adds files, names or attributes: none.
+    Add,
+    /// Changes what is there: the headroom of logical blocks.
+    Alter,
+    /// Makes room: the last spare blocks too.
+    Free,
+}
+
+/// The filesystem as it is in memory.
+pub(super) struct State {
+    pub(super) cache: Cache,
+    pub(super) space: Space,
+    pub(super) superblock: Superblock,
+    /// What both copies on the device hold, if they are sound.
+    pub(super) stored_superblock: Option<Superblock>,
+}
+
+pub(super) struct Transaction<'a> {
+    pub(super) tree: Tree<'a>,
+    pub(super) superblock: &'a mut Superblock,
+    /// Blocks that stay allocated but are to read as zeros.
+    pub(super) zeroed: Vec<Run>,
+    /// Blocks into which the caller will install data.
+    pub(super) written: Vec<Run>,
+}
+
+impl State {
+    pub(super) fn new(device: &Device, superblock: Superblock) -> Self {
+        let space = Space::unused_on(device);
+        Self { cache: Cache::default(), space, superblock, stored_superblock: None }
+    }
+
+    /// For reading only: changes go through [`Self::transact`].
+    pub(super) fn view<'a>(&'a mut self, device: &'a Device) -> Transaction<'a> {
+        let tree = Tree { device, cache: &mut self.cache, space: &mut self.space };
+        let (zeroed, written) = (Vec::new(), Vec::new());
+        Transaction { tree, superblock: &mut self.superblock, zeroed, written }
+    }
+
+    /// Runs `change`, and runs it again after a commit if it did not fit in that commit.
+    pub(super) fn transact<T>(
+        &mut self,
+        device: &Device,
+        purpose: Purpose,
+        mut change: impl FnMut(&mut Transaction<'_>) -> Result<T>,
+    ) -> Result<T> {
+        if device.is_read_only() {
+            return Err(Error::ReadOnly);
+        }
+        self.with_spares(device, |state| {
+            let superblock = state.superblock;
+            let mut transaction = state.view(device);
+            let outcome = change(&mut transaction)
+                .and_then(|value| transaction.settle(purpose).map(|()| value));
+            if outcome.is_ok() {
+                state.cache.keep_changes();
+                state.space.keep_changes();
+            } else {
+                state.cache.undo_changes();
+                state.space.undo_changes();
+                state.superblock = superblock;
+            }
+            outcome
+        })
+    }
+
+    /// Tries once more after a commit, which brings back the blocks that have been replaced.
+    pub(super) fn with_spares<T>(
+        &mut self,
+        device: &Device,
+        mut attempt: impl FnMut(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        match attempt(self) {
+            Err(Error::WornOut) => self.commit(device).and_then(|()| attempt(self)),
+            outcome => outcome,
+        }
+    }
+
+    /// Hands all changes to the device, whose next commit makes them durable.
+    pub(super) fn write_out(&mut self, device: &Device) -> Result<()> {
+        if device.is_read_only() {
+            return Ok(());
+        }
+        self.cache.write_dirty(device)?;
+        if self.stored_superblock != Some(self.superblock) {
+            self.stored_superblock = None;
+            mirror::write(device, &[(superblock::ADDRESS, &self.superblock.to_block())])?;
+            self.stored_superblock = Some(self.superblock);
+        }
+        Ok(())
+    }
+
+    pub(super) fn commit(&mut self, device: &Device) -> Result<()> {
+        self.write_out(device)?;
+        Ok(device.commit()?)
+    }
+}
+
+impl Transaction<'_> {
+    fn settle(self, purpose: Purpose) -> Result<()> {
+        let Tree { device, cache, space } = self.tree;
+        if purpose == Purpose::Add && space.is_overdrawn() {
+            return Err(Error::Full);
+        }
+        let discarded = || space.released().chain(self.zeroed.iter().cloned());
+        let runs = discarded().chain(self.written).map(|run| length(&run).div_ceil(RUN_BLOCKS));
+        let margin_blocks = if purpose == Purpose::Free { 0 } else { DELETION_MARGIN_BLOCKS };
+        if !cache.fits_commit(device, margin_blocks, runs.sum()) {
+            return Err(Error::WornOut);
+        }
+        // Discarding fails only when read-only or out of range, and both have been ruled out.
+        Ok(discarded().try_for_each(|run| device.discard(LogicalBlock(run.start), length(&run)))?)
+    }
+
+    pub(super) fn inode(&mut self, number: u64) -> Result<Inode> {
+        self.tree.inode(number)?.ok_or(Error::NotFound)
+    }
+
+    /// The inode that a directory entry names, whose absence would be damage.
+    pub(super) fn named_inode(&mut self, number: u64) -> Result<Inode> {
+        self.tree.inode(number)?.ok_or(Error::Inconsistent("a name leads to no file"))
+    }
+
+    pub(super) fn regular_file(&mut self, number: u64) -> Result<Inode> {
+        let inode = self.inode(number)?;
+        match inode.kind {
+            Kind::File => Ok(inode),
+            Kind::Directory => Err(Error::IsDirectory),
+            _ => Err(Error::Invalid("not a regular file")),
+        }
+    }
+
+    pub(super) fn add_inode(&mut self, inode: &Inode) -> Result<u64> {
+        let number = self.superblock.next_inode;
+        if number > MAX_INODE {
+            return Err(Error::Full);
+        }
+        if self.replace_inode(number, Some(inode))?.is_some() {
+            return Err(Error::Inconsistent("the next inode number is in use"));
+        }
+        self.superblock.next_inode += 1;
+        Ok(number)
+    }
+
+    pub(super) fn put_inode(&mut self, number: u64, inode: &Inode) -> Result<()> {
+        self.replace_inode(number, Some(inode)).map(drop)
+    }
+
+    pub(super) fn update_inode(
+        &mut self,
+        number: u64,
+        update: impl FnOnce(&mut Inode),
+    ) -> Result<Inode> {
+        let mut inode = self.inode(number)?;
+        update(&mut inode);
+        self.put_inode(number, &inode).map(|()| inode)
+    }
+
+    /// Stores or removes an inode, keeps the superblock's totals right, and gives the old inode.
+    pub(super) fn replace_inode(
+        &mut self,
+        number: u64,
+        new: Option<&Inode>,
+    ) -> Result<Option<Inode>> {
+        let old = self.tree.inode(number)?;
+        match new {
+            Some(inode) => self.tree.put(Key::of_inode(number), &record::encode(inode))?,
+            None => self.tree.remove(Key::of_inode(number))?,
+        }
+        let recount = |total: &mut u64, counts: fn(&Inode) -> bool| {
+            let (added, removed) = (new.is_some_and(counts), old.as_ref().is_some_and(counts));
+            *total = (*total + u64::from(added)).saturating_sub(removed.into());
+        };
+        recount(&mut self.superblock.inodes, |_| true);
+        recount(&mut self.superblock.unfinished_inodes, Inode::is_unfinished);
+        Ok(old)
+    }
+}
+
+impl Tree<'_> {
+    pub(super) fn inode(&mut self, number: u64) -> Result<Option<Inode>> {
+        if number > MAX_INODE { Ok(None) } else { self.get(Key::of_inode(number), record::decode) }
+    }
+}
