@@ -1,0 +1,100 @@
+//! The sections on how much life is left: the state of the blocks, their margin and their wear.
+
+use std::fmt::{self, Write};
+
+use super::bars::{Column, write_histogram, write_parts};
+use super::heat_map::HeatMap;
+use super::words::{count, counted, figure, percent};
+use crate::volume::portrait::{BlockCounts, Portrait, Region, WearBin};
+
+const MARGIN_STEP_PERCENT: usize = 10;
+
+pub(super) fn write_blocks(html: &mut String, portrait: &Portrait) -> fmt::Result {
+    let BlockCounts { physical, used, spare, retired, corrected } = portrait.blocks;
+    writeln!(html, "<h2>Blocks</h2>")?;
+    write!(
+        html,
+        "<p>The medium has {}, each holding 4 KiB in {} cells. A block whose defects the code \
+         cannot work round is <em>retired</em>, and a <em>spare</em> takes its place. ",
+        counted(physical, "block"),
+        count(portrait.cells_per_block)
+    )?;
+    match portrait.correct {
+        0 => writeln!(html, "Cells that fail under stored data are not corrected.</p>")?,
+        cells => writeln!(
+            html,
+            "If cells fail under stored data, up to {cells} in a block are corrected. Blocks \
+             corrected so far: {}.</p>",
+            count(corrected)
+        )?,
+    }
+    let free = [used, spare, retired].into_iter().fold(physical, u64::saturating_sub);
+    let part = |(name, blocks)| {
+        (format!("{} {name}", count(blocks)), blocks as f64 / physical.max(1) as f64)
+    };
+    let parts = [("in use", used), ("retired", retired), ("spare", spare), ("free", free)];
+    write_parts(html, &parts.map(part))
+}
+
+pub(super) fn write_margins(html: &mut String, portrait: &Portrait) -> fmt::Result {
+    writeln!(html, "<h2>Margin left in blocks</h2>")?;
+    let mut margins = portrait.margins.clone();
+    margins.sort_by(f64::total_cmp);
+    let Some(&lowest) = margins.first() else {
+        return writeln!(html, "<p>No margin was measured for this medium.</p>");
+    };
+    let overloaded = margins.partition_point(|&margin| margin < 0.0);
+    write!(
+        html,
+        "<p>The code can work round only so many defects in a block. The <em>margin</em> is the \
+         part of that allowance which is still unused. Of the {} examined, the median has {} \
+         left",
+        counted(margins.len() as u64, "block"),
+        percent(margins[margins.len() / 2].max(0.0))
+    )?;
+    match overloaded {
+        0 => writeln!(html, " and the worst {}.</p>", percent(lowest))?,
+        _ => writeln!(html, ", and {} went over the allowance.</p>", count(overloaded as u64))?,
+    }
+    let (label, meaning) = ("over".into(), "Over the allowance".into());
+    let mut columns = vec![Column { label, meaning, blocks: overloaded as u64, alarming: true }];
+    for from in (0..100).step_by(MARGIN_STEP_PERCENT) {
+        let to = from + MARGIN_STEP_PERCENT;
+        let (label, meaning) = (format!("{from}–{to}"), format!("{from}% to {to}% left"));
+        columns.push(Column { label, meaning, blocks: 0, alarming: false });
+    }
+    let last = columns.len() - 1;
+    for margin in &margins[overloaded..] {
+        columns[last.min(1 + (margin * 100.0) as usize / MARGIN_STEP_PERCENT)].blocks += 1;
+    }
+    write_histogram(html, &columns, "Blocks by the margin left, in percent")
+}
+
+pub(super) fn write_wear(html: &mut String, portrait: &Portrait) -> fmt::Result {
+    writeln!(html, "<h2>Wear</h2>")?;
+    let (regions, value) = (&portrait.regions[..], |region: &Region| region.mean_wear);
+    let map = HeatMap { regions, subject: "wear", value, spell: figure, unit: "writes a block" };
+    let mean = map.mean();
+    match portrait.endurance {
+        None => write!(html, "<p>These cells never wear out. ")?,
+        Some(endurance) => write!(
+            html,
+            "<p>A cell survives about {} and then becomes a defect; on average {} of that life is \
+             spent. ",
+            counted(endurance, "write"),
+            percent(mean / endurance.max(1) as f64)
+        )?,
+    }
+    if mean == 0.0 {
+        return writeln!(html, "No wear has been recorded.</p>");
+    }
+    writeln!(html, "The mean number of writes to a block is {}.</p>", figure(mean))?;
+    map.write(html)?;
+    let column = |&WearBin { fewest_writes, most_writes, blocks }: &WearBin| {
+        let (label, most) = (count(fewest_writes), count(most_writes));
+        let span = if label == most { most } else { format!("{label} to {most}") };
+        Column { label, meaning: format!("Written {span} times"), blocks, alarming: false }
+    };
+    let columns: Vec<_> = portrait.wear.iter().map(column).collect();
+    write_histogram(html, &columns, "Blocks by the number of times that they have been written")
+}
