@@ -87,3 +87,9 @@ proptest! {
         check(Construction::Three, q, cells, &floors, &noise);
     }
 }
+
+#[test]
+fn a_wholly_defective_long_word_is_given_up_early() {
+    let code = code(Construction::StuckAt, &design(27, 19_000, &[1; 100]));
+    assert!(!masks_or_refuses(&code, &BigUint::from(5u32), &defects(27, &[1; 19_000])));
+}

@@ -84,8 +84,8 @@ impl DesignOptions {
             ([], Kind::Stuck) if any_ranges => 0,
             ([], Kind::Stuck) => {
                 return Err(wrong_call(
-                    "only --code stuck-at masks cells that are stuck at any level: use that, \
-                     or give --defect-level",
+                    "only --code stuck-at masks cells that are stuck at any level: choose that \
+                     code, or give --defect-level",
                 ));
             }
             (&[level], _) => level,

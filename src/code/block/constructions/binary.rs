@@ -4,7 +4,7 @@
 //! that starts in the state t: with g* the reversed generator, the power series
 //! `(t g* mod x^r) / g*`. That takes two products by fixed polynomials, and no pass over H.
 
-use crate::code::paper::linear::Demand;
+use crate::code::paper::linear::{Demand, hopeless_surplus};
 
 #[inline]
 const fn bit(words: &[u64], index: usize) -> u64 {
@@ -122,6 +122,9 @@ impl BinaryCyclic {
     /// The mask whose product has each of these stuck cells' bit. Like the generic elimination,
     /// it takes the lowest unknowns that will do, and leaves the rest zero.
     pub(super) fn solve(&self, stuck: &[Demand]) -> Option<Vec<u64>> {
+        if stuck.len() > self.rows + hopeless_surplus(2) {
+            return None;
+        }
         let (words, side) = (self.column_words, self.rows);
         // An equation is a column, with the bit wanted just beyond its rows.
         let mut equations = Vec::with_capacity(stuck.len() * words);

@@ -66,9 +66,6 @@ impl Masking for Constructed {
         defects: &[Defect],
         cells: &mut [u64],
     ) -> Result<(), CannotMask> {
-        if self.geometry.is_hopeless(defects) {
-            return Err(CannotMask);
-        }
         let stream = stream::scramble(data, check, self.geometry.stream_bits());
         self.codewords.encode(&stream, defects, cells)
     }

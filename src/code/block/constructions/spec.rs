@@ -41,6 +41,11 @@ pub(super) enum Codeword {
 }
 
 impl Spec {
+    /// Of a whole block.
+    pub(crate) const fn cells(&self) -> usize {
+        self.codewords as usize * self.length as usize
+    }
+
     pub(crate) const fn family(&self) -> Family {
         match self.codeword {
             Codeword::StuckAt { .. } => Family::StuckAt,
@@ -70,7 +75,7 @@ pub(super) struct Geometry {
 impl Geometry {
     pub(super) fn of(spec: &Spec, levels: Levels) -> Option<Self> {
         let (codewords, length) = (spec.codewords as usize, spec.length as usize);
-        if length < 2 || codewords * length > MAX_BLOCK_CELLS {
+        if length < 2 || spec.cells() > MAX_BLOCK_CELLS {
             return None;
         }
         let on_inner = |rule: Rule, inner: Inner| {
@@ -112,15 +117,6 @@ impl Geometry {
 
     pub(super) const fn stream_bits(&self) -> usize {
         self.symbol_bits + self.extra_bits
-    }
-
-    /// Whether a codeword has so many more defects than any guarantee of its matrix covers, that
-    /// the long elimination is not worth starting.
-    pub(super) fn is_hopeless(&self, defects: &[Defect]) -> bool {
-        let Some((_, rows)) = self.inner else { return false };
-        let most = 2 * (rows + 1) * self.rule.levels.count() as usize;
-        let codeword = |defect: &Defect| defect.cell as usize / self.layout.cells;
-        defects.iter().zip(defects.iter().skip(most)).any(|(a, b)| codeword(a) == codeword(b))
     }
 
     /// Fills `own` with the defects of one codeword, numbered from its start and turned to floors.

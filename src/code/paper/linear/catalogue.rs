@@ -80,6 +80,7 @@ pub(crate) fn search(
                 let inner = Inner::Bch { period, first, run, extended };
                 let rows = cyclic_rows + usize::from(extended);
                 let mut passes_check = || {
+                    effort.covers(field, rows, length, strength).then_some(())?;
                     let matrix = inner.matrix(field, length)?;
                     let columns = (0..length).map(|at| matrix.column(at).collect()).collect();
                     columns_are_independent(field, columns, strength, &mut effort)

@@ -14,11 +14,26 @@ pub(super) struct Effort(usize);
 
 impl Effort {
     /// For improving on a code that is proved already: some tens of milliseconds.
-    pub(super) const SEARCH: Self = Self(30_000_000);
+    pub(super) const SEARCH: Self = Self(16_000_000);
     /// For half of the check of a user's matrix: a second or two.
-    const MATRIX: Self = Self(1_000_000_000);
+    pub(super) const MATRIX: Self = Self(1_000_000_000);
     /// Handling a vector costs this much beyond its entries.
     const PER_VECTOR: usize = 64;
+
+    /// Whether what is left pays for a whole run of [`columns_are_independent`].
+    pub(super) fn covers(
+        &self,
+        field: &Field,
+        rows: usize,
+        length: usize,
+        strength: usize,
+    ) -> bool {
+        let factors = field.order() as usize - 1;
+        let heaviest = (1..strength.div_ceil(2)).try_fold(length, |count, weight| {
+            Some(count.checked_mul((length - weight) * factors)? / (weight + 1))
+        });
+        heaviest.is_some_and(|count| count < self.0 / (rows + Self::PER_VECTOR))
+    }
 
     fn spend(&mut self, vectors: usize, entries_each: usize) -> Option<()> {
         self.0 = self.0.checked_sub(vectors.saturating_mul(entries_each + Self::PER_VECTOR))?;

@@ -27,6 +27,12 @@ struct Row {
     cells: Vec<(Demand, Vec<u8>)>,
 }
 
+/// A row's multiplier serves fewer than q cells for sure, and this many next to never. Giving up
+/// there spares a wholly defective word an elimination that could take minutes.
+pub(crate) const fn hopeless_surplus(order: u32) -> usize {
+    4 * order as usize + 64
+}
+
 /// The order of `demands` decides the echelon form. Entries of z that are left free are zero.
 pub(crate) fn find_mask(matrix: &Matrix, demands: &[Demand]) -> Option<Vec<u8>> {
     let field = matrix.field();
@@ -44,7 +50,7 @@ pub(crate) fn find_mask(matrix: &Matrix, demands: &[Demand]) -> Option<Vec<u8>> 
     Some(mask)
 }
 
-/// `None` if a cell that no mask reaches does not fit as it is.
+/// `None` if a row is hopeless, or a cell that no mask reaches does not fit as it is.
 fn echelon(matrix: &Matrix, demands: &[Demand]) -> Option<Vec<Row>> {
     let field = matrix.field();
     let mut rows: Vec<Row> = Vec::new();
@@ -64,6 +70,9 @@ fn echelon(matrix: &Matrix, demands: &[Demand]) -> Option<Vec<Row>> {
         } else if let Some(lowest) = coordinates.iter().rposition(|&it| it != 0) {
             coordinates.truncate(lowest + 1);
             rows[lowest].cells.push((demand, coordinates));
+            if rows[lowest].cells.len() > hopeless_surplus(field.order()) {
+                return None;
+            }
         } else if !demand.range.contains(demand.level) {
             return None;
         }

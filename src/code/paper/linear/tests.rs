@@ -8,7 +8,7 @@ fn field(order: u32) -> &'static Field {
 
 fn has_strength(matrix: &Matrix, strength: usize) -> bool {
     let columns = (0..matrix.columns()).map(|at| matrix.column(at).collect()).collect();
-    columns_are_independent(matrix.field(), columns, strength, &mut { Effort::SEARCH }).unwrap()
+    columns_are_independent(matrix.field(), columns, strength, &mut { Effort::MATRIX }).unwrap()
 }
 
 /// The least weight of a word in the null space, by listing all words.

@@ -24,15 +24,11 @@ pub(super) struct Plan {
 }
 
 impl Plan {
-    pub(super) const fn cells(&self) -> usize {
-        self.spec.codewords as usize * self.spec.length as usize
-    }
-
     /// `None` if it gives up too many of the blocks with these demands, which are in order.
     fn cost(&self, demands: &[usize]) -> Option<f64> {
         let served = demands.partition_point(|&demand| demand <= self.strength);
         let given_up = 1.0 - served as f64 / demands.len() as f64;
-        (given_up <= MOST_GIVEN_UP).then(|| cost(self.cells(), given_up))
+        (given_up <= MOST_GIVEN_UP).then(|| cost(self.spec.cells(), given_up))
     }
 }
 

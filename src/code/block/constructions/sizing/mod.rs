@@ -46,7 +46,8 @@ pub(in crate::code::block) fn size(family: Family, survey: &dyn Survey) -> Resul
     finalists.truncate(FINALISTS);
 
     let too_dense = || "the defects are too dense: most blocks would be past its guarantee".into();
-    let longest = finalists.iter().map(|(_, it)| it.plan.cells()).max().ok_or_else(too_dense)?;
+    let longest =
+        finalists.iter().map(|(_, it)| it.plan.spec.cells()).max().ok_or_else(too_dense)?;
     // A larger sample has worse blocks, and so asks for slightly longer codewords.
     let mut fine = Sample::new(survey, longest + longest / 32);
     fine.thin_to(FINE_DEFECTS);
