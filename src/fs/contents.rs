@@ -1,7 +1,7 @@
 //! Reading and writing files.
 //!
-//! Whole blocks are coded outside the lock. A part of a block is read, changed and written under
-//! it, so that no writer loses another's bytes. Bytes past the end of a file are zeros.
+//! Whole blocks are coded outside the lock. A block that keeps some of its bytes is read, changed
+//! and written under it, so that no writer loses another's. Past its end a file is zeros.
 
 use std::ops::Range;
 
@@ -62,7 +62,9 @@ impl Filesystem {
             let skipped = (at % BLOCK) as usize;
             let step = if skipped > 0 || rest.len() < BLOCK_BYTES {
                 let part = &rest[..rest.len().min(BLOCK_BYTES - skipped)];
-                self.locked(|shared| shared.state.write_part(&self.device, number, at, part))
+                self.write_last_block(number, at, part).unwrap_or_else(|| {
+                    self.locked(|shared| shared.state.write_part(&self.device, number, at, part))
+                })
             } else {
                 let whole = &rest[..rest.len().min(step_bytes) / BLOCK_BYTES * BLOCK_BYTES];
                 // What a step cannot place is coded in vain, so follow what the last one managed.
@@ -76,6 +78,27 @@ impl Filesystem {
             }
         }
         Ok(done)
+    }
+
+    /// Codes outside the lock a part that is all there will be of the file's last block, as most
+    /// small files are. Gives `None` if `part` is not that, or if spare blocks are short.
+    fn write_last_block(&self, number: u64, at: u64, part: &[u8]) -> Option<Result<usize>> {
+        let bytes = at..at + part.len() as u64;
+        let replaces_all = |state: &mut State| {
+            let inode = state.view(&self.device).inode(number);
+            inode.is_ok_and(|inode| inode.size_bytes <= bytes.end)
+        };
+        if !at.is_multiple_of(BLOCK) || !replaces_all(&mut self.shared.lock().state) {
+            return None;
+        }
+        let mut block = [0; BLOCK_BYTES];
+        block[..part.len()].copy_from_slice(part);
+        let _together = self.staging.read();
+        let staged = self.device.stage(&block).ok()?;
+        let state = &mut self.shared.lock().state;
+        replaces_all(state)
+            .then(|| state.place(&self.device, number, bytes.clone(), staged))
+            .filter(|outcome| !matches!(outcome, Err(Error::WornOut)))
     }
 
     fn write_blocks(&self, number: u64, offset: u64, data: &[u8]) -> Result<usize> {

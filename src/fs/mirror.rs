@@ -56,10 +56,19 @@ pub(super) fn read<T: PartialEq>(
     Ok(Some(Found { value, is_degraded }))
 }
 
-pub(super) fn write(device: &Device, blocks: &[(Address, &Block)]) -> Result<()> {
+/// Writes both copies of each block.
+///
+/// A retry leaves out the copies that a failed attempt has written. Each write takes a spare block
+/// until the next commit, so retrying on a full host would otherwise use them all up.
+pub(super) fn write(device: &Device, blocks: &[(Address, &Block)], is_retry: bool) -> Result<()> {
     for (index, mirror) in [Mirror::First, Mirror::Second].into_iter().enumerate() {
-        let copies = blocks.iter().map(|&(address, bytes)| (LogicalBlock(address.0[index]), bytes));
-        device.write_metadata(&copies.collect::<Vec<_>>(), mirror)?;
+        let mut copies = Vec::with_capacity(blocks.len());
+        for &(Address(address), bytes) in blocks {
+            if !is_retry || read_copy(device, address[index])?.as_ref() != Some(bytes) {
+                copies.push((LogicalBlock(address[index]), bytes));
+            }
+        }
+        device.write_metadata(&copies, mirror)?;
     }
     Ok(())
 }

@@ -36,6 +36,8 @@ pub(super) struct State {
     pub(super) superblock: Superblock,
     /// What both copies on the device hold, if they are sound.
     pub(super) stored_superblock: Option<Superblock>,
+    /// The last attempt to write the dirty nodes has failed.
+    is_half_written: bool,
 }
 
 pub(super) struct Transaction<'a> {
@@ -50,7 +52,13 @@ pub(super) struct Transaction<'a> {
 impl State {
     pub(super) fn new(device: &Device, superblock: Superblock) -> Self {
         let space = Space::unused_on(device);
-        Self { cache: Cache::default(), space, superblock, stored_superblock: None }
+        Self {
+            cache: Cache::default(),
+            space,
+            superblock,
+            stored_superblock: None,
+            is_half_written: false,
+        }
     }
 
     /// For reading only: changes go through [`Self::transact`].
@@ -99,16 +107,21 @@ impl State {
         }
     }
 
-    /// Hands all changes to the device, whose next commit makes them durable.
+    /// Hands all changes to the device, whose next commit makes them durable. After a failure
+    /// they are all still to be written.
     pub(super) fn write_out(&mut self, device: &Device) -> Result<()> {
         if device.is_read_only() {
             return Ok(());
         }
-        self.cache.write_dirty(device)?;
+        let (mut blocks, superblock) = (self.cache.dirty_blocks(), self.superblock.to_block());
         if self.stored_superblock != Some(self.superblock) {
             self.stored_superblock = None;
-            mirror::write(device, &[(superblock::ADDRESS, &self.superblock.to_block())])?;
-            self.stored_superblock = Some(self.superblock);
+            blocks.push((superblock::ADDRESS, &superblock));
+        }
+        if !blocks.is_empty() {
+            mirror::write(device, &blocks, std::mem::replace(&mut self.is_half_written, true))?;
+            (self.stored_superblock, self.is_half_written) = (Some(self.superblock), false);
+            self.cache.mark_clean();
         }
         Ok(())
     }

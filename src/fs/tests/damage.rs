@@ -91,7 +91,7 @@ fn a_newer_format_is_refused() {
     let device = image.device();
     let mut block = mirror::read_copy(&device, 0).unwrap().unwrap();
     block[4] = 2;
-    mirror::write(&device, &[(superblock::ADDRESS, &block)]).unwrap();
+    mirror::write(&device, &[(superblock::ADDRESS, &block)], false).unwrap();
     assert!(matches!(crate::fs::repair(&device, |_, _| {}), Err(Error::NewerVersion(2))));
     assert!(matches!(Filesystem::open(device), Err(Error::NewerVersion(2))));
 }
@@ -192,7 +192,7 @@ fn well_checksummed_nonsense_is_survived_and_repaired() {
                 let nearby = bytes[at] ^ 1 << generator.below(3);
                 bytes[at] = [0, 0xFF, nearby, nearby][generator.below(4) as usize];
             }
-            mirror::write(&device, &[(address, &bytes)]).unwrap();
+            mirror::write(&device, &[(address, &bytes)], false).unwrap();
         }
         noticed += u32::from(!findings(&device).is_clean());
         let fs = Filesystem::open(device).unwrap();

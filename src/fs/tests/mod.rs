@@ -27,9 +27,13 @@ struct Image {
 
 impl Image {
     fn format(size_bytes: u64) -> (Self, Filesystem) {
+        Self::format_with(|path| device::testing::format(path, size_bytes))
+    }
+
+    fn format_with(format_device: impl FnOnce(&Path) -> Device) -> (Self, Filesystem) {
         let folder = crate::testing::folder();
         let path = folder.path().join("image");
-        let device = device::testing::format(&path, size_bytes);
+        let device = format_device(&path);
         Filesystem::format(&device, OWNER).unwrap();
         (Self { path, _folder: folder }, Filesystem::open(device).unwrap())
     }

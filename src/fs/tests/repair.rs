@@ -161,9 +161,12 @@ fn each_kind_of_inconsistency_is_named_and_repaired() {
             Ok(it.tree.device.write_metadata(&leaked, crate::device::Mirror::First)?)
         }),
     ];
+    let (original, fs) = Image::format(MIB);
+    fs.make_file(fs.make(ROOT, "directory", Kind::Directory).unwrap(), "file", b"data");
+    fs.unmount();
     for (expected, spoil) in cases {
-        let (image, fs) = Image::format(MIB);
-        fs.make_file(fs.make(ROOT, "directory", Kind::Directory).unwrap(), "file", b"data");
+        let image = original.copy();
+        let fs = image.open();
         fs.transact(Purpose::Alter, spoil).unwrap();
         fs.commit().unwrap();
         drop(fs);

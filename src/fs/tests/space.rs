@@ -1,8 +1,9 @@
 //! Running out of space, reserving it, and what operations cost in blocks.
 
 use super::{Image, MIB, errno};
+use crate::device::{self, Device};
 use crate::fs::record::{BLOCK, Key, Part};
-use crate::fs::{Allocation, Kind, ROOT, Rename, SetXattr};
+use crate::fs::{Allocation, Error, Kind, ROOT, Rename, SetXattr};
 
 #[test]
 fn a_full_filesystem_refuses_growth_but_overwrites_renames_punches_and_deletes() {
@@ -72,4 +73,45 @@ fn a_hundred_numbered_files_touch_few_leaves_of_a_large_directory() {
         .collect();
     leaves.dedup();
     assert!(leaves.len() <= 4, "{} leaves", leaves.len());
+}
+
+#[test]
+fn a_worn_out_medium_refuses_writes_but_reads_commits_and_deletes() {
+    let options = device::testing::options(2 * MIB).endurance(40, crate::testing::seed(10));
+    let (image, fs) = Image::format_with(|path| Device::format(path, &options).unwrap());
+    let number = fs.fill("full");
+    let mut expected = fs.contents(number).unwrap();
+    let refusal = (0..1_000_000).find_map(|round: usize| {
+        let (offset, data) = (round % 50 * 32_768, [round as u8; 32_768]);
+        let count = fs.write(number, offset as u64, &data);
+        count.map(|count| expected[offset..][..count].copy_from_slice(&data[..count])).err()
+    });
+    assert!(matches!(refusal, Some(Error::WornOut)), "{refusal:?}");
+    assert_eq!(Error::WornOut.errno(), libc::ENOSPC);
+    let fs = image.remount(fs);
+    assert!(fs.contents(number).unwrap() == expected);
+    fs.unlink(ROOT, b"full").unwrap();
+    fs.assert_clean();
+    fs.make_file(ROOT, "room again", &[1; 9000]);
+}
+
+#[test]
+fn a_commit_that_the_host_refuses_can_be_retried_for_ever() {
+    let (image, fs) = Image::format(2 * MIB);
+    fs.fill("full");
+    fs.resize(fs.resolve("full").unwrap(), MIB).unwrap();
+    fs.commit().unwrap();
+    for writes in 0..8 {
+        (0..150).for_each(|index| _ = fs.make_file(ROOT, &format!("{writes}-{index}"), b""));
+        let expected = fs.snapshot();
+        let mut refusals = 0;
+        for _ in 0..200 {
+            fs.device().medium().fill_host_after(Some(writes));
+            refusals += fs.commit().map_or_else(|it| u32::from(it.errno() == libc::ENOSPC), |()| 0);
+        }
+        assert!(refusals > 0 || writes > 0);
+        fs.device().medium().fill_host_after(None);
+        fs.assert_clean();
+        assert_eq!(image.copy().open().snapshot(), expected);
+    }
 }

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::node::{Link, Node};
+use crate::code::block::Block;
 use crate::device::Device;
 use crate::fs::error::{Error, Result};
 use crate::fs::mirror::{self, Address, Copies, Found};
@@ -133,17 +134,17 @@ impl Cache {
             && device.reserve(2 * (self.dirty.len() as u64 + 1) + blocks, runs)
     }
 
-    /// After a failure every node is still dirty.
-    pub(in crate::fs) fn write_dirty(&mut self, device: &Device) -> Result<()> {
-        if self.dirty.is_empty() {
-            return Ok(());
-        }
+    /// The dirty nodes, in the order of their addresses.
+    pub(in crate::fs) fn dirty_blocks(&self) -> Vec<(Address, &Block)> {
         let with_bytes = |address: &Address| (*address, self.nodes[address].node.bytes());
         let mut blocks: Vec<_> = self.dirty.iter().map(with_bytes).collect();
         blocks.sort_unstable_by_key(|&(address, _)| address);
-        mirror::write(device, &blocks)?;
+        blocks
+    }
+
+    /// To be called when the device has all the dirty nodes.
+    pub(in crate::fs) fn mark_clean(&mut self) {
         self.dirty = FxHashSet::default();
         self.evict();
-        Ok(())
     }
 }
