@@ -88,7 +88,7 @@ impl Device {
         let record = Record {
             map_root: books.map.root,
             retired_root: books.retired.root,
-            allocation_cursor: space.cursor(),
+            allocation_cursors: space.cursors(),
             levelling_cursor: books.levelling_cursor,
             counters: books.counters,
             ..Record::default()

@@ -68,6 +68,9 @@ pub struct FormatOptions {
     pub(crate) purpose: Purpose,
     /// Drawn at random unless a test fixes it.
     pub(crate) volume_id: Option<u64>,
+    /// The lifetime experiment's control: a medium of this many cells, on which a block is retired
+    /// at its first defect. The policy is not stored, so it ends when the device is dropped.
+    pub(crate) unmasked_cells: Option<u64>,
 }
 
 impl FormatOptions {
@@ -83,6 +86,7 @@ impl FormatOptions {
             overwrite: false,
             purpose: Purpose::Disk,
             volume_id: None,
+            unmasked_cells: None,
         }
     }
 
@@ -122,7 +126,7 @@ pub(super) fn essential_blocks(logical_blocks: u64, anchors: Anchors) -> u64 {
 /// The good physical blocks that a new device gets, spares included.
 pub(crate) fn usable_blocks_for(logical_blocks: u64) -> u64 {
     let essential = essential_blocks(logical_blocks, Anchors::of(logical_blocks * 33 / 32));
-    (essential + (logical_blocks / 128).max(128)).max(logical_blocks + logical_blocks / 36)
+    (essential + (logical_blocks / 160).max(128)).max(logical_blocks + logical_blocks / 36)
 }
 
 impl Device {
@@ -171,12 +175,17 @@ impl Device {
         let datasheet = Datasheet {
             levels: map.levels(),
             cells_per_block: fit.code.cells_per_block(),
-            blocks: fit.blocks_for(&chip, usable),
+            blocks: match options.unmasked_cells {
+                Some(cells) => cells / u64::from(fit.code.cells_per_block()),
+                None => fit.blocks_for(&chip, usable),
+            },
             endurance: options.endurance,
             label,
         };
         let journal = Journal::blank(datasheet.blocks);
         let medium = Medium::create_in(draft, datasheet, map)?;
-        Self::assemble(Store::new(medium, fit.code, settings.volume_id), settings, journal)
+        let mut store = Store::new(medium, fit.code, settings.volume_id);
+        store.shuns_defects = options.unmasked_cells.is_some();
+        Self::assemble(store, settings, journal)
     }
 }

@@ -28,7 +28,7 @@ impl Journal {
     pub(super) fn blank(blocks: u64) -> Self {
         Self {
             anchors: Anchors::of(blocks),
-            latest: Record::default(),
+            latest: Record { allocation_cursors: [0, blocks / 2], ..Record::default() },
             next: Vec::new(),
             live_anchors: Vec::new(),
             chain: Vec::new(),

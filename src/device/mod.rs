@@ -149,7 +149,7 @@ impl Device {
 
     fn assemble(store: Store, settings: Settings, mut journal: Journal) -> Result<Self> {
         let (blocks, record) = (store.medium.blocks(), journal.latest.clone());
-        let mut space = Space::new(blocks, record.allocation_cursor);
+        let mut space = Space::new(blocks, record.allocation_cursors);
         journal.claim_blocks(&mut space);
         let mut map = Table::new(settings.blocks(), Entry::LOST.0);
         space.promised = ASSURED_STEP.blocks(&map);

@@ -39,8 +39,10 @@ impl Device {
             if entry.is_none() {
                 self.reject(place);
                 if failure.is_none() {
-                    *entry =
-                        self.place_anew(block, kind, claim).map_err(|it| failure = Some(it)).ok();
+                    *entry = self
+                        .place_one(block, kind, claim, None)
+                        .map_err(|it| failure = Some(it))
+                        .ok();
                 }
             }
         }
@@ -67,10 +69,21 @@ impl Device {
         Ok(entries)
     }
 
-    fn place_anew(&self, block: &Block, kind: Kind, claim: Claim) -> Result<Entry> {
+    /// Tries `wanted` first, if it is free, and then one block after another.
+    pub(super) fn place_one(
+        &self,
+        block: &Block,
+        kind: Kind,
+        claim: Claim,
+        mut wanted: Option<PhysicalBlock>,
+    ) -> Result<Entry> {
         for failures in 1..MOST_FAILURES {
+            let mut space = self.space.lock();
             let place =
-                self.space.lock().take(kind, claim == Claim::Promised).ok_or(Error::NoSpare)?;
+                (wanted.take().filter(|&place| space.spendable() > 0 && space.claim(place)))
+                    .or_else(|| space.take(kind, claim == Claim::Promised))
+                    .ok_or(Error::NoSpare)?;
+            drop(space);
             let stored = self.store.put(&[place], std::slice::from_ref(block), kind);
             match stored.inspect_err(|_| self.space.lock().release([place]))?[0] {
                 Some(entry) => return Ok(entry),

@@ -35,7 +35,7 @@ pub(super) struct Record {
     pub(super) next: Vec<u64>,
     pub(super) map_root: Copies,
     pub(super) retired_root: Copies,
-    pub(super) allocation_cursor: u64,
+    pub(super) allocation_cursors: [u64; 2],
     pub(super) levelling_cursor: u64,
     pub(super) anchor_turn: u64,
     pub(super) counters: Counters,
@@ -82,13 +82,15 @@ impl Anchors {
         Self { blocks }
     }
 
+    /// Chosen so that anchors and chain together take the fewest blocks.
     pub(super) fn count(self) -> u64 {
-        (self.blocks / 256).clamp(Self::FEWEST, 512)
+        (2 * self.blocks).isqrt().clamp(Self::FEWEST, 512)
     }
 
-    /// The records of a chain, chosen so that anchors wear about as fast as other blocks.
+    /// The records of a chain. An anchored commit writes six anchors and any commit at least five
+    /// other blocks, so that at this length both wear alike. The cap bounds a mount after a crash.
     pub(super) fn chain_length(self) -> u64 {
-        (self.blocks / self.count() / 2).min(1024)
+        (self.blocks / self.count()).min(1 << 14)
     }
 
     /// Anchors of consecutive turns lie far apart, and at no regular spacing that a tile could hit.

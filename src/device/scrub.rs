@@ -36,11 +36,11 @@ impl Device {
     /// Reads everything, and on a writable device rewrites all that needed correction.
     ///
     /// Only the layer above knows when a commit is safe, so it passes in how to make one.
-    /// `progress` gets the blocks done and their total.
+    /// `progress` gets the blocks done and their total, and may end the scan by failing.
     pub(crate) fn scan<E: From<Error>>(
         &self,
         commit: &dyn Fn() -> std::result::Result<(), E>,
-        progress: &mut dyn FnMut(u64, u64),
+        progress: &mut dyn FnMut(u64, u64) -> std::result::Result<(), E>,
     ) -> std::result::Result<Scan, E> {
         let (mut scan, total) = (Scan::default(), self.used_blocks());
         self.scan_tables(&mut scan, commit)?;
@@ -73,7 +73,7 @@ impl Device {
                 }
             }
             (next_leaf, done) = (leaf + 1, done + entries.len() as u64);
-            progress(done, total.max(done));
+            progress(done, total.max(done))?;
         }
         Ok(scan)
     }
@@ -112,6 +112,11 @@ impl Device {
             }
         }
         Ok(())
+    }
+
+    /// Whether the way to the latest commit record lacks a copy, as it may after any crash.
+    pub(crate) fn has_thin_records(&self) -> bool {
+        self.journal.lock().wants_anchor
     }
 
     /// Makes the next commit write fresh records that depend on no earlier one.

@@ -39,14 +39,14 @@ pub(super) struct Space {
 }
 
 impl Space {
-    pub(super) fn new(blocks: u64, cursor: u64) -> Self {
+    pub(super) fn new(blocks: u64, cursors: [u64; 2]) -> Self {
         let mut taken = vec![0; (blocks / 64 + 1) as usize];
         taken[(blocks / 64) as usize] = !0 << (blocks % 64);
         Self {
             taken,
             blocks,
             free: blocks,
-            cursors: [cursor % blocks; 2],
+            cursors: cursors.map(|cursor| cursor % blocks),
             standby: VecDeque::new(),
             standby_overdue: 0,
             promised: 0,
@@ -56,8 +56,8 @@ impl Space {
         }
     }
 
-    pub(super) fn cursor(&self) -> u64 {
-        self.cursors[0]
+    pub(super) fn cursors(&self) -> [u64; 2] {
+        self.cursors
     }
 
     pub(super) fn free(&self) -> u64 {
@@ -113,12 +113,14 @@ impl Space {
         if self.free == 0 {
             return None;
         }
-        let lead = (self.cursors[1] + self.blocks - self.cursors[0]) % self.blocks;
-        if !(self.blocks / 4..self.blocks - self.blocks / 4).contains(&lead) {
-            self.cursors[1] = (self.cursors[0] + self.blocks / 2) % self.blocks;
-        }
         let cursor = self.cursors[mirror as usize];
-        let block = self.first_free_from(cursor).or_else(|| self.first_free_from(0))?;
+        let mut block = self.next_free(cursor)?;
+        // One dead stretch of the medium should not take both copies.
+        let apart = (self.blocks / 8).min(self.free / 4);
+        let distance = block.abs_diff(self.cursors[0]);
+        if mirror == Mirror::Second && distance.min(self.blocks - distance) < apart {
+            block = self.next_free((self.cursors[0] + apart) % self.blocks)?;
+        }
         if mirror == Mirror::First && (block < cursor || block + 1 == self.blocks) {
             self.standby_overdue = self.standby.len().div_ceil(8);
         }
@@ -129,9 +131,13 @@ impl Space {
 
     /// Up to `count` of the free blocks that are next in turn.
     pub(super) fn upcoming(&self, count: u64) -> Vec<PhysicalBlock> {
-        let from = |start| self.first_free_from(start).or_else(|| self.first_free_from(0));
-        let blocks = std::iter::successors(from(self.cursor()), |block| from(block + 1));
+        let first = self.next_free(self.cursors[0]);
+        let blocks = std::iter::successors(first, |block| self.next_free(block + 1));
         blocks.take(count.min(self.free) as usize).map(PhysicalBlock).collect()
+    }
+
+    fn next_free(&self, start: u64) -> Option<u64> {
+        self.first_free_from(start).or_else(|| self.first_free_from(0))
     }
 
     fn first_free_from(&self, start: u64) -> Option<u64> {

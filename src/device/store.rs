@@ -37,6 +37,8 @@ pub(super) enum Reading {
 pub(super) struct Store {
     pub(super) medium: Medium,
     pub(super) code: BlockCode,
+    /// Whether any defect makes a block unusable, as in a controller that masks nothing.
+    pub(super) shuns_defects: bool,
     volume_id: u64,
     put_pace: Pace,
     get_pace: Pace,
@@ -44,7 +46,8 @@ pub(super) struct Store {
 
 impl Store {
     pub(super) fn new(medium: Medium, code: BlockCode, volume_id: u64) -> Self {
-        Self { medium, code, volume_id, put_pace: Pace::default(), get_pace: Pace::default() }
+        let (put_pace, get_pace) = Default::default();
+        Self { medium, code, shuns_defects: false, volume_id, put_pace, get_pace }
     }
 
     /// Ties a block to its place and volume, so that a misplaced one fails its checksum.
@@ -52,11 +55,15 @@ impl Store {
         Generator::stream(self.volume_id, 2 * place.0 + domain as u64).word()
     }
 
+    fn admits(&self, defects: &[Defect]) -> bool {
+        defects.is_empty() || !self.shuns_defects
+    }
+
     /// Whether the code serves this block as its next write will find it.
     pub(super) fn serves(&self, place: PhysicalBlock) -> Result<bool> {
         let mut defects = Vec::new();
         self.medium.defects_ahead(place, &mut defects)?;
-        Ok(self.code.serves(&defects))
+        Ok(self.admits(&defects) && self.code.serves(&defects))
     }
 
     /// Stores each block in its place, on all cores; `None` where it could not be masked.
@@ -100,7 +107,9 @@ impl Store {
                     Some(0)
                 } else {
                     self.medium.defects_ahead(place, defects)?;
-                    self.code.encode_tagged(block, self.tag(place, domain), defects, words).ok()
+                    let tag = self.tag(place, domain);
+                    let encoded = self.code.encode_tagged(block, tag, defects, words);
+                    encoded.ok().filter(|_| self.admits(defects))
                 };
                 pending += usize::from(checksum.is_some());
                 entries.extend(checksum.map(|checksum| Some(Entry::new(place, kind, checksum))));

@@ -8,18 +8,26 @@ use super::store::Reading;
 use super::table::LEAF_WORDS;
 use super::{Device, LogicalBlock};
 use crate::code::block::{BLOCK_BYTES, Block, Scrutiny};
+use crate::medium::PhysicalBlock;
 
 /// One commit's levelling moves no more blocks than this.
 const MOST_MOVES: u64 = 4096;
 
 impl Device {
-    /// Stores the block anew, unless it has changed since it was read. Tells whether it did.
-    fn relocate(&self, block: LogicalBlock, old: Entry, data: &Block) -> Result<bool> {
+    /// Stores the block anew, in `wanted` if that is free, unless the block has changed since it
+    /// was read. Tells whether it did.
+    fn relocate(
+        &self,
+        block: LogicalBlock,
+        old: Entry,
+        data: &Block,
+        wanted: Option<PhysicalBlock>,
+    ) -> Result<bool> {
         self.check_writable()?;
         if !self.reserve_for_upkeep(1) {
             return Err(Error::NoSpare);
         }
-        let new = self.place_all(std::slice::from_ref(data), old.kind(), Claim::Spare)?[0];
+        let new = self.place_one(data, old.kind(), Claim::Spare, wanted)?;
         let mut books = self.books.lock();
         if books.entry(block) != old {
             self.abandon([new]);
@@ -37,7 +45,7 @@ impl Device {
         data: &Block,
         cells: u32,
     ) -> Result<()> {
-        if self.relocate(block, old, data)? {
+        if self.relocate(block, old, data, None)? {
             self.count_correction(cells);
         }
         Ok(())
@@ -56,48 +64,53 @@ impl Device {
         endurance.map_or(16, |endurance| (endurance.mean_writes.isqrt() / 3).clamp(2, 16))
     }
 
-    /// Moves cold data off blocks that have had few writes, so that those get their share. The
-    /// effort follows the writes since the last time. Tells whether anything moved.
+    /// Moves cold data from blocks that have had few writes to the free ones that have had most.
+    /// The effort follows the writes since the last time. Tells whether anything moved.
     pub(super) fn level_wear(&self) -> Result<bool> {
-        let writes = std::mem::take(&mut self.books.lock().writes_since_levelling);
-        let worn = if writes > 0 { self.wear_of_free_blocks()? } else { 0 };
-        let mut moves_left = writes.min(MOST_MOVES).min(self.space.lock().spendable() / 2);
+        let writes = std::mem::take(&mut self.books.lock().writes_since_levelling).min(MOST_MOVES);
+        let mut targets = self.free_blocks_by_wear(writes)?;
+        let typical = targets.get(targets.len() / 2).map_or(0, |&(wear, _)| wear);
+        let Some(cold_below) = typical.checked_sub(self.tolerated_lag()) else { return Ok(false) };
+        let is_cold = |entry: Entry| match entry.place() {
+            Some(place) => Ok(self.store.medium.wear(place)? < cold_below),
+            None => Ok(false),
+        };
+        let moves = writes.min(self.space.lock().spendable() / 2).min(targets.len() as u64 / 2);
+        targets.drain(..targets.len() - moves as usize);
         let (mut has_moved, mut data) = (false, [0; BLOCK_BYTES]);
-        let mut looks_left = (4 * writes).min(16 * MOST_MOVES).min(self.blocks());
-        while looks_left > 0 && moves_left > 0 && worn > self.tolerated_lag() {
-            let is_cold = |entry: Entry| -> Result<bool> {
-                let Some(place) = entry.place() else { return Ok(false) };
-                Ok(self.store.medium.wear(place)?.saturating_add(self.tolerated_lag()) < worn)
-            };
-            looks_left -= 1;
+        for _ in 0..(8 * writes).min(self.blocks()) {
             let guard = self.readers.read();
+            let Some(&(_, target)) = targets.last() else { break };
             let Some((block, entry)) = self.next_for_levelling() else { break };
             if block.0.is_multiple_of(LEAF_WORDS) {
                 has_moved |= self.dirty_if_cold(block.0 / LEAF_WORDS, is_cold)?;
             }
             // Raw data would come back with the damage of two places.
-            if entry.kind() == Kind::Raw || !is_cold(entry)? {
+            if entry.kind() == Kind::Raw
+                || !is_cold(entry)?
+                || self.store.get_one(entry, Scrutiny::Data, &mut data)? == Reading::Unreadable
+            {
                 continue;
             }
-            let reading = self.store.get_one(entry, Scrutiny::Data, &mut data)?;
             drop(guard);
-            match (reading != Reading::Unreadable).then(|| self.relocate(block, entry, &data)) {
-                Some(Ok(true)) => (has_moved, moves_left) = (true, moves_left - 1),
-                Some(Err(Error::NoSpare)) => break,
-                Some(Err(error)) => return Err(error),
-                None | Some(Ok(false)) => {}
+            // Metadata goes its mirror's way, to stay apart from its other copy.
+            let wanted = (entry.kind() == Kind::Data).then_some(target);
+            match self.relocate(block, entry, &data, wanted) {
+                Err(Error::NoSpare) => break,
+                moved => has_moved |= moved?,
             }
+            targets.pop();
         }
         Ok(has_moved)
     }
 
-    /// The median wear of the blocks that are next in turn.
-    fn wear_of_free_blocks(&self) -> Result<u32> {
-        let upcoming = self.space.lock().upcoming(15);
-        let wear = upcoming.into_iter().map(|place| self.store.medium.wear(place));
-        let mut wear = wear.collect::<std::result::Result<Vec<u32>, _>>()?;
-        wear.sort_unstable();
-        Ok(wear.get(wear.len() / 2).copied().unwrap_or(0))
+    /// Enough of the blocks that are next in turn to choose `moves` from, least worn first.
+    fn free_blocks_by_wear(&self, moves: u64) -> Result<Vec<(u32, PhysicalBlock)>> {
+        let upcoming = self.space.lock().upcoming(if moves == 0 { 0 } else { 32 + 4 * moves });
+        let with_wear = |place| Ok((self.store.medium.wear(place)?, place));
+        let mut blocks = upcoming.into_iter().map(with_wear).collect::<Result<Vec<_>>>()?;
+        blocks.sort_unstable();
+        Ok(blocks)
     }
 
     /// Walks round the logical blocks, passing over leaves of the map that are empty.

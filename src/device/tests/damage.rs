@@ -5,7 +5,7 @@ use crate::device::entry::Kind;
 use crate::device::testing::{destroy, erase};
 
 fn scan(device: &Device) -> Scan {
-    let scan = device.scan(&|| device.commit(), &mut |_, _| {}).unwrap();
+    let scan = device.scan(&|| device.commit(), &mut |_, _| Ok(())).unwrap();
     device.commit().unwrap();
     scan
 }
