@@ -1,11 +1,15 @@
 //! What all commands share: how values are spelled, where output goes, and the exit codes.
 
-use std::io::{self, Write};
+use std::fs::{File, Permissions};
+use std::io::{self, BufWriter, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
 use std::process::ExitCode;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::cell::Levels;
+use crate::volume::Progress;
 
 /// A mistake in the call that only shows after parsing. It exits with 2, like clap's own.
 #[derive(Debug, thiserror::Error)]
@@ -14,6 +18,10 @@ pub(super) struct WrongCall(String);
 
 pub(super) fn wrong_call(cause: impl ToString) -> anyhow::Error {
     WrongCall(cause.to_string()).into()
+}
+
+pub(super) fn exit_code(outcome: anyhow::Result<()>) -> ExitCode {
+    outcome.map_or_else(|error| fail(&error, 1), |()| ExitCode::SUCCESS)
 }
 
 /// Reports `error` and gives its exit code. A reader that has left is no failure.
@@ -32,11 +40,11 @@ pub(super) fn note(message: impl std::fmt::Display) {
 
 #[derive(Debug, thiserror::Error)]
 #[error("standard output was closed")]
-struct ClosedPipe;
+pub(super) struct ClosedPipe;
 
 /// The one way to standard output. `println!` would panic on a closed pipe.
 pub(super) fn output(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> anyhow::Result<()> {
-    let mut stream = io::BufWriter::new(io::stdout().lock());
+    let mut stream = BufWriter::new(io::stdout().lock());
     match write(&mut stream).and_then(|()| stream.flush()) {
         Ok(()) => Ok(()),
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Err(ClosedPipe.into()),
@@ -49,6 +57,34 @@ pub(super) fn output_json(value: &impl serde::Serialize) -> anyhow::Result<()> {
     output(|stream| writeln!(stream, "{text}"))
 }
 
+/// A file gets its name only when it is whole: half a map, for one, is a valid map.
+pub(super) fn write_file(
+    path: &Path,
+    force: bool,
+    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> io::Result<()> {
+    let fill = |file: &File| {
+        let mut stream = BufWriter::new(file);
+        write(&mut stream).and_then(|()| stream.flush())
+    };
+    // A link, a pipe or a device is written through, not replaced.
+    if force && path.symlink_metadata().is_ok_and(|existing| !existing.is_file()) {
+        return fill(&File::create(path)?);
+    }
+    let partial = tempfile::Builder::new()
+        .prefix("psmcfs-partial-")
+        .permissions(Permissions::from_mode(0o666))
+        .tempfile_in(path.parent().unwrap_or(path))
+        .map_err(|error| io::Error::from(error.kind()))?;
+    fill(partial.as_file())?;
+    if force {
+        partial.persist(path)?
+    } else {
+        partial.persist_noclobber(path)?
+    };
+    Ok(())
+}
+
 /// A bar on standard error, shown only if that is a terminal.
 pub(super) fn progress_bar(work: &'static str, steps: u64) -> ProgressBar {
     let style = ProgressStyle::with_template("{msg} [{wide_bar}] {percent:>3}%, {eta} left")
@@ -58,6 +94,36 @@ pub(super) fn progress_bar(work: &'static str, steps: u64) -> ProgressBar {
         .with_style(style)
         .with_message(work)
         .with_finish(indicatif::ProgressFinish::AndClear)
+}
+
+/// Runs `work` with a bar that appears when it first tells of progress.
+pub(super) fn with_progress<T>(label: &'static str, work: impl FnOnce(Progress<'_>) -> T) -> T {
+    let mut bar = None;
+    work(&mut |done, total| {
+        bar.get_or_insert_with(|| progress_bar(label, total)).update(|state| {
+            state.set_len(total);
+            state.set_pos(done);
+        });
+        Ok(())
+    })
+}
+
+/// Shows that work of unknown length goes on, for as long as the result lives.
+pub(super) fn spinner(work: &'static str) -> ProgressBar {
+    let spinner = ProgressBar::new_spinner()
+        .with_message(work)
+        .with_finish(indicatif::ProgressFinish::AndClear);
+    spinner.enable_steady_tick(std::time::Duration::from_millis(120));
+    spinner
+}
+
+/// JSON if asked for, and otherwise text for people.
+pub(super) fn output_as(
+    json: bool,
+    value: &impl serde::Serialize,
+    text: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> anyhow::Result<()> {
+    if json { output_json(value) } else { output(text) }
 }
 
 pub(super) fn parse_levels(text: &str) -> Result<Levels, String> {

@@ -67,7 +67,7 @@ enum FormatName {
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum KindName {
+pub(super) enum KindName {
     /// The cell cannot go below the level ("partially stuck-at")
     Floor,
     /// The cell cannot go above the level
@@ -76,6 +76,17 @@ enum KindName {
     Stuck,
     /// A third of each kind, at random levels
     Mixed,
+}
+
+impl From<KindName> for DefectKind {
+    fn from(name: KindName) -> Self {
+        match name {
+            KindName::Floor => Self::Floor,
+            KindName::Ceiling => Self::Ceiling,
+            KindName::Stuck => Self::Stuck,
+            KindName::Mixed => Self::Mixed,
+        }
+    }
 }
 
 /// A map, and the file that it came from, if any.
@@ -131,12 +142,7 @@ impl DefectSource {
 impl RecipeFlags {
     /// `None` if no rate is given.
     pub(super) fn recipe(&self) -> Option<Recipe> {
-        let kind = match self.defect_kind.unwrap_or(KindName::Floor) {
-            KindName::Floor => DefectKind::Floor,
-            KindName::Ceiling => DefectKind::Ceiling,
-            KindName::Stuck => DefectKind::Stuck,
-            KindName::Mixed => DefectKind::Mixed,
-        };
+        let kind = self.defect_kind.unwrap_or(KindName::Floor).into();
         let recipe = Recipe::new(self.defect_rate?, kind).with_seed(self.seed);
         Some(self.defect_level.map_or(recipe, |level| recipe.with_level(level)))
     }

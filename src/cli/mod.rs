@@ -1,18 +1,44 @@
-//! Commands, messages and reports.
+//! Commands, messages and reports. This is the program, and no part of the library's face.
 
+mod add;
 mod capacity;
+mod check;
 mod codeword;
 mod conventions;
 mod defect_source;
+mod dump;
+mod format;
 mod generate;
+mod info;
+mod lifetime;
+mod locate;
+mod logging;
+mod manual;
+mod mount;
+mod plan;
 mod report;
+mod scrub;
+mod spelling;
+mod target;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
+/// A filesystem and block device on an emulated multi-level-cell memory with defective cells
+///
+/// Writes go through a code that masks the defects. Reads decode without knowing them.
 #[derive(Parser)]
-#[command(name = "psmcfs", version, about)]
+#[command(name = "psmcfs", version, max_term_width = 100)]
+#[command(after_help = "Example:
+  psmcfs format chip.img --size 256M --defect-rate 1%
+  mkdir chip && psmcfs mount chip.img chip
+  cp -a /usr/share/doc chip/
+  psmcfs info chip
+  psmcfs unmount chip
+
+Set RUST_LOG=debug for more messages.")]
 struct Arguments {
     #[command(subcommand)]
     command: Command,
@@ -20,16 +46,33 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Work with defect maps
+    Format(format::Arguments),
+    Mount(mount::Arguments),
+    Unmount(mount::UnmountArguments),
+    Info(info::Arguments),
+    Check(check::Arguments),
+    Scrub(scrub::Arguments),
+    Locate(locate::Arguments),
+    Cells(dump::CellsArguments),
+    /// Export, add or generate defects
     #[command(subcommand)]
+    #[command(after_help = "Example:\n  psmcfs defects export chip.img --first 0 --count 1000")]
     Defects(DefectsCommand),
+    Plan(plan::Arguments),
+    Report(report::command::Arguments),
+    Lifetime(lifetime::Arguments),
     /// Work with single codewords, bounds and capacity
     #[command(subcommand)]
+    #[command(after_help = "Example:\n  psmcfs code capacity --levels 4 --defect-rate 1%")]
     Code(CodeCommand),
+    Completions(manual::CompletionsArguments),
+    Man(manual::ManArguments),
 }
 
 #[derive(Subcommand)]
 enum DefectsCommand {
+    Export(dump::ExportArguments),
+    Add(add::Arguments),
     Generate(generate::Arguments),
 }
 
@@ -40,12 +83,59 @@ enum CodeCommand {
     Capacity(capacity::Arguments),
 }
 
+/// `mount -t fuse.psmcfs` runs `psmcfs IMAGE DIR -o OPTIONS`, with no command.
+fn words_with_command() -> Vec<OsString> {
+    let mut words: Vec<OsString> = std::env::args_os().collect();
+    if let [_, image, _, flag, _] = &words[..]
+        && flag == "-o"
+        && Arguments::command().find_subcommand(image).is_none()
+    {
+        words.insert(1, "mount".into());
+    }
+    words
+}
+
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {
-    let outcome = match Arguments::parse().command {
+    let command = Arguments::parse_from(words_with_command()).command;
+    logging::start();
+    let outcome = match command {
+        Command::Check(arguments) => return check::run(&arguments),
+        Command::Mount(arguments) => return mount::run(&arguments),
+        Command::Format(arguments) => format::run(&arguments),
+        Command::Unmount(arguments) => mount::run_unmount(&arguments),
+        Command::Info(arguments) => info::run(&arguments),
+        Command::Scrub(arguments) => scrub::run(&arguments),
+        Command::Locate(arguments) => locate::run(arguments),
+        Command::Cells(arguments) => dump::run_cells(&arguments),
+        Command::Defects(DefectsCommand::Export(arguments)) => dump::run_export(&arguments),
+        Command::Defects(DefectsCommand::Add(arguments)) => add::run(&arguments),
         Command::Defects(DefectsCommand::Generate(arguments)) => generate::run(arguments),
+        Command::Plan(arguments) => plan::run(&arguments),
+        Command::Report(arguments) => report::command::run(&arguments),
+        Command::Lifetime(arguments) => lifetime::run(&arguments),
         Command::Code(CodeCommand::Codeword(command)) => codeword::run(command),
         Command::Code(CodeCommand::Capacity(arguments)) => capacity::run(arguments),
+        Command::Completions(arguments) => {
+            manual::run_completions(&arguments, Arguments::command())
+        }
+        Command::Man(_) => manual::run_man(Arguments::command()),
     };
-    outcome.map_or_else(|error| conventions::fail(&error, 1), |()| ExitCode::SUCCESS)
+    conventions::exit_code(outcome)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_command_has_an_example() {
+        fn check(command: &clap::Command) {
+            let example = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+            assert!(example.contains("psmcfs "), "{}", command.get_name());
+            command.get_subcommands().for_each(check);
+        }
+        Arguments::command().debug_assert();
+        check(&Arguments::command());
+    }
 }

@@ -156,6 +156,14 @@ impl DefectMap {
         }
     }
 
+    /// The share of a cell that a defect of the map's kinds costs on average.
+    pub(crate) fn loss_per_defect(&self) -> f64 {
+        const DRAWS: u32 = 20_000;
+        let mut random = Generator::new(0);
+        let losses = (0..DRAWS).map(|_| self.draw_range(&mut random).loss(self.levels));
+        losses.sum::<f64>() / f64::from(DRAWS)
+    }
+
     /// A defect of the map's kinds, in the map's proportions; floor 1 if it has none.
     pub(crate) fn draw_range(&self, random: &mut Generator) -> LevelRange {
         match &*self.source {
@@ -164,6 +172,24 @@ impl DefectMap {
                 listed.draw_range(random).unwrap_or(LevelRange::floor(1, self.levels))
             }
         }
+    }
+}
+
+/// What a chip's defects add up to.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Severity {
+    pub(crate) defect_rate: f64,
+    /// The redundancy that no code can do without.
+    pub(crate) limit_redundancy: f64,
+}
+
+impl Severity {
+    /// `shares` has each range with its share of all cells.
+    pub(crate) fn of(levels: Levels, shares: &[(LevelRange, f64)]) -> Self {
+        let sum = |weight: &dyn Fn(LevelRange) -> f64| {
+            shares.iter().fold(0.0, |sum, &(range, share)| sum + share * weight(range))
+        };
+        Self { defect_rate: sum(&|_| 1.0), limit_redundancy: sum(&|range| range.loss(levels)) }
     }
 }
 
@@ -219,8 +245,7 @@ mod tests {
     #[test]
     fn mixed_defects_have_the_known_limit() {
         let map = generated(16, Recipe::new(0.1, DefectKind::Mixed));
-        let loss = |(range, share): (LevelRange, f64)| share * range.loss(map.levels());
-        let limit: f64 = map.shares(0).into_iter().map(loss).sum();
+        let limit = Severity::of(map.levels(), &map.shares(0)).limit_redundancy;
         assert!((limit - 0.0553).abs() < 0.00005, "{limit}");
     }
 

@@ -158,15 +158,6 @@ impl Device {
         Ok(Staged { device: self, entries: entries.into_iter() })
     }
 
-    /// Writes all the blocks or none, and never commits.
-    pub(crate) fn write_data(&self, first: LogicalBlock, data: &[u8]) -> Result<()> {
-        let blocks = whole_blocks(data)?;
-        self.check_range(first, blocks.len() as u64)?;
-        let entries = self.place_all(blocks, self.data_kind(), Claim::Spare)?;
-        self.books.lock().install((first.0..).map(LogicalBlock).zip(entries));
-        Ok(())
-    }
-
     /// Writes all the blocks or none, always through the code, in room that was reserved.
     pub(crate) fn write_metadata(
         &self,

@@ -35,15 +35,16 @@ pub(super) struct Settings {
     code: CodeSpec,
 }
 
-fn is_possible_size(size_bytes: u64) -> bool {
-    (1 << 16..=1 << 44).contains(&size_bytes) && size_bytes.is_multiple_of(512)
+pub(crate) fn check_size(size_bytes: u64) -> Result<()> {
+    let is_possible = (1 << 16..=1 << 44).contains(&size_bytes) && size_bytes.is_multiple_of(512);
+    if is_possible { Ok(()) } else { Err(Error::Size(size_bytes)) }
 }
 
 impl Settings {
     /// `None` unless the label describes a device that fits the medium.
     pub(super) fn read(datasheet: &Datasheet) -> Option<(Self, BlockCode)> {
         let settings: Self = stored::take(&mut &datasheet.label[..])?;
-        let fits = is_possible_size(settings.size_bytes)
+        let fits = check_size(settings.size_bytes).is_ok()
             && settings.blocks() + Anchors::FEWEST <= datasheet.blocks;
         let code = BlockCode::from_spec(fits.then(|| settings.code.clone())?, datasheet.levels)?;
         (code.shape() == datasheet.shape()).then_some((settings, code))
@@ -141,9 +142,7 @@ impl Device {
         options: &FormatOptions,
         fill: impl FnOnce(&Self) -> std::result::Result<(), E>,
     ) -> std::result::Result<Self, E> {
-        if !is_possible_size(options.size_bytes) {
-            return Err(Error::Size(options.size_bytes).into());
-        }
+        check_size(options.size_bytes)?;
         let draft = Draft::begin(path, options.overwrite).map_err(Error::from)?;
         let device = Self::blank(&draft, options)?;
         fill(&device)?;

@@ -18,6 +18,12 @@ impl Device {
         self.books.lock().used
     }
 
+    /// The share of all cells that is not room for the user.
+    pub(crate) fn total_redundancy(&self) -> f64 {
+        let medium_bits = self.medium().cells() as f64 * self.medium().levels().bits();
+        1.0 - 8.0 * self.size_bytes() as f64 / medium_bits
+    }
+
     pub(crate) fn census(&self) -> Census {
         let books = self.books.lock();
         let (blocks, retired_blocks) = (self.medium().blocks(), self.space.lock().retired);

@@ -50,8 +50,7 @@ use std::sync::Arc;
 
 use parking_lot::{Mutex, RwLock};
 
-pub(crate) use self::access::{Content, Lookup, Staged};
-pub(crate) use self::commit::Commit;
+pub(crate) use self::access::{Content, Staged};
 use self::commit::{ASSURED_STEP, Demand};
 use self::entry::Entry;
 pub(crate) use self::entry::Mirror;
@@ -59,7 +58,7 @@ pub use self::error::Error;
 pub(crate) use self::error::Result;
 pub use self::format::FormatOptions;
 use self::format::Settings;
-pub(crate) use self::format::{Purpose, usable_blocks_for};
+pub(crate) use self::format::{Purpose, check_size, usable_blocks_for};
 use self::journal::Journal;
 use self::record::Counters;
 pub(crate) use self::scrub::Scan;

@@ -28,6 +28,14 @@ const BODY: Range<usize> = VERSION.end..PAGE_BYTES as usize - 8;
 const MOST_BLOCKS: u64 = (1 << 34) - 2;
 const MOST_BLOCK_CELLS: u32 = 1 << 18;
 
+/// Whether a regular file that starts like an image is at this path.
+pub(crate) fn is_image(path: &std::path::Path) -> bool {
+    let mut start = [0; MAGIC.len()];
+    let read =
+        |file: std::fs::File| std::os::unix::fs::FileExt::read_exact_at(&file, &mut start, 0);
+    path.is_file() && std::fs::File::open(path).and_then(read).is_ok() && start == *MAGIC
+}
+
 /// What never changes about a chip.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Datasheet {

@@ -1,1 +1,16 @@
-//! The mount layer.
+//! Serves a volume through FUSE, and reaches a running mount from outside.
+
+mod control;
+mod disk;
+mod files;
+mod kernel;
+mod options;
+mod session;
+mod table;
+mod unmount;
+
+pub(crate) use self::control::Connection;
+pub(crate) use self::options::MountOptions;
+pub(crate) use self::session::serve;
+pub(crate) use self::table::Mounted;
+pub(crate) use self::unmount::unmount;

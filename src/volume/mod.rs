@@ -1,3 +1,77 @@
-//! The volume layer.
+//! A device together with what it holds, and all that can be asked of it as a whole: the same code
+//! serves a command on an image and a command on a running mount.
 
+pub(crate) mod check;
+mod disk;
+mod info;
+pub(crate) mod lifetime;
 pub(crate) mod portrait;
+mod request;
+mod scrub;
+mod survey;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use anyhow::Result;
+
+pub(crate) use self::disk::Disk;
+pub(crate) use self::info::Info;
+pub(crate) use self::request::{Progress, Request, Response};
+pub(crate) use self::scrub::Scrub;
+use crate::device::{Device, FormatOptions, Purpose};
+use crate::fs::{Filesystem, Owner};
+use crate::medium::Access;
+
+pub(crate) enum Volume {
+    Files(Arc<Filesystem>),
+    Disk(Arc<Disk>),
+}
+
+impl Volume {
+    /// A new filesystem's root belongs to whoever formats it.
+    pub(crate) fn format(path: &Path, options: &FormatOptions) -> Result<Self> {
+        let owner =
+            Owner { uid: nix::unistd::geteuid().into(), gid: nix::unistd::getegid().into() };
+        Self::on(Device::format_with(path, options, |device| match device.purpose() {
+            Purpose::Filesystem => Filesystem::format(device, owner).map_err(anyhow::Error::from),
+            Purpose::Disk => Ok(()),
+        })?)
+    }
+
+    pub(crate) fn open(path: &Path, access: Access) -> Result<Self> {
+        Self::on(Device::open(path, access)?)
+    }
+
+    fn on(device: Device) -> Result<Self> {
+        if device.losses().map_nodes > 0 {
+            log::warn!("a part of the block map is lost; `psmcfs check` tells what it held");
+        }
+        Ok(match device.purpose() {
+            Purpose::Filesystem => Self::Files(Arc::new(Filesystem::open(device)?)),
+            Purpose::Disk => Self::Disk(Arc::new(Disk::new(device))),
+        })
+    }
+
+    pub(crate) fn device(&self) -> &Device {
+        match self {
+            Self::Files(files) => files.device(),
+            Self::Disk(disk) => disk.device(),
+        }
+    }
+
+    pub(crate) fn commit(&self) -> Result<()> {
+        match self {
+            Self::Files(files) => Ok(files.commit()?),
+            Self::Disk(disk) => Ok(disk.device().commit()?),
+        }
+    }
+
+    /// The last commit.
+    pub(crate) fn close(&self) -> Result<()> {
+        match self {
+            Self::Files(files) => Ok(files.close()?),
+            Self::Disk(disk) => Ok(disk.device().close()?),
+        }
+    }
+}

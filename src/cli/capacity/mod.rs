@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, ensure};
 
 use super::conventions::{output, output_json, parse_levels, parse_rate, wrong_call};
-use super::report::percent;
+use super::spelling::percent;
 use crate::cell::Levels;
 use crate::code::capacity::Channel;
 

@@ -2,15 +2,13 @@
 
 mod clusters;
 
-use std::fs::{File, Permissions};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 use std::ops::Range;
-use std::os::unix::fs::PermissionsExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, ensure};
 
-use super::conventions::{output, parse_levels, progress_bar};
+use super::conventions::{output, parse_levels, progress_bar, write_file};
 use super::defect_source::{RecipeFlags, is_standard_stream, parse_cells};
 use crate::cell::Levels;
 use crate::defects::DefectMap;
@@ -77,33 +75,5 @@ fn write_map<'a>(
             progress.inc(count);
         }
     }
-    Ok(())
-}
-
-/// Half a map is a valid map, so a file gets its name only when it is whole.
-fn write_file(
-    path: &Path,
-    force: bool,
-    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-) -> io::Result<()> {
-    let fill = |file: &File| {
-        let mut stream = BufWriter::new(file);
-        write(&mut stream).and_then(|()| stream.flush())
-    };
-    // A link, a pipe or a device is written through, not replaced.
-    if force && path.symlink_metadata().is_ok_and(|existing| !existing.is_file()) {
-        return fill(&File::create(path)?);
-    }
-    let partial = tempfile::Builder::new()
-        .prefix("psmcfs-partial-")
-        .permissions(Permissions::from_mode(0o666))
-        .tempfile_in(path.parent().unwrap_or(path))
-        .map_err(|error| io::Error::from(error.kind()))?;
-    fill(partial.as_file())?;
-    if force {
-        partial.persist(path)?
-    } else {
-        partial.persist_noclobber(path)?
-    };
     Ok(())
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
-use super::words::percent;
+use crate::cli::spelling::percent;
 
 /// From the palette of Okabe and Ito, which stays distinct to colour-blind readers.
 pub(in crate::cli) const PALETTE: [RGBColor; 7] = [

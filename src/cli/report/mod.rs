@@ -5,21 +5,22 @@
 
 mod bars;
 pub(super) mod chart;
+pub(super) mod command;
 mod defects;
+mod escape;
 mod health;
 mod heat_map;
 #[cfg(test)]
 mod tests;
-mod words;
 
 use std::fmt::{self, Write};
 
+use crate::cli::spelling::{count, percent, size};
 use crate::volume::portrait::{CurvePoint, Portrait};
 use chart::{Axis, Chart, INK, Line, Marker, PALETTE};
-pub(super) use words::percent;
-use words::{count, escaped, size};
+use escape::escaped;
 
-pub(super) fn render(portrait: &Portrait) -> anyhow::Result<String> {
+fn render(portrait: &Portrait) -> anyhow::Result<String> {
     let mut html = format!(
         "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\

@@ -3,7 +3,7 @@
 use super::survey::Survey;
 use super::{BLOCK_BYTES, BlockCode};
 use crate::cell::{Defect, Levels};
-use crate::defects::{DefectMap, DefectRun, MapError, Thickened};
+use crate::defects::{DefectMap, DefectRun, MapError, Severity, Thickened};
 use crate::seeded::golden_stride;
 
 const SIZING_BLOCKS: u64 = 1024;
@@ -33,7 +33,7 @@ impl Chip {
             if !(0.0..=1.0).contains(&plan_rate) {
                 return Err(MapError::Rate(plan_rate));
             }
-            let rate = chip.defect_rate();
+            let rate = chip.severity().defect_rate;
             let further = ((plan_rate - rate) / (1.0 - rate)).max(0.0);
             chip.map = Thickened::new(map.clone(), further, map)?;
         }
@@ -64,20 +64,13 @@ impl Chip {
         ((8 * BLOCK_BYTES) as f64 / self.levels().bits()).ceil() as u64
     }
 
-    /// The cells that the figures of a list are taken over.
-    fn cells(&self) -> u64 {
-        self.extent(self.data_cells()) * self.data_cells()
-    }
-
-    /// The share of the cells that are defective today.
-    pub(crate) fn defect_rate(&self) -> f64 {
-        self.map.base.shares(self.cells()).iter().fold(0.0, |sum, (_, share)| sum + share)
-    }
-
-    /// The redundancy that no code can do without, today.
-    pub(crate) fn limit_redundancy(&self) -> f64 {
-        let shares = self.map.base.shares(self.cells());
-        shares.iter().fold(0.0, |sum, (range, share)| sum + share * range.loss(self.levels()))
+    /// Today's figures, before any ageing.
+    pub(crate) fn severity(&self) -> Severity {
+        let cells = match (self.map.base.finite_runs(), self.blocks) {
+            (Some([.., last]), None) => last.end(),
+            _ => self.extent(self.data_cells()) * self.data_cells(),
+        };
+        Severity::of(self.levels(), &self.map.base.shares(cells.max(self.data_cells())))
     }
 
     /// The redundancy of error-correcting pointers (Schechter et al., 2010), by formula: an address

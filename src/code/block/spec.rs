@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::constructions::{self, Family};
 use super::masking::Masking;
 use super::survey::Survey;
 use super::{CodeName, MOST_CORRECTED, digits, planes};
@@ -12,7 +13,16 @@ use crate::cell::Levels;
 pub(crate) enum CodeSpec {
     Planes(planes::Spec),
     Digits(digits::Spec),
+    Construction(constructions::Spec),
 }
+
+const FAMILIES: [(CodeName, Family); 5] = [
+    (CodeName::Construction1, Family::One),
+    (CodeName::Construction2, Family::Two),
+    (CodeName::Construction3, Family::Three),
+    (CodeName::StuckAt, Family::StuckAt),
+    (CodeName::Trivial, Family::Trivial),
+];
 
 impl CodeSpec {
     /// The cheapest code of one family for the surveyed chip, or why there is none.
@@ -24,7 +34,10 @@ impl CodeSpec {
             CodeName::Planes => planes::size(survey, correct).map(Self::Planes),
             _ if correct > 0 => Err("it has no error correction; only the plane code has".into()),
             CodeName::Digits => digits::size(survey).map(Self::Digits),
-            _ => Err("it is no family of codes".into()),
+            _ => {
+                let family = FAMILIES.iter().find(|it| it.0 == name).ok_or("it is no code")?.1;
+                constructions::size(family, survey).map(Self::Construction)
+            }
         }
     }
 
@@ -33,6 +46,7 @@ impl CodeSpec {
         match self {
             Self::Planes(spec) => Some(Box::new(planes::Planes::new(spec, levels)?)),
             Self::Digits(spec) => Some(Box::new(digits::Digits::new(spec, levels)?)),
+            Self::Construction(spec) => constructions::build(spec, levels),
         }
     }
 
@@ -40,6 +54,9 @@ impl CodeSpec {
         match self {
             Self::Planes(_) => CodeName::Planes,
             Self::Digits(_) => CodeName::Digits,
+            Self::Construction(spec) => {
+                FAMILIES.iter().find(|it| it.1 == spec.family()).expect("every family is listed").0
+            }
         }
     }
 

@@ -59,7 +59,7 @@ fn the_default_code_stays_close_to_the_limit() {
         let chip = Chip::unaged(&map, None);
         let fit = fit(&chip, CodeName::Auto, 0).unwrap();
         println!("{fit:?} {}", fit.code.redundancy());
-        assert!((chip.limit_redundancy() - limit).abs() < 0.00006);
+        assert!((chip.severity().limit_redundancy - limit).abs() < 0.00006);
         assert!(fit.code.redundancy() <= most && fit.given_up < 0.007);
         assert!(unmasked_blocks(&fit.code, &map, 150, &mut random) <= 4);
     }

@@ -2,4 +2,144 @@
 
 mod data;
 
-pub(crate) use data::{BlockCounts, Curve, CurvePoint, DefectShare, Portrait, Region, WearBin};
+use anyhow::Result;
+
+pub(crate) use self::data::{
+    BlockCounts, Curve, CurvePoint, DefectShare, Portrait, Region, WearBin,
+};
+use super::survey::Survey;
+use super::{Progress, Volume};
+use crate::code::block::{Chip, CodeName, fit};
+use crate::defects::{DefectMap, Severity};
+use crate::device::Device;
+use crate::medium::PhysicalBlock;
+
+const MOST_REGIONS: u64 = 4096;
+/// A region's defect rate is taken from up to this many of its blocks.
+const BLOCKS_PER_REGION: u64 = 4;
+const MOST_WEAR_BINS: u64 = 32;
+const CURVE_RATES: [f64; 8] = [0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2];
+const BLOCKS_PER_CURVE_POINT: u64 = 64;
+
+impl Volume {
+    /// Everything but the target's name, which only the caller knows.
+    pub(super) fn portrait(&self, progress: Progress<'_>) -> Result<Portrait> {
+        let (device, survey) = (self.device(), Survey::take(self.device())?);
+        let info = self.info_from(&survey)?;
+        let maps = device.medium().defect_maps()?;
+        let rate =
+            |map: &&DefectMap| Severity::of(map.levels(), &map.shares(info.cells)).defect_rate;
+        let kinds = maps.iter().rev().max_by(|one, other| rate(one).total_cmp(&rate(other)));
+        let (limit_curve, code_curves) = curves(kinds.unwrap_or(&maps[0]), info.correct, progress)?;
+        let share = |&(range, share): &(crate::cell::LevelRange, f64)| DefectShare {
+            min: range.min(),
+            max: range.max(),
+            share,
+        };
+        Ok(Portrait {
+            target: String::new(),
+            levels: info.levels,
+            code: info.code,
+            code_description: info.code_description,
+            size_bytes: info.size_bytes,
+            cells: info.cells,
+            cells_per_block: info.cells_per_block.into(),
+            defect_rate: info.defect_rate,
+            code_redundancy: info.code_redundancy,
+            limit_redundancy: info.limit_redundancy,
+            total_redundancy: info.total_redundancy,
+            correct: info.correct,
+            endurance: info.endurance.map(u64::from),
+            blocks: BlockCounts {
+                physical: info.physical_blocks,
+                used: device.census().used_blocks,
+                spare: info.spare_blocks,
+                retired: info.retired_blocks,
+                corrected: info.corrected_blocks,
+            },
+            regions: regions(device)?,
+            sampled: survey.is_sampled,
+            defects: survey.shares.iter().map(share).collect(),
+            margins: survey.margins,
+            wear: wear_bins(device, info.wear_max)?,
+            limit_curve,
+            code_curves,
+        })
+    }
+}
+
+fn regions(device: &Device) -> Result<Vec<Region>> {
+    let medium = device.medium();
+    let (span, cells) =
+        (medium.blocks().div_ceil(MOST_REGIONS), u64::from(medium.cells_per_block()));
+    let region = |first: u64| {
+        let blocks = span.min(medium.blocks() - first);
+        let looked_at = blocks.min(BLOCKS_PER_REGION);
+        let count =
+            |index| Ok(medium.defects(PhysicalBlock(first + index * blocks / looked_at))?.len());
+        let defects: usize = (0..looked_at).map(count).sum::<Result<usize>>()?;
+        Ok(Region {
+            first_cell: first * cells,
+            cell_count: blocks * cells,
+            defect_rate: defects as f64 / (looked_at * cells) as f64,
+            mean_wear: 0.0,
+            retired_blocks: 0,
+        })
+    };
+    let mut regions =
+        (0..medium.blocks()).step_by(span as usize).map(region).collect::<Result<Vec<_>>>()?;
+    medium.for_each_worn(|block, writes| {
+        let region = &mut regions[(block.0 / span) as usize];
+        region.mean_wear += f64::from(writes) / (region.cell_count / cells) as f64;
+    })?;
+    device.for_each_retired(|block| {
+        regions
+            .get_mut((block.0 / span) as usize)
+            .into_iter()
+            .for_each(|it| it.retired_blocks += 1);
+    });
+    Ok(regions)
+}
+
+fn wear_bins(device: &Device, most_writes: u32) -> Result<Vec<WearBin>> {
+    let width = (u64::from(most_writes) + 1).div_ceil(MOST_WEAR_BINS);
+    let bin = |index| WearBin {
+        fewest_writes: index * width,
+        most_writes: (index + 1) * width - 1,
+        blocks: 0,
+    };
+    let mut bins: Vec<WearBin> = (0..=u64::from(most_writes) / width).map(bin).collect();
+    bins[0].blocks = device.medium().blocks();
+    let last = bins.len() - 1;
+    device.medium().for_each_worn(|_, writes| {
+        bins[0].blocks -= 1;
+        // A mounted medium goes on wearing meanwhile.
+        bins[last.min((u64::from(writes) / width) as usize)].blocks += 1;
+    })?;
+    Ok(bins)
+}
+
+/// The limit and each code, for independent defects of the same kinds as `kinds`.
+fn curves(
+    kinds: &DefectMap,
+    correct: u32,
+    progress: Progress<'_>,
+) -> Result<(Vec<CurvePoint>, Vec<Curve>)> {
+    let loss = kinds.loss_per_defect();
+    let limit =
+        CURVE_RATES.map(|defect_rate| CurvePoint { defect_rate, redundancy: defect_rate * loss });
+    let mut curves = Vec::new();
+    for (done, name) in (0..).zip(CodeName::CANDIDATES) {
+        progress(done, CodeName::CANDIDATES.len() as u64)?;
+        let point = |defect_rate| {
+            let chip = Chip::like(kinds, defect_rate).ok()?.sampled_by(BLOCKS_PER_CURVE_POINT);
+            let fit = fit(&chip, name, if name == CodeName::Planes { correct } else { 0 }).ok()?;
+            Some(CurvePoint { defect_rate, redundancy: fit.code.redundancy() })
+        };
+        let points: Vec<CurvePoint> = CURVE_RATES.into_iter().map_while(point).collect();
+        if !points.is_empty() {
+            curves.push(Curve { name: name.to_string(), points });
+        }
+    }
+    Ok((limit.into(), curves))
+}

@@ -1,7 +1,7 @@
-//! Numbers and user text, as a reader should see them.
+//! Numbers, as a reader should see them.
 
 /// Three significant digits, so that 0.00123% does not show as 0.
-pub(in crate::cli) fn percent(fraction: f64) -> String {
+pub(super) fn percent(fraction: f64) -> String {
     figure(fraction * 100.0) + "%"
 }
 
@@ -29,19 +29,11 @@ pub(super) fn size(bytes: u64) -> String {
     indicatif::HumanBytes(bytes).to_string().replace(".00", "")
 }
 
-/// Text that stays text, between tags and in attributes alike.
-pub(super) fn escaped(text: &str) -> String {
-    let mut html = String::new();
-    for character in text.chars() {
-        match character {
-            '&' => html += "&amp;",
-            '<' => html += "&lt;",
-            '>' => html += "&gt;",
-            '"' => html += "&quot;",
-            '\'' => html += "&#39;",
-            _ if character.is_control() => html.extend(character.escape_default()),
-            _ => html.push(character),
-        }
-    }
-    html
+/// Rows of a label and its value, with the values in one column.
+pub(super) fn write_facts(
+    stream: &mut dyn std::io::Write,
+    facts: &[(&str, String)],
+) -> std::io::Result<()> {
+    let width = facts.iter().map(|(label, _)| label.len()).max().unwrap_or(0);
+    facts.iter().try_for_each(|(label, value)| writeln!(stream, "{label:width$}  {value}"))
 }

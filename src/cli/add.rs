@@ -1,0 +1,39 @@
+//! `psmcfs defects add`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use super::conventions::{spinner, wrong_call};
+use super::defect_source::DefectSource;
+use super::target::{Target, unpack};
+use crate::medium::Access;
+use crate::volume::{Request, Response};
+
+/// Break cells under the stored data, for good
+///
+/// When the command returns, the next read meets the damage. On a cell that is defective already
+/// the ranges intersect; if they do not meet, the new one stands. A seed that this chip has had
+/// before stands for a fresh one, so that repeating the command breaks further cells.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  psmcfs defects add /mnt/chip --defect-rate 0.01% --defect-kind mixed
+  printf 'cell,min,max\\n4096-4200,0,0\\n' | psmcfs defects add chip.img --defects -")]
+pub(super) struct Arguments {
+    /// An image, or the folder on which one is mounted
+    target: PathBuf,
+    #[command(flatten)]
+    defects: DefectSource,
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result<()> {
+    if !arguments.defects.is_given() {
+        return Err(wrong_call("give the defects to add, with --defects or --defect-rate"));
+    }
+    let mut target = Target::open(&arguments.target, Access::ReadWrite)?;
+    let (levels, cells) = unpack!(target.ask(Request::Geometry)?, Response::Geometry { levels, cells, .. } => (levels, cells));
+    let defects = arguments.defects.load(levels)?;
+    defects.map.check_fits(cells).map_err(|_| defects.out_of_range(cells))?;
+    let _working = spinner("Adding defects");
+    target.ask(Request::AddDefects(defects.map.to_bytes())).map(drop)
+}

@@ -1,0 +1,121 @@
+//! `psmcfs format`.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+use super::conventions::{note, output, parse_levels, parse_rate, parse_size, spinner};
+use super::defect_source::DefectSource;
+use super::spelling::{count, percent, size};
+use super::target::refuse_if_mounted;
+use crate::cell::Levels;
+use crate::code::block::{CodeName, MOST_CORRECTED};
+use crate::defects::MapError;
+use crate::device::{self, FormatOptions, Purpose};
+use crate::medium;
+use crate::volume::Volume;
+
+/// Make an image: an emulated chip with an empty filesystem or block device on it
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  psmcfs format chip.img --size 256M --defect-rate 1%
+  psmcfs format disk.img --size 1G --levels 8 --defect-rate 2% --defect-kind mixed --block-device
+  psmcfs format ageing.img --size 64M --plan-rate 2% --correct 8 --endurance 1000")]
+pub(super) struct Arguments {
+    /// The file to make
+    image: PathBuf,
+    /// The room that the user gets, filesystem metadata included: 64K to 16T
+    #[arg(long, value_parser = parse_device_size)]
+    size: u64,
+    #[command(flatten)]
+    chip: ChipFlags,
+    /// The code that masks the defects; `psmcfs plan` compares them
+    #[arg(long, value_name = "NAME", default_value = "auto", value_parser = code_names())]
+    code: CodeName,
+    /// Hold one file, `disk`, of exactly SIZE bytes, in place of a filesystem
+    #[arg(long)]
+    block_device: bool,
+    /// Let cells wear out after N writes on average
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    endurance: Option<u32>,
+    /// Replace the file if it exists
+    #[arg(long)]
+    force: bool,
+}
+
+/// What `format` and `plan` are told about the chip and the code.
+#[derive(clap::Args)]
+pub(super) struct ChipFlags {
+    /// The levels of a healthy cell, 2 to 256
+    #[arg(long, value_name = "Q", value_parser = parse_levels, default_value = "4")]
+    pub(super) levels: Levels,
+    #[command(flatten)]
+    pub(super) defects: DefectSource,
+    /// Size the code for this defect rate, to leave room for ageing
+    #[arg(long, value_name = "P", value_parser = parse_rate)]
+    pub(super) plan_rate: Option<f64>,
+    /// Correct any T wrong cells in a block, up to 64
+    #[arg(long, value_name = "T", default_value_t = 0)]
+    #[arg(value_parser = clap::value_parser!(u32).range(0..=i64::from(MOST_CORRECTED)))]
+    pub(super) correct: u32,
+}
+
+fn code_names() -> impl TypedValueParser<Value = CodeName> {
+    let named =
+        |text: String| CodeName::all().find(|name| name.as_str() == text).ok_or("no such code");
+    PossibleValuesParser::new(CodeName::all().map(CodeName::as_str)).try_map(named)
+}
+
+pub(super) fn parse_device_size(text: &str) -> Result<u64, String> {
+    let size = parse_size(text)?;
+    device::check_size(size).map(|()| size).map_err(|error| error.to_string())
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result<()> {
+    let (image, chip) = (&arguments.image, &arguments.chip);
+    let name = || image.display().to_string();
+    refuse_if_mounted(image).with_context(name)?;
+    let defects = chip.defects.load(chip.levels)?;
+    let mut options = FormatOptions::new(arguments.size, defects.map.clone())
+        .code(arguments.code)
+        .correct(chip.correct)
+        .overwrite(arguments.force);
+    options.purpose = if arguments.block_device { Purpose::Disk } else { Purpose::Filesystem };
+    if let Some(rate) = chip.plan_rate {
+        options = options.plan_rate(rate);
+    }
+    if let Some(writes) = arguments.endurance {
+        options = options.endurance(writes, chip.defects.seed());
+    }
+    let working = spinner("Sizing the code");
+    let volume = Volume::format(image, &options).map_err(|error| match error.downcast_ref() {
+        Some(device::Error::Medium(medium::Error::Map(MapError::Cell { cells, .. }))) => {
+            defects.out_of_range(*cells)
+        }
+        Some(device::Error::Refused(_)) => {
+            anyhow::anyhow!("{error}; `psmcfs plan` shows which codes can")
+        }
+        _ => error.context(name()),
+    })?;
+    drop(working);
+    if arguments.endurance.is_some() && chip.plan_rate.is_none() {
+        note(
+            "psmcfs: note: the code is sized for today's defects; --plan-rate leaves room for worn cells",
+        );
+    }
+    let device = volume.device();
+    output(|stream| {
+        writeln!(
+            stream,
+            "{}: {} on {} cells of {} levels; code {}, redundancy {} ({} with spares)",
+            name(),
+            size(arguments.size),
+            count(device.medium().cells()),
+            chip.levels.count(),
+            device.code_name(),
+            percent(device.code().redundancy()),
+            percent(device.total_redundancy()),
+        )
+    })
+}

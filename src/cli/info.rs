@@ -1,0 +1,99 @@
+//! `psmcfs info`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use super::conventions::output_as;
+use super::spelling::{count, counted, figure, percent, size, write_facts};
+use super::target::{Target, unpack};
+use crate::medium::Access;
+use crate::volume::{Info, Request, Response};
+
+/// Show a medium's size, defects, redundancy and health
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  psmcfs info chip.img\n  psmcfs info /mnt/chip --json")]
+pub(super) struct Arguments {
+    /// An image, or the folder on which one is mounted
+    target: PathBuf,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result<()> {
+    let response = Target::open(&arguments.target, Access::ReadOnly)?.ask(Request::Info)?;
+    let info = unpack!(response, Response::Info(info) => info);
+    output_as(arguments.json, &info, |stream| write_facts(stream, &facts(&info)))
+}
+
+fn facts(info: &Info) -> Vec<(&'static str, String)> {
+    let kind = if info.block_device { "block device" } else { "filesystem" };
+    let about = if info.sampled && info.defect_rate > 0.001 { "about " } else { "" };
+    let raw = if info.code == "none" { "user data is stored raw; metadata in " } else { "" };
+    let correction = match info.correct {
+        0 => "none: a cell that fails under stored data loses its block".into(),
+        cells => format!("any {} in a block", counted(cells.into(), "wrong cell")),
+    };
+    let endurance =
+        info.endurance.map(|writes| format!("; a cell survives about {}", count(writes.into())));
+    let [cells, blocks, block_cells] =
+        [info.cells, info.physical_blocks, info.cells_per_block.into()].map(count);
+    let [median, low] =
+        [info.margin_median, info.margin_low].map(|margin| percent(margin.max(0.0)));
+    let (fewest, mean, most) = (info.wear_min, figure(info.wear_mean), info.wear_max);
+    vec![
+        (
+            "Holds",
+            format!("a {kind} of {}, {} in use", size(info.size_bytes), size(info.used_bytes)),
+        ),
+        (
+            "Medium",
+            format!("{cells} cells of {} levels, in {blocks} blocks of {block_cells}", info.levels),
+        ),
+        (
+            "Defects",
+            format!("{} of the cells ({about}{})", percent(info.defect_rate), count(info.defects)),
+        ),
+        ("Code", format!("{}: {raw}{}", info.code, info.code_description)),
+        ("Correction", correction),
+        (
+            "Redundancy",
+            format!("{} is the least that these defects allow", percent(info.limit_redundancy)),
+        ),
+        ("", format!("{} goes to the code, with its checksum", percent(info.code_redundancy))),
+        (
+            "",
+            format!(
+                "{} in all, with spare blocks and the block map",
+                percent(info.total_redundancy)
+            ),
+        ),
+        (
+            "Margin",
+            format!(
+                "{median} of a typical block's masking is unused; {low} in the worst hundredth"
+            ),
+        ),
+        (
+            "Corrected",
+            format!(
+                "{} in {}",
+                counted(info.corrected_cells, "cell"),
+                counted(info.corrected_blocks, "block")
+            ),
+        ),
+        (
+            "Blocks",
+            format!("{} retired, {} spare", count(info.retired_blocks), count(info.spare_blocks)),
+        ),
+        (
+            "Wear",
+            format!(
+                "{fewest} to {most} writes a block, {mean} on average{}",
+                endurance.unwrap_or_default()
+            ),
+        ),
+        ("Format", format!("version {}", info.format_version)),
+    ]
+}

@@ -1,0 +1,139 @@
+//! `psmcfs plan`: every code on one map, beside the limit.
+
+use std::io::{self, Write};
+
+use anyhow::Result;
+use serde::Serialize;
+
+use super::conventions::{note, output_as, progress_bar};
+use super::format::{ChipFlags, parse_device_size};
+use super::spelling::{percent, write_facts};
+use crate::code::block::{BLOCK_BYTES, Chip, CodeName, Fit, Refusal, fit, least_in_total};
+use crate::device::usable_blocks_for;
+
+/// Show what each code would spend on a defect map, and which `format` would choose
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  psmcfs plan --levels 4 --defect-rate 1%
+  psmcfs plan --levels 4 --defects chip.csv --tile 8192 --json")]
+pub(super) struct Arguments {
+    #[command(flatten)]
+    chip: ChipFlags,
+    /// Plan for a medium of this size [default: as far as the map goes]
+    #[arg(long, value_parser = parse_device_size)]
+    size: Option<u64>,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(Serialize)]
+struct Plan {
+    levels: u32,
+    defect_rate: f64,
+    limit_redundancy: f64,
+    pointer_redundancy: f64,
+    chosen: Option<&'static str>,
+    codes: Vec<Row>,
+}
+
+#[derive(Serialize)]
+struct Row {
+    name: &'static str,
+    feasible: bool,
+    guaranteed: bool,
+    code_redundancy: Option<f64>,
+    blocks_given_up: Option<f64>,
+    /// The two figures above together, which is what the choice minimises.
+    combined_redundancy: Option<f64>,
+    /// The code's parameters, or why there is none.
+    description: String,
+}
+
+impl Row {
+    fn new(name: CodeName, fit: &Result<Fit, Refusal>) -> Self {
+        let figure = |of: fn(&Fit) -> f64| fit.as_ref().ok().map(of);
+        Self {
+            name: name.as_str(),
+            feasible: fit.is_ok(),
+            guaranteed: name.has_guarantee(),
+            code_redundancy: figure(|fit| fit.code.redundancy()),
+            blocks_given_up: figure(|fit| fit.given_up),
+            combined_redundancy: figure(Fit::redundancy_in_total),
+            description: fit
+                .as_ref()
+                .map_or_else(|it| it.reason.clone(), |it| it.code.description()),
+        }
+    }
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result<()> {
+    let flags = &arguments.chip;
+    let map = flags.defects.load(flags.levels)?.map;
+    if arguments.size.is_none() && map.finite_runs().is_some_and(|runs| !runs.is_empty()) {
+        note(
+            "psmcfs: note: planning for the cells up to the last one listed; --tile repeats the map, and --size lays it on a larger medium",
+        );
+    }
+    let blocks = arguments.size.map(|size| usable_blocks_for(size.div_ceil(BLOCK_BYTES as u64)));
+    let chip = Chip::new(&map, flags.plan_rate, blocks)?;
+    let bar = progress_bar("Sizing the codes", CodeName::CANDIDATES.len() as u64);
+    let fits: Vec<_> = bar
+        .wrap_iter(CodeName::CANDIDATES.into_iter())
+        .map(|name| fit(&chip, name, flags.correct))
+        .collect();
+    drop(bar);
+    let severity = chip.severity();
+    let plan = Plan {
+        levels: flags.levels.count(),
+        defect_rate: severity.defect_rate,
+        limit_redundancy: severity.limit_redundancy,
+        pointer_redundancy: chip.pointer_redundancy(),
+        chosen: least_in_total(&fits).map(|index| CodeName::CANDIDATES[index].as_str()),
+        codes: CodeName::CANDIDATES
+            .into_iter()
+            .zip(&fits)
+            .map(|(name, fit)| Row::new(name, fit))
+            .collect(),
+    };
+    output_as(arguments.json, &plan, |stream| plan.write(stream))
+}
+
+impl Plan {
+    fn write(&self, stream: &mut dyn Write) -> io::Result<()> {
+        let (levels, rate) = (self.levels, percent(self.defect_rate));
+        writeln!(stream, "Cells of {levels} levels, {rate} of them defective.\n")?;
+        let mut line = |mark: &str, name: &str, figures: [&str; 3], remark: &str| {
+            let [code, given_up, combined] = figures;
+            let line =
+                format!("{mark:1} {name:14} {code:>10} {given_up:>9} {combined:>9}  {remark}");
+            writeln!(stream, "{}", line.trim_end())
+        };
+        line("", "code", ["redundancy", "given up", "together"], "masks")?;
+        let limit = percent(self.limit_redundancy);
+        line("", "the limit", [&limit, "", &limit], "no code can spend less")?;
+        for row in self.codes.iter().filter(|row| row.feasible) {
+            let figures = [row.code_redundancy, row.blocks_given_up, row.combined_redundancy];
+            let figures = figures.map(|figure| percent(figure.unwrap_or_default()));
+            let promise = if row.guaranteed {
+                "with a worst-case guarantee"
+            } else {
+                "nearly always; no guarantee"
+            };
+            let mark = if self.chosen == Some(row.name) { "*" } else { "" };
+            line(mark, row.name, figures.each_ref().map(String::as_str), promise)?;
+        }
+        let pointers = percent(self.pointer_redundancy);
+        line("", "pointers (ECP)", [&pointers, "", ""], "a yardstick, by formula")?;
+        writeln!(
+            stream,
+            "\nRedundancy is the share of a 4 KiB block's cells that holds no user data. Blocks with more\n\
+             defects than a code masks are given up for spares. * is what `format` chooses.\n"
+        )?;
+        let detail = |row: &Row| {
+            let refusal = if row.feasible { "" } else { "not possible: " };
+            (row.name, format!("{refusal}{}", row.description))
+        };
+        write_facts(stream, &self.codes.iter().map(detail).collect::<Vec<_>>())
+    }
+}

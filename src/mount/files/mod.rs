@@ -1,0 +1,383 @@
+//! The FUSE adapter of the filesystem: it only translates.
+//!
+//! It keeps no state for open files. The kernel is told that opening and closing need no request,
+//! and an unlinked file lives until the kernel forgets its inode.
+
+mod translate;
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use fuser::{
+    BsdFileFlags, Errno, FileHandle, Generation, INodeNo, InitFlags, KernelConfig, LockOwner,
+    OpenFlags, RenameFlags, ReplyAttr, ReplyData, ReplyDirectory, ReplyDirectoryPlus, ReplyEmpty,
+    ReplyEntry, ReplyLseek, ReplyOpen, ReplyStatfs, ReplyWrite, ReplyXattr, Request, TimeOrNow,
+    WriteFlags,
+};
+
+use self::translate::{file_attr, file_type, unknown_attr, without_set_id};
+use super::kernel::{CACHE_TIME, READ_BUFFER, answer, negotiate};
+use crate::code::block::BLOCK_BYTES;
+use crate::fs::{
+    self, Allocation, Attributes, Changes, Filesystem, Kind, NewFile, Rename, Seek, SetXattr,
+};
+
+/// Inode numbers are never reused.
+const GENERATION: Generation = Generation(0);
+
+pub(super) struct FilesAdapter {
+    files: Arc<Filesystem>,
+    writeback: bool,
+    capabilities: InitFlags,
+}
+
+impl FilesAdapter {
+    pub(super) fn new(files: Arc<Filesystem>, writeback: bool) -> Self {
+        Self { files, writeback, capabilities: InitFlags::empty() }
+    }
+
+    /// A kernel that has the capability takes ENOSYS to mean that it need never ask again.
+    fn open_without_state(&self, capability: InitFlags, reply: ReplyOpen) {
+        if self.capabilities.contains(capability) {
+            reply.error(Errno::ENOSYS);
+        } else {
+            reply.opened(FileHandle(0), fuser::FopenFlags::FOPEN_KEEP_CACHE);
+        }
+    }
+
+    fn drop_set_id(&self, inode: u64) -> fs::Result<()> {
+        let Some(mode) = without_set_id(&self.files.attributes(inode)?) else { return Ok(()) };
+        self.files
+            .set_attributes(inode, &Changes { mode: Some(mode), ..Changes::default() })
+            .map(drop)
+    }
+}
+
+fn reply_entry(outcome: fs::Result<Attributes>, reply: ReplyEntry) {
+    answer!(reply, outcome, found => reply.entry(&CACHE_TIME, &file_attr(&found), GENERATION));
+}
+
+/// A `room` of 0 asks for the size alone.
+fn reply_xattr(outcome: fs::Result<Vec<u8>>, room: u32, reply: ReplyXattr) {
+    answer!(reply, outcome, bytes => match room as usize {
+        0 => reply.size(bytes.len() as u32),
+        room if room < bytes.len() => reply.error(Errno::ERANGE),
+        _ => reply.data(&bytes),
+    });
+}
+
+impl fuser::Filesystem for FilesAdapter {
+    fn init(&mut self, _: &Request, config: &mut KernelConfig) -> std::io::Result<()> {
+        self.capabilities = config.capabilities();
+        let wanted = InitFlags::FUSE_DO_READDIRPLUS
+            | InitFlags::FUSE_READDIRPLUS_AUTO
+            | InitFlags::FUSE_PARALLEL_DIROPS
+            | InitFlags::FUSE_CACHE_SYMLINKS;
+        negotiate(config, wanted, self.writeback);
+        Ok(())
+    }
+
+    fn lookup(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
+        match self.files.lookup(parent.0, name.as_bytes()) {
+            // Inode 0 lets the kernel remember that the name is free.
+            Err(fs::Error::NotFound) => {
+                let absent = super::kernel::blank_attr(0, fuser::FileType::RegularFile);
+                reply.entry(&CACHE_TIME, &absent, GENERATION);
+            }
+            outcome => reply_entry(outcome, reply),
+        }
+    }
+
+    fn forget(&self, _: &Request, inode: INodeNo, count: u64) {
+        self.files.forget(inode.0, count);
+    }
+
+    fn getattr(&self, _: &Request, inode: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
+        answer!(reply, self.files.attributes(inode.0), found => reply.attr(&CACHE_TIME, &file_attr(&found)));
+    }
+
+    fn setattr(
+        &self,
+        request: &Request,
+        inode: INodeNo,
+        mode: Option<u32>,
+        uid: Option<u32>,
+        gid: Option<u32>,
+        size_bytes: Option<u64>,
+        accessed: Option<TimeOrNow>,
+        modified: Option<TimeOrNow>,
+        changed: Option<SystemTime>,
+        _: Option<FileHandle>,
+        _: Option<SystemTime>,
+        _: Option<SystemTime>,
+        _: Option<SystemTime>,
+        _: Option<BsdFileFlags>,
+        drops_set_id: bool,
+        reply: ReplyAttr,
+    ) {
+        let [accessed, modified] = [accessed, modified].map(|time| time.map(translate::time));
+        let mut changes = Changes { mode, uid, gid, size_bytes, accessed, modified, changed };
+        // Before a write or an fallocate, the kernel's only sign is a request that changes nothing.
+        let is_empty = (mode, uid, gid, size_bytes, accessed, modified) == Default::default();
+        let outcome = self.files.attributes(inode.0).and_then(|old| {
+            let may_change = [Some(0), Some(old.owner.uid)].contains(&request.uid())
+                || old.permissions & 0o022 != 0;
+            if drops_set_id || is_empty && may_change {
+                changes.mode = mode.or(without_set_id(&old));
+            }
+            self.files.set_attributes(inode.0, &changes)
+        });
+        answer!(reply, outcome, new => reply.attr(&CACHE_TIME, &file_attr(&new)));
+    }
+
+    fn readlink(&self, _: &Request, inode: INodeNo, reply: ReplyData) {
+        answer!(reply, self.files.read_link(inode.0), target => reply.data(&target));
+    }
+
+    fn mknod(
+        &self,
+        _: &Request,
+        parent: INodeNo,
+        name: &OsStr,
+        mode: u32,
+        _: u32,
+        rdev: u32,
+        owner: fuser::Owner,
+        reply: ReplyEntry,
+    ) {
+        let owner = translate::owner(owner);
+        let create = |kind| {
+            self.files.create(parent.0, name.as_bytes(), NewFile { kind, mode, owner, rdev })
+        };
+        reply_entry(Kind::of_mode(mode).and_then(create), reply);
+    }
+
+    fn mkdir(
+        &self,
+        _: &Request,
+        parent: INodeNo,
+        name: &OsStr,
+        mode: u32,
+        _: u32,
+        owner: fuser::Owner,
+        reply: ReplyEntry,
+    ) {
+        let new = NewFile { kind: Kind::Directory, mode, owner: translate::owner(owner), rdev: 0 };
+        reply_entry(self.files.create(parent.0, name.as_bytes(), new), reply);
+    }
+
+    fn unlink(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        answer!(reply, self.files.unlink(parent.0, name.as_bytes()));
+    }
+
+    fn rmdir(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        answer!(reply, self.files.remove_directory(parent.0, name.as_bytes()));
+    }
+
+    fn symlink(
+        &self,
+        _: &Request,
+        parent: INodeNo,
+        name: &OsStr,
+        target: &Path,
+        owner: fuser::Owner,
+        reply: ReplyEntry,
+    ) {
+        let (target, owner) = (target.as_os_str().as_bytes(), translate::owner(owner));
+        reply_entry(self.files.symlink(parent.0, name.as_bytes(), target, owner), reply);
+    }
+
+    fn rename(
+        &self,
+        _: &Request,
+        parent: INodeNo,
+        name: &OsStr,
+        new_parent: INodeNo,
+        new_name: &OsStr,
+        flags: RenameFlags,
+        _: Option<fuser::Owner>,
+        reply: ReplyEmpty,
+    ) {
+        let (from, to) = ((parent.0, name.as_bytes()), (new_parent.0, new_name.as_bytes()));
+        answer!(
+            reply,
+            Rename::of_flags(flags.bits()).and_then(|how| self.files.rename(from, to, how))
+        );
+    }
+
+    fn link(&self, _: &Request, inode: INodeNo, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
+        reply_entry(self.files.link(inode.0, parent.0, name.as_bytes()), reply);
+    }
+
+    fn open(&self, _: &Request, _: INodeNo, _: OpenFlags, _: bool, reply: ReplyOpen) {
+        self.open_without_state(InitFlags::FUSE_NO_OPEN_SUPPORT, reply);
+    }
+
+    fn opendir(&self, _: &Request, _: INodeNo, _: OpenFlags, reply: ReplyOpen) {
+        self.open_without_state(InitFlags::FUSE_NO_OPENDIR_SUPPORT, reply);
+    }
+
+    fn read(
+        &self,
+        _: &Request,
+        inode: INodeNo,
+        _: FileHandle,
+        offset: u64,
+        size: u32,
+        _: OpenFlags,
+        _: Option<LockOwner>,
+        reply: ReplyData,
+    ) {
+        READ_BUFFER.with_borrow_mut(|buffer| {
+            buffer.resize(buffer.len().max(size as usize), 0);
+            let outcome = self.files.read(inode.0, offset, &mut buffer[..size as usize]);
+            answer!(reply, outcome, length => reply.data(&buffer[..length]));
+        });
+    }
+
+    fn write(
+        &self,
+        _: &Request,
+        inode: INodeNo,
+        _: FileHandle,
+        offset: u64,
+        data: &[u8],
+        flags: WriteFlags,
+        _: OpenFlags,
+        _: Option<LockOwner>,
+        reply: ReplyWrite,
+    ) {
+        let write = || {
+            if flags.contains(WriteFlags::FUSE_WRITE_KILL_SUIDGID) {
+                self.drop_set_id(inode.0)?;
+            }
+            let mut written = self.files.write(inode.0, offset, data)?;
+            // The kernel takes a short write of cached pages for a whole one, so it must fail.
+            while written < data.len() && flags.contains(WriteFlags::FUSE_WRITE_CACHE) {
+                written += self.files.write(inode.0, offset + written as u64, &data[written..])?;
+            }
+            fs::Result::Ok(written)
+        };
+        answer!(reply, write(), written => reply.written(written as u32));
+    }
+
+    fn fsync(&self, _: &Request, _: INodeNo, _: FileHandle, _: bool, reply: ReplyEmpty) {
+        answer!(reply, self.files.commit());
+    }
+
+    fn fsyncdir(&self, _: &Request, _: INodeNo, _: FileHandle, _: bool, reply: ReplyEmpty) {
+        answer!(reply, self.files.commit());
+    }
+
+    fn readdir(
+        &self,
+        _: &Request,
+        inode: INodeNo,
+        _: FileHandle,
+        cookie: u64,
+        mut reply: ReplyDirectory,
+    ) {
+        let listed = self.files.list(inode.0, cookie, |entry| {
+            let name = OsStr::from_bytes(entry.name);
+            !reply.add(INodeNo(entry.inode), entry.cookie, file_type(entry.kind), name)
+        });
+        answer!(reply, listed);
+    }
+
+    fn readdirplus(
+        &self,
+        _: &Request,
+        inode: INodeNo,
+        _: FileHandle,
+        cookie: u64,
+        mut reply: ReplyDirectoryPlus,
+    ) {
+        let listed = self.files.list_with_attributes(inode.0, cookie, |entry, attributes| {
+            let attr = attributes.as_ref().map_or_else(|| unknown_attr(&entry), file_attr);
+            !reply.add(
+                attr.ino,
+                entry.cookie,
+                OsStr::from_bytes(entry.name),
+                &CACHE_TIME,
+                &attr,
+                GENERATION,
+            )
+        });
+        answer!(reply, listed);
+    }
+
+    fn statfs(&self, _: &Request, _: INodeNo, reply: ReplyStatfs) {
+        let (usage, block) = (self.files.usage(), BLOCK_BYTES as u32);
+        let (inodes, name_bytes) = (usage.inodes + usage.free_inodes, fs::MAX_NAME_BYTES as u32);
+        let (free, available) = (usage.free_blocks, usage.available_blocks);
+        reply.statfs(
+            usage.blocks,
+            free,
+            available,
+            inodes,
+            usage.free_inodes,
+            block,
+            name_bytes,
+            block,
+        );
+    }
+
+    fn setxattr(
+        &self,
+        _: &Request,
+        inode: INodeNo,
+        name: &OsStr,
+        value: &[u8],
+        flags: i32,
+        _: u32,
+        reply: ReplyEmpty,
+    ) {
+        let set = |how| self.files.set_xattr(inode.0, name.as_bytes(), value, how);
+        answer!(reply, SetXattr::of_flags(flags).and_then(set));
+    }
+
+    fn getxattr(&self, _: &Request, inode: INodeNo, name: &OsStr, room: u32, reply: ReplyXattr) {
+        reply_xattr(self.files.xattr(inode.0, name.as_bytes()), room, reply);
+    }
+
+    fn listxattr(&self, _: &Request, inode: INodeNo, room: u32, reply: ReplyXattr) {
+        reply_xattr(self.files.xattr_names(inode.0), room, reply);
+    }
+
+    fn removexattr(&self, _: &Request, inode: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        answer!(reply, self.files.remove_xattr(inode.0, name.as_bytes()));
+    }
+
+    fn fallocate(
+        &self,
+        _: &Request,
+        inode: INodeNo,
+        _: FileHandle,
+        offset: u64,
+        length: u64,
+        mode: i32,
+        reply: ReplyEmpty,
+    ) {
+        answer!(
+            reply,
+            Allocation::of_mode(mode)
+                .and_then(|how| self.files.allocate(inode.0, offset, length, how))
+        );
+    }
+
+    fn lseek(
+        &self,
+        _: &Request,
+        inode: INodeNo,
+        _: FileHandle,
+        offset: i64,
+        whence: i32,
+        reply: ReplyLseek,
+    ) {
+        let target = if whence == libc::SEEK_DATA { Seek::Data } else { Seek::Hole };
+        answer!(reply, self.files.seek(inode.0, offset as u64, target), found => reply.offset(found as i64));
+    }
+}

@@ -1,0 +1,47 @@
+//! Takes a mount away, and waits until its process has closed the image.
+
+use std::path::Path;
+use std::process::Command;
+
+use anyhow::{Context, Result, bail};
+use nix::errno::Errno;
+use nix::mount::{MntFlags, umount2};
+
+use super::{Connection, Mounted};
+
+const BUSY: &str = "it is busy: a program has a file open there or works in it, or a loop device \
+                    uses it; `fuser -vm` on the folder lists the programs";
+
+pub(crate) fn unmount(folder: &Path) -> Result<()> {
+    let mounted = Mounted::on(folder).context("no psmcfs image is mounted there")?;
+    let connection = Connection::to(mounted.clone());
+    detach(&mounted.folder, false)?;
+    match connection {
+        Some(connection) if connection.is_permitted() => connection.await_end(),
+        Some(_) => Ok(()),
+        None => {
+            log::warn!("the mount's process had ended; the image is as of its last commit");
+            Ok(())
+        }
+    }
+}
+
+/// A lazy detach succeeds even while the mount is busy.
+pub(super) fn detach(folder: &Path, is_lazy: bool) -> Result<()> {
+    match umount2(folder, if is_lazy { MntFlags::MNT_DETACH } else { MntFlags::empty() }) {
+        Ok(()) => return Ok(()),
+        Err(Errno::EBUSY) => bail!(BUSY),
+        Err(Errno::EPERM) => {}
+        Err(error) => return Err(std::io::Error::from(error).into()),
+    }
+    let output = (Command::new("fusermount3").env("LC_ALL", "C"))
+        .args([if is_lazy { "-uz" } else { "-u" }, "--"])
+        .arg(folder)
+        .output()
+        .context("cannot run fusermount3; install the fuse3 package")?;
+    match String::from_utf8_lossy(&output.stderr).trim() {
+        _ if output.status.success() => Ok(()),
+        complaint if complaint.ends_with("busy") => bail!(BUSY),
+        complaint => bail!("{complaint}"),
+    }
+}

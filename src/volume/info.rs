@@ -1,0 +1,114 @@
+//! A volume's figures and health. The field names are the keys of `info --json`.
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use super::Volume;
+use super::survey::Survey;
+use crate::code::block::BLOCK_BYTES;
+use crate::defects::Severity;
+use crate::medium::{FORMAT_VERSION, Medium};
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Info {
+    pub(crate) format_version: u32,
+    pub(crate) block_device: bool,
+    pub(crate) levels: u32,
+    pub(crate) code: String,
+    pub(crate) code_description: String,
+    pub(crate) correct: u32,
+    pub(crate) endurance: Option<u32>,
+    pub(crate) size_bytes: u64,
+    pub(crate) used_bytes: u64,
+    pub(crate) cells: u64,
+    pub(crate) cells_per_block: u32,
+    pub(crate) physical_blocks: u64,
+    /// Whether the figures of defects and margins are estimates.
+    pub(crate) sampled: bool,
+    pub(crate) defects: u64,
+    pub(crate) defect_rate: f64,
+    pub(crate) code_redundancy: f64,
+    pub(crate) limit_redundancy: f64,
+    pub(crate) total_redundancy: f64,
+    /// The share of its masking budget that the median block has left.
+    pub(crate) margin_median: f64,
+    /// The same for the block at the worst hundredth.
+    pub(crate) margin_low: f64,
+    pub(crate) corrected_blocks: u64,
+    pub(crate) corrected_cells: u64,
+    pub(crate) retired_blocks: u64,
+    pub(crate) spare_blocks: u64,
+    pub(crate) wear_min: u32,
+    pub(crate) wear_mean: f64,
+    pub(crate) wear_max: u32,
+    pub(crate) wear_deviation: f64,
+}
+
+struct WearSpread {
+    min: u32,
+    mean: f64,
+    max: u32,
+    deviation: f64,
+}
+
+impl WearSpread {
+    fn of(medium: &Medium) -> Result<Self> {
+        let (mut worn, mut sum, mut squares, mut min, mut max) = (0, 0.0, 0.0, u32::MAX, 0);
+        medium.for_each_worn(|_, writes| {
+            (worn, min, max) = (worn + 1, min.min(writes), max.max(writes));
+            sum += f64::from(writes);
+            squares += f64::from(writes).powi(2);
+        })?;
+        let (mean, mean_square) = (sum / medium.blocks() as f64, squares / medium.blocks() as f64);
+        let deviation = (mean_square - mean * mean).max(0.0).sqrt();
+        Ok(Self { min: if worn < medium.blocks() { 0 } else { min }, mean, max, deviation })
+    }
+}
+
+impl Volume {
+    pub(crate) fn info(&self) -> Result<Info> {
+        self.info_from(&Survey::take(self.device())?)
+    }
+
+    pub(super) fn info_from(&self, survey: &Survey) -> Result<Info> {
+        let device = self.device();
+        let (medium, code, census) = (device.medium(), device.code(), device.census());
+        let (wear, mut margins) = (WearSpread::of(medium)?, survey.margins.clone());
+        margins.sort_by(f64::total_cmp);
+        let used_blocks = match self {
+            Self::Files(files) => device.blocks() - files.usage().free_blocks,
+            Self::Disk(_) => census.used_blocks,
+        };
+        let severity = Severity::of(medium.levels(), &survey.shares);
+        Ok(Info {
+            format_version: FORMAT_VERSION,
+            block_device: matches!(self, Self::Disk(_)),
+            levels: medium.levels().count(),
+            code: device.code_name().to_string(),
+            code_description: code.description(),
+            correct: code.correctable_cells(),
+            endurance: medium.datasheet().endurance.map(|endurance| endurance.mean_writes),
+            size_bytes: device.size_bytes(),
+            used_bytes: device.size_bytes().min(used_blocks * BLOCK_BYTES as u64),
+            cells: medium.cells(),
+            cells_per_block: medium.cells_per_block(),
+            physical_blocks: medium.blocks(),
+            sampled: survey.is_sampled,
+            defects: (severity.defect_rate * medium.cells() as f64).round() as u64,
+            defect_rate: severity.defect_rate,
+            code_redundancy: code.redundancy(),
+            limit_redundancy: severity.limit_redundancy,
+            total_redundancy: device.total_redundancy(),
+            margin_median: margins[margins.len() / 2],
+            margin_low: margins[margins.len() / 100],
+            corrected_blocks: census.counters.corrected_blocks,
+            corrected_cells: census.counters.corrected_cells,
+            retired_blocks: census.retired_blocks,
+            spare_blocks: census.spare_blocks,
+            wear_min: wear.min,
+            wear_mean: wear.mean,
+            wear_max: wear.max,
+            wear_deviation: wear.deviation,
+        })
+    }
+}

@@ -1,0 +1,116 @@
+//! The lifetime experiment: how many writes a wearing medium takes with masking, and how many if a
+//! block is retired at its first defect and the cells saved on masks become spare blocks.
+
+use std::path::Path;
+
+use anyhow::{Result, ensure};
+use serde::Serialize;
+
+use super::Progress;
+use crate::code::block::{BLOCK_BYTES, Block};
+use crate::defects::DefectMap;
+use crate::device::{Device, Error, FormatOptions, LogicalBlock};
+use crate::seeded::Generator;
+
+pub(crate) struct Experiment {
+    pub(crate) size_bytes: u64,
+    /// Perfect at first; worn cells get its kinds.
+    pub(crate) map: DefectMap,
+    pub(crate) endurance: u32,
+    pub(crate) plan_rate: f64,
+    pub(crate) seed: u64,
+}
+
+/// The field names are keys of `lifetime --json`.
+#[derive(Debug, PartialEq, Serialize)]
+pub(crate) struct Life {
+    pub(crate) code: String,
+    pub(crate) cells: u64,
+    pub(crate) code_redundancy: f64,
+    pub(crate) total_redundancy: f64,
+    /// The 4 KiB writes that succeeded.
+    pub(crate) writes: u64,
+    pub(crate) retired_blocks: u64,
+}
+
+#[derive(Debug, PartialEq, Serialize)]
+pub(crate) struct Outcome {
+    pub(crate) masking: Life,
+    pub(crate) retiring: Life,
+    pub(crate) gain: f64,
+}
+
+impl Experiment {
+    /// Makes its images in `folder`.
+    pub(crate) fn run(&self, folder: &Path, progress: Progress<'_>) -> Result<Outcome> {
+        let mut options = FormatOptions::new(self.size_bytes, self.map.clone())
+            .endurance(self.endurance, self.seed);
+        options.volume_id = Some(self.seed);
+        let masking =
+            Device::format(folder.join("masking.img"), &options.clone().plan_rate(self.plan_rate))?;
+        options.unmasked_cells = Some(masking.medium().cells());
+        let retiring = Device::format(folder.join("retiring.img"), &options)?;
+        let (masking, retiring) =
+            (self.wear_out(&masking, progress)?, self.wear_out(&retiring, progress)?);
+        Ok(Outcome {
+            gain: masking.writes as f64 / retiring.writes.max(1) as f64,
+            masking,
+            retiring,
+        })
+    }
+
+    /// Fills the device, overwrites random blocks until a write fails, and reads all back.
+    fn wear_out(&self, device: &Device, progress: Progress<'_>) -> Result<Life> {
+        let contents = |write: u64| {
+            let mut block: Block = [0; BLOCK_BYTES];
+            Generator::stream(self.seed, write).fill(&mut block);
+            block
+        };
+        let (mut random, mut writes) = (Generator::new(self.seed), 0);
+        let mut last_writes = vec![None; device.blocks() as usize];
+        loop {
+            let block =
+                if writes < device.blocks() { writes } else { random.below(device.blocks()) };
+            match device.write(LogicalBlock(block), &contents(writes)) {
+                Err(Error::NoSpare) => break,
+                written => written?,
+            }
+            last_writes[block as usize] = Some(writes);
+            writes += 1;
+            if writes.is_multiple_of(1024) {
+                progress(writes, writes.max(device.blocks() * u64::from(self.endurance) / 2))?;
+            }
+        }
+        let mut data = [0; BLOCK_BYTES];
+        for (block, write) in (0..).map(LogicalBlock).zip(last_writes) {
+            device.read(block, &mut data)?;
+            ensure!(data == write.map_or([0; BLOCK_BYTES], contents), "block {} is wrong", block.0);
+        }
+        Ok(Life {
+            code: device.code_name().to_string(),
+            cells: device.medium().cells(),
+            code_redundancy: device.code().redundancy(),
+            total_redundancy: device.total_redundancy(),
+            writes,
+            retired_blocks: device.census().retired_blocks,
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn masking_outlives_retiring_on_the_same_cells_and_a_seed_repeats() {
+        let map = DefectMap::perfect(crate::cell::Levels::new(4).unwrap());
+        let seed = crate::testing::seed(61);
+        let experiment =
+            Experiment { size_bytes: 1 << 19, map, endurance: 60, plan_rate: 0.02, seed };
+        let run = || experiment.run(crate::testing::folder().path(), &mut |_, _| Ok(())).unwrap();
+        let outcome = run();
+        assert!(outcome.masking.cells - outcome.retiring.cells < 17_000, "{outcome:?}");
+        assert!(outcome.gain > 2.0, "{outcome:?}");
+        assert_eq!(outcome, run());
+    }
+}

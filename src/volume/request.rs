@@ -1,0 +1,113 @@
+//! What a command can ask of a volume, as data that can also travel to a running mount.
+
+use std::ffi::OsString;
+use std::path::Path;
+
+use anyhow::{Context, Result, bail};
+use serde::{Deserialize, Serialize};
+
+use super::portrait::Portrait;
+use super::{Info, Scrub, Volume};
+use crate::cell::Levels;
+use crate::code::block::BLOCK_BYTES;
+use crate::defects::DefectMap;
+use crate::device::LogicalBlock;
+
+/// Is told the steps done and their total. Failing ends the work.
+pub(crate) type Progress<'a> = &'a mut dyn FnMut(u64, u64) -> Result<()>;
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) enum Request {
+    Geometry,
+    Info,
+    Portrait,
+    Locate {
+        path: OsString,
+        offset: u64,
+    },
+    Scrub,
+    /// A [`DefectMap`] as bytes.
+    AddDefects(Vec<u8>),
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) enum Response {
+    Geometry { levels: Levels, cells: u64, holds_files: bool },
+    Info(Box<Info>),
+    Portrait(Box<Portrait>),
+    Location(Location),
+    Scrub(Scrub),
+    Done,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Location {
+    pub(crate) first_cell: u64,
+    pub(crate) cell_count: u64,
+    pub(crate) physical_block: u64,
+    pub(crate) logical_block: u64,
+}
+
+impl Volume {
+    pub(crate) fn serve(&self, request: &Request, progress: Progress<'_>) -> Result<Response> {
+        let medium = self.device().medium();
+        Ok(match request {
+            Request::Geometry => Response::Geometry {
+                levels: medium.levels(),
+                cells: medium.cells(),
+                holds_files: matches!(self, Self::Files(_)),
+            },
+            Request::Info => Response::Info(Box::new(self.info()?)),
+            Request::Portrait => Response::Portrait(Box::new(self.portrait(progress)?)),
+            Request::Locate { path, offset } => {
+                Response::Location(self.locate(Path::new(path), *offset)?)
+            }
+            Request::Scrub => Response::Scrub(self.scrub(progress)?),
+            Request::AddDefects(bytes) => {
+                self.add_defects(&DefectMap::from_bytes(bytes).context("that is no defect map")?)?;
+                Response::Done
+            }
+        })
+    }
+
+    fn locate(&self, path: &Path, offset: u64) -> Result<Location> {
+        let device = self.device();
+        // Metadata has no cells until it is committed, and moves with each change.
+        self.commit_or_log();
+        let block = match self {
+            Self::Files(files) => {
+                files.locate(path, offset).with_context(|| path.display().to_string())?
+            }
+            Self::Disk(_) if offset < device.size_bytes() => {
+                LogicalBlock(offset / BLOCK_BYTES as u64)
+            }
+            Self::Disk(_) => bail!("the offset is past the end of {} bytes", device.size_bytes()),
+        };
+        let place = (device.locate(block))
+            .context("no cells hold that block: it was never written, or is discarded or lost")?;
+        let cell_count = u64::from(device.medium().cells_per_block());
+        let first_cell = place.0 * cell_count;
+        Ok(Location { first_cell, cell_count, physical_block: place.0, logical_block: block.0 })
+    }
+
+    fn add_defects(&self, map: &DefectMap) -> Result<()> {
+        // What was written before must be in the cells, where the damage can reach it.
+        self.commit_or_log();
+        self.device().add_defects(map)?;
+        let committed = match self {
+            Self::Files(files) => files.drop_caches().map_err(anyhow::Error::from),
+            Self::Disk(_) => self.commit(),
+        };
+        // The defects are in place, even if they leave no block that takes a commit.
+        if let Err(error) = committed {
+            log::warn!("cannot commit after adding defects: {error:#}");
+        }
+        Ok(())
+    }
+
+    pub(crate) fn commit_or_log(&self) {
+        if let Err(error) = self.commit() {
+            log::error!("cannot commit: {error:#}");
+        }
+    }
+}

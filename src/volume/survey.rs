@@ -1,0 +1,74 @@
+//! Measures a medium's defects as they are today, in a time that does not grow with its size.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+
+use crate::cell::{Defect, LevelRange};
+use crate::device::Device;
+use crate::medium::PhysicalBlock;
+use crate::seeded::golden_stride;
+
+/// A medium of up to this many blocks is counted exactly; of a larger one, this many are sampled.
+const MOST_BLOCKS: u64 = 8192;
+/// A sample of a dense medium ends early, at this many defects.
+const MOST_DEFECTS: usize = 10_000_000;
+
+pub(super) struct Survey {
+    /// Each range with its share of all cells.
+    pub(super) shares: Vec<(LevelRange, f64)>,
+    /// For each block looked at, the share of the masking budget that is left; -1 at worst.
+    pub(super) margins: Vec<f64>,
+    pub(super) is_sampled: bool,
+}
+
+#[derive(Default)]
+struct Tally(rustc_hash::FxHashMap<LevelRange, f64>);
+
+impl Tally {
+    fn add(&mut self, defects: &[Defect]) {
+        for alike in defects.chunk_by(|one, other| one.range == other.range) {
+            *self.0.entry(alike[0].range).or_default() += alike.len() as f64;
+        }
+    }
+}
+
+impl Survey {
+    /// A sample would miss a few listed defects, and blur a known rate. So each map's own figures
+    /// are taken as they are, and only what overlaps and wear make of them is sampled.
+    pub(super) fn take(device: &Device) -> Result<Self> {
+        let medium = device.medium();
+        let (maps, blocks, cells) =
+            (medium.defect_maps()?, medium.blocks(), medium.cells_per_block());
+        let (mut found, mut of_maps, mut scratch) =
+            (Tally::default(), Tally::default(), Vec::new());
+        let (mut margins, mut defects_seen, stride) = (Vec::new(), 0, golden_stride(blocks));
+        for block in (0..blocks.min(MOST_BLOCKS)).map(|index| index * stride % blocks) {
+            let defects = medium.defects(PhysicalBlock(block))?;
+            found.add(&defects);
+            for map in &maps {
+                map.defects_in(block * u64::from(cells), cells, &mut scratch);
+                of_maps.add(&scratch);
+            }
+            margins.push((1.0 - device.code().load(&defects)).max(-1.0));
+            defects_seen += defects.len();
+            if defects_seen > MOST_DEFECTS {
+                break;
+            }
+        }
+        let is_sampled = (margins.len() as u64) < blocks;
+        let cells_seen = margins.len() as f64 * f64::from(cells);
+        let mut terms: Vec<_> =
+            found.0.into_iter().map(|(range, count)| (range, count / cells_seen)).collect();
+        if is_sampled {
+            terms.extend(of_maps.0.into_iter().map(|(range, count)| (range, -count / cells_seen)));
+            terms.extend(maps.iter().flat_map(|map| map.shares(medium.cells())));
+        }
+        let mut shares = BTreeMap::new();
+        for (range, share) in terms {
+            shares.entry((range.min(), range.max())).or_insert((range, 0.0)).1 += share;
+        }
+        let shares = shares.into_values().filter(|&(_, share)| share > 0.0).collect();
+        Ok(Self { shares, margins, is_sampled })
+    }
+}
