@@ -1,0 +1,25 @@
+#!/usr/bin/env bash
+# Installs what is missing and runs every test. Those on real mounts run as root, through sudo.
+# usage: scripts/test.sh [PATTERN]     (with a pattern: only the mount tests whose names match)
+set -euo pipefail
+# shellcheck source=scripts/common.sh
+source "$(dirname "$0")/common.sh"
+cd "$PROJECT"
+
+need_fuse as_root
+need python3=python3 jq=jq git=git sqlite3=sqlite3 setfattr=attr setcap=libcap2-bin man=man-db \
+  mkfs.ext4=e2fsprogs mkfs.xfs=xfsprogs mkfs.btrfs=btrfs-progs qemu-img=qemu-utils losetup=mount \
+  /usr/include/sys/acl.h=libacl1-dev
+build
+
+# They are kept between runs, and between checkouts.
+tools=${XDG_CACHE_HOME:-$HOME/.cache}/psmcfs-test-tools
+for tool in pjdfstest@0.2 fsx@0.3; do
+  [ -x "$tools/bin/${tool%@*}" ] ||
+    cargo install --locked --debug --root "$tools" "${tool%@*}" --version "^${tool#*@}"
+done
+
+[ $# -gt 0 ] || cargo test --locked
+as_root env PATH="$tools/bin:$PATH" CARGO_TARGET_DIR="$TARGET" CI="${CI:-}" \
+  RUSTUP_HOME="${RUSTUP_HOME:-$HOME/.rustup}" RUSTUP_TOOLCHAIN="${RUSTUP_TOOLCHAIN:-}" \
+  tests/shell/run.sh "$@"

@@ -1,0 +1,83 @@
+# shellcheck shell=bash
+# The daemon is killed in mid-write.
+
+# Copies `data` into the folder until that fails, and lists in `durable` what fsync has promised.
+write_until_failure() {
+  local number=0
+  while dd if=data of="$1/$2-$number" bs=64K conv=fsync status=none && sync "$1"; do
+    echo "$2-$number" >>durable
+    number=$((number + 1))
+    cat data data data >"$1/unsynced" || break
+  done 2>/dev/null
+}
+
+has_lines() {
+  [ "$(wc -l <durable)" -ge "$1" ]
+}
+
+crash_in_mid_write() {
+  write_until_failure "$1" "$2" &
+  local writer=$!
+  await has_lines $(($2 * 5))
+  crash
+  wait $writer || true
+}
+
+durable_files_are_whole() {
+  local name
+  while read -r name; do cmp data "$1/$name"; done <durable
+}
+
+test_a_filesystem_keeps_what_was_synced() {
+  format_mixed 256M
+  random_bytes 200K >data
+  : >durable
+  for round in 1 2 3 4; do
+    mount_in_foreground
+    crash_in_mid_write m $round
+    exits 1 'process has ended' psmcfs info m
+    psmcfs unmount m
+    psmcfs check img
+    psmcfs mount img m
+    durable_files_are_whole m
+    psmcfs unmount m
+  done
+}
+
+test_a_file_that_was_open_but_deleted_is_reclaimed() {
+  format_mixed 16M
+  mount_in_foreground
+  local free
+  free=$(stat -f -c %f m)
+  exec 3>m/deleted
+  rm m/deleted
+  random_bytes 8M >&3
+  sync m
+  [ "$(stat -f -c %f m)" -lt $((free - 2000)) ]
+  crash
+  exec 3>&-
+  remount
+  equal "$(stat -f -c %f m)" "$free"
+}
+
+test_ext4_on_the_block_device_replays_its_journal() {
+  format_mixed 256M --block-device
+  random_bytes 200K >data
+  : >durable
+  for round in 1 2 3; do
+    mount_in_foreground
+    attach_loop
+    [ $round != 1 ] || mkfs.ext4 -q "$LOOP"
+    mount -o errors=continue "$LOOP" inner
+    crash_in_mid_write inner $round
+    detach_loop
+    remount
+    attach_loop
+    mount "$LOOP" inner
+    durable_files_are_whole inner
+    umount inner
+    e2fsck -fn "$LOOP"
+    detach_loop
+    psmcfs unmount m
+  done
+}

@@ -1,0 +1,139 @@
+# shellcheck shell=bash
+# How a mount starts and ends, and who may use it.
+
+test_read_only_leaves_the_image_as_it_was() {
+  format_mixed 2M --correct 4
+  psmcfs mount img m
+  random_bytes 100K | tee data >m/file
+  break_block m 4 /file
+  psmcfs unmount m
+  cp img before
+  psmcfs mount img m -o ro
+  cmp data m/file
+  exits 1 'Read-only' touch m/new
+  exits 1 'read-only' psmcfs defects add m --defect-rate 1%
+  exits 1 'read-only' psmcfs scrub m
+  psmcfs unmount m
+  cmp img before
+}
+
+test_signals_commit_and_leave_no_mount_even_if_it_is_busy() {
+  format_mixed 2M
+  for signal in INT TERM; do
+    for cache in writeback writethrough; do
+      mount_in_foreground -o $cache
+      exec 3>m/file
+      python3 -c 'import os, sys; os.write(3, sys.argv[1].encode())' $signal$cache
+      kill -$signal "$DAEMON"
+      wait "$DAEMON"
+      exec 3>&-
+      not is_mounted m
+      psmcfs mount img m
+      equal "$(cat m/file)" $signal$cache
+      psmcfs unmount m
+    done
+  done
+}
+
+test_a_command_straight_after_fusermount_sees_everything() {
+  format_mixed 64M
+  random_bytes 20M >data
+  for round in 1 2 3; do
+    psmcfs mount img m
+    cp data m/$round
+    fusermount3 -u m
+  done
+  psmcfs check img
+  psmcfs mount img m
+  for round in 1 2 3; do cmp data m/$round; done
+}
+
+test_unmount_says_when_busy_and_returns_with_the_image_free() {
+  format_mixed 2M
+  psmcfs mount img m
+  exec 3>m/open
+  exits 1 'busy' psmcfs unmount m
+  echo still >&3
+  exec 3>&-
+  mkdir bound
+  mount --bind m bound
+  exits 1 'still mounted elsewhere' psmcfs unmount m
+  equal "$(cat bound/open)" still
+  psmcfs unmount bound
+  flock --nonblock img true
+}
+
+test_the_background_process_holds_no_pipe() {
+  format_mixed 1M
+  timeout 20 bash -c 'psmcfs mount img m 2>&1 5>&1 | cat'
+  is_mounted m
+}
+
+test_a_mount_is_private_unless_allow_other_and_permissions_hold() {
+  format_mixed 1M
+  psmcfs mount img m
+  grep -E " $WORK/m rw,nosuid,nodev" /proc/self/mountinfo
+  echo public >m/public
+  (umask 077 && echo secret >m/secret)
+  exits 1 'Permission denied' as_nobody cat m/public
+  remount -o allow_other,suid,dev
+  grep -E " $WORK/m rw,nosuid,nodev" /proc/self/mountinfo
+  equal "$(as_nobody cat m/public)" public
+  exits 1 'Permission denied' as_nobody cat m/secret
+  exits 1 'owner or root' as_nobody psmcfs defects add m --defect-rate 1%
+  holds m '.defect_rate < 0.011'
+}
+
+# mount.fuse3 looks for the program in the system's own folders.
+mount_with_helper() {
+  # shellcheck disable=SC2016
+  unshare --mount bash -ec 'mount --bind bin /usr/local/sbin
+    mount "$@"
+    trap "umount m" EXIT
+    echo "$*" >>m/file' - "$@"
+}
+
+test_mount_8_and_fstab() {
+  format_mixed 1M
+  mount_with_helper -t fuse.psmcfs "$WORK/img" m
+  echo "$WORK/img $WORK/m fuse.psmcfs noauto,nofail,allow_other 0 0" >fstab
+  mount_with_helper --fstab fstab "$WORK/m"
+  psmcfs mount img m
+  equal "$(wc -l <m/file)" 2
+}
+
+# `with_fuse_device MODE SCRIPT` runs as nobody, with a /dev/fuse of its own.
+with_fuse_device() {
+  # shellcheck disable=SC2016
+  unshare --mount bash -ec 'mkdir -p nodes && mount -t tmpfs none nodes
+    mknod -m "$1" nodes/fuse c 10 229
+    mount --bind nodes/fuse /dev/fuse
+    setpriv --reuid=65534 --regid=65534 --clear-groups bash -ec "$2"' - "$@"
+}
+
+test_a_user_who_is_not_root() {
+  chown 65534 . m
+  as_nobody psmcfs format img --size 2M --defect-rate 1%
+  exits 1 '/dev/fuse is closed to this user' with_fuse_device 600 'psmcfs mount img m'
+  with_fuse_device 666 'psmcfs mount img m
+    trap "fusermount3 -uqz m || true" EXIT
+    echo mine >m/file
+    psmcfs defects add m --defect-rate 0
+    if (cd m && psmcfs unmount ../m); then exit 1; fi
+    psmcfs unmount m
+    psmcfs mount img m
+    grep mine m/file
+    psmcfs unmount m'
+}
+
+test_awkward_paths() {
+  local name=$'a b,c\\d\te'
+  psmcfs format "./-$name.img" --size 1M
+  mkdir "$name"
+  psmcfs mount -- "-$name.img" "$name"
+  psmcfs info "$name" >by_folder || true
+  psmcfs info "./-$name.img" >by_image || true
+  psmcfs unmount "$name/"
+  grep Holds by_folder by_image
+  cmp by_folder by_image
+}

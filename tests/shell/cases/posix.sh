@@ -1,0 +1,98 @@
+# shellcheck shell=bash
+# Unmodified programs cannot tell.
+
+test_pjdfstest() {
+  format_mixed 64M
+  psmcfs mount img m -o allow_other
+  cat >config.toml <<'END'
+[features]
+posix_fallocate = {}
+rename_ctime = {}
+utime_now = {}
+utimensat = {}
+[settings]
+naptime = 0.02
+[dummy_auth]
+entries = [["nobody", "nogroup"], ["daemon", "daemon"], ["bin", "bin"]]
+END
+  pjdfstest --configuration-file config.toml --path "$WORK/m" >results || true
+  grep -A1 FAILED results || true
+  grep -E '\b0 failed, [0-9]+ skipped, [0-9]{3} passed' results
+  psmcfs unmount m
+  psmcfs check img
+}
+
+test_fsx() {
+  local operations=100000
+  [ -z "${CI:-}" ] || operations=20000
+  format_mixed 16M
+  printf '%s\n' '[weights]' close_open=1 read=10 write=10 mapread=10 mapwrite=10 invalidate=1 truncate=10 \
+    fsync=0.2 fdatasync=0.2 posix_fallocate=1 punch_hole=1 sendfile=1 posix_fadvise=1 copy_file_range=1 >fsx.toml
+  for cache in writeback writethrough; do
+    psmcfs mount img m -o $cache
+    fsx -f fsx.toml -N $operations -S "$SEED" -P . m/$cache
+    cp m/$cache copy
+    remount
+    cmp copy m/$cache
+    psmcfs unmount m
+  done
+  psmcfs check img
+}
+
+test_system_calls() {
+  format_mixed 64M
+  for cache in writeback writethrough; do
+    psmcfs mount img m -o allow_other,$cache
+    mkdir m/$cache
+    (cd m/$cache && python3 "$PROJECT/tests/shell/system_calls.py")
+    psmcfs unmount m
+  done
+  psmcfs check img
+}
+
+describe() {
+  (cd "$1" && find . -printf '%p %y %m %U:%G %n %T@ %l\n' | sort && getfattr -Rhd -m - .)
+}
+
+test_every_kind_of_file_survives_a_remount() {
+  mkdir -p source/folder
+  (
+    cd source || exit
+    echo text >$'not utf-8 \377'
+    ln $'not utf-8 \377' folder/link
+    ln -s folder/link symlink
+    mkfifo fifo
+    mknod device c 1 3
+    install -o 12 -g 34 -m 6755 /dev/null set-id
+    chmod 1777 folder
+    setfattr -n user.note -v value folder
+    touch -d '1960-01-02 03:04:05.123456789' old
+    touch -d '2100-01-02 03:04:05.987654321' new
+  )
+  format_mixed 2M
+  psmcfs mount img m
+  cp -a source m/
+  remount
+  diff <(describe source) <(describe m/source)
+  equal "$(stat -c %t:%T m/source/device)" 1:3
+}
+
+test_cargo_git_and_sqlite() {
+  format_mixed 128M
+  psmcfs mount img m
+  (
+    cd m || exit
+    unset CARGO_TARGET_DIR
+    cargo new --vcs git hello
+    cd hello || exit
+    cargo build --offline
+    git add .
+    git -c user.name=test -c user.email=test@example.org commit -m first
+    git gc
+    sqlite3 db 'pragma journal_mode=wal; create table t as select randomblob(500) from generate_series(1, 5000)'
+  )
+  remount
+  equal "$(m/hello/target/debug/hello)" 'Hello, world!'
+  git -C m/hello fsck --strict
+  equal "$(sqlite3 m/hello/db 'pragma integrity_check; select count(*) from t')" $'ok\n5000'
+}

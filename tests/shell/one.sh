@@ -1,0 +1,35 @@
+#!/usr/bin/env bash
+# Runs one test in a folder of its own, and releases its processes, loop devices and mounts.
+# In that folder `img` is the usual image, and `m` the usual mount point.
+# usage: tests/shell/one.sh FILE FUNCTION
+set -eEuo pipefail
+shopt -s inherit_errexit
+# shellcheck source=scripts/common.sh
+source "$(dirname "$0")/../../scripts/common.sh"
+# shellcheck source=tests/shell/helpers.sh
+source "$PROJECT/tests/shell/helpers.sh"
+# shellcheck source=/dev/null
+source "$1"
+
+release() {
+  local job
+  trap - ERR
+  set +e
+  cd / && exec 3<&- 4<&-
+  for job in $(jobs -p); do kill -KILL "$job"; done 2>/dev/null
+  wait
+  detach_loop 2>/dev/null
+  remove_work_folder
+}
+
+export LC_ALL=C
+make_work_folder
+trap release EXIT
+trap 'echo "failed at ${BASH_SOURCE[0]##*/}:$LINENO: $BASH_COMMAND" >&2' ERR
+chmod 755 "$WORK"
+cd "$WORK"
+# A copy that other users can reach, wherever the project is.
+mkdir m bin && cp "$PSMCFS" bin/
+PATH=$WORK/bin:$PATH
+echo "seed: PSMCFS_SEED=$SEED"
+"$2"
