@@ -41,8 +41,13 @@ impl Shape {
 
     /// Whether every defective cell can hold its level.
     pub(crate) fn masks(self, words: &[u64], defects: &[Defect]) -> bool {
-        let holds = |it: &Defect| it.range.contains(self.level(words, it.cell as usize));
-        defects.iter().all(holds)
+        // Every write passes through here, so the common numbers of planes get unrolled loops.
+        match self.levels.bit_planes() {
+            2 => masks::<2>(words, self.plane_words(), defects),
+            3 => masks::<3>(words, self.plane_words(), defects),
+            4 => masks::<4>(words, self.plane_words(), defects),
+            _ => defects.iter().all(|it| it.range.contains(self.level(words, it.cell as usize))),
+        }
     }
 
     /// Moves each defective cell to the nearest level that it can hold; tells whether any moved.
@@ -93,6 +98,16 @@ impl Shape {
             group.copy_from_slice(&bytemuck::cast_slice(&eights)[..group.len()]);
         }
     }
+}
+
+fn masks<const PLANES: usize>(words: &[u64], plane_words: usize, defects: &[Defect]) -> bool {
+    let planes: [&[u64]; PLANES] =
+        std::array::from_fn(|at| &words[at * plane_words..][..plane_words]);
+    defects.iter().fold(true, |all, defect| {
+        let bit =
+            |plane: &&[u64]| (plane[defect.cell as usize / 64] >> (defect.cell % 64) & 1) as u8;
+        all & defect.range.contains(planes.iter().rfold(0, |level, plane| level << 1 | bit(plane)))
+    })
 }
 
 /// The levels of a block's cells, packed.

@@ -11,7 +11,7 @@ use super::entry::{Kind, Mirror};
 use super::error::Result;
 use super::store::{Domain, Store};
 use super::table::Copies;
-use crate::checksum::crc64;
+use crate::checksum::xxh3;
 use crate::code::block::BLOCK_BYTES;
 use crate::medium::PhysicalBlock;
 use crate::seeded::{Generator, golden_stride};
@@ -49,7 +49,7 @@ impl Record {
     }
 
     pub(super) fn identity(&self) -> u64 {
-        crc64(&Self { is_superseded: false, ..self.clone() }.bytes())
+        xxh3(&Self { is_superseded: false, ..self.clone() }.bytes())
     }
 
     /// False if the place cannot mask it.

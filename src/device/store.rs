@@ -16,7 +16,7 @@ use crate::seeded::Generator;
 const RUN_BLOCKS: usize = 64;
 
 thread_local! {
-    static SCRATCH: RefCell<(Vec<u64>, Vec<Defect>)> = RefCell::default();
+    static SCRATCH: RefCell<Vec<u64>> = const { RefCell::new(Vec::new()) };
 }
 
 /// Commit records have tags of their own, so that no user data can pose as one.
@@ -61,8 +61,7 @@ impl Store {
 
     /// Whether the code serves this block as its next write will find it.
     pub(super) fn serves(&self, place: PhysicalBlock) -> Result<bool> {
-        let mut defects = Vec::new();
-        self.medium.defects_ahead(place, &mut defects)?;
+        let defects = self.medium.defects_ahead(place)?;
         Ok(self.admits(&defects) && self.code.serves(&defects))
     }
 
@@ -97,55 +96,60 @@ impl Store {
     ) -> Result<Vec<Option<Entry>>> {
         let block_words = self.code.shape().words();
         let mut entries = Vec::with_capacity(places.len());
-        SCRATCH.with_borrow_mut(|(cells, defects)| {
-            cells.resize(cells.len().max(RUN_BLOCKS.min(places.len()) * block_words), 0);
-            let mut pending = 0;
-            for (index, (&place, block)) in places.iter().zip(blocks).enumerate() {
-                let words = &mut cells[pending * block_words..][..block_words];
-                let checksum = if kind == Kind::Raw {
-                    self.code.spell_raw(block, words);
-                    Some(0)
-                } else {
-                    self.medium.defects_ahead(place, defects)?;
-                    let tag = self.tag(place, domain);
-                    let encoded = self.code.encode_tagged(block, tag, defects, words);
-                    encoded.ok().filter(|_| self.admits(defects))
-                };
-                pending += usize::from(checksum.is_some());
-                entries.extend(checksum.map(|checksum| Some(Entry::new(place, kind, checksum))));
-                let next_adjoins = places.get(index + 1) == Some(&PhysicalBlock(place.0 + 1));
-                if checksum.is_none() || !next_adjoins || pending == RUN_BLOCKS {
-                    let first = entries.len() - pending;
-                    let run = &cells[..pending * block_words];
-                    self.program_and_verify(places[first], run, kind, &mut entries[first..])?;
-                    pending = 0;
-                }
-                entries.resize(index + 1, None);
-            }
-            Ok(entries)
-        })
+        while let Some(&first) = places.get(entries.len()) {
+            let done = entries.len();
+            let adjoining =
+                places[done..].iter().zip(first.0..).take_while(|(it, next)| it.0 == *next);
+            let words = adjoining.take(RUN_BLOCKS).count() * block_words;
+            SCRATCH.with_borrow_mut(|asked| {
+                asked.resize(asked.len().max(words), 0);
+                let programmed =
+                    self.medium.program_run(first, &mut asked[..words], |defects, cells| {
+                        let (place, block) = (places[entries.len()], &blocks[entries.len()]);
+                        let checksum =
+                            self.compose(block, kind, self.tag(place, domain), defects, cells);
+                        entries.push(checksum.map(|checksum| Entry::new(place, kind, checksum)));
+                        checksum.is_some()
+                    })?;
+                let verified = if kind == Kind::Raw { 0 } else { programmed };
+                self.verify(first, asked, &mut entries[done..done + verified])
+            })?;
+        }
+        Ok(entries)
     }
 
-    /// Clears the entry of each block whose cells do not hold what was asked of them.
-    fn program_and_verify(
+    /// Fills `cells` and gives the block's checksum, if it can be masked.
+    fn compose(
+        &self,
+        block: &Block,
+        kind: Kind,
+        tag: u64,
+        defects: &[Defect],
+        cells: &mut [u64],
+    ) -> Option<u64> {
+        if kind == Kind::Raw {
+            self.code.spell_raw(block, cells);
+            return Some(0);
+        }
+        self.admits(defects).then(|| self.code.encode_tagged(block, tag, defects, cells).ok())?
+    }
+
+    /// Reads a run back, and clears the entry of each block whose cells differ from those asked for.
+    fn verify(
         &self,
         first: PhysicalBlock,
-        cells: &[u64],
-        kind: Kind,
+        asked: &[u64],
         entries: &mut [Option<Entry>],
     ) -> Result<()> {
         if entries.is_empty() {
             return Ok(());
         }
-        self.medium.program_run(first, cells)?;
-        if kind != Kind::Raw {
-            let (held, words) =
-                (self.medium.sense_run(first, entries.len())?, self.code.shape().words());
-            for (entry, (asked, held)) in
-                entries.iter_mut().zip(cells.chunks(words).zip(held.chunks(words)))
-            {
-                entry.take_if(|_| asked != held);
-            }
+        let (held, words) =
+            (self.medium.sense_run(first, entries.len())?, self.code.shape().words());
+        for (entry, (asked, held)) in
+            entries.iter_mut().zip(asked.chunks(words).zip(held.chunks(words)))
+        {
+            entry.take_if(|_| asked != held);
         }
         Ok(())
     }

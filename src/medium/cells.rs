@@ -41,13 +41,10 @@ impl Medium {
 
     /// The defects that the block's next write will meet. They include the cells that fail in that
     /// write, as a controller that programs and verifies in pulses would find out.
-    pub(crate) fn defects_ahead(
-        &self,
-        block: PhysicalBlock,
-        defects: &mut Vec<Defect>,
-    ) -> Result<()> {
-        self.history.read().defects(block, self.age(block)?.saturating_add(1), defects);
-        Ok(())
+    pub(crate) fn defects_ahead(&self, block: PhysicalBlock) -> Result<Vec<Defect>> {
+        let mut defects = Vec::new();
+        self.history.read().defects(block, self.age(block)?.saturating_add(1), &mut defects);
+        Ok(defects)
     }
 
     /// Programs a block. Each cell takes the level nearest to the one asked for that it can hold.
@@ -58,25 +55,50 @@ impl Medium {
                 "the cells differ from a block in number or levels".into(),
             ));
         }
-        self.program_run(block, &cells.words)
+        self.program_run(block, &mut cells.words.clone(), |_, _| true).map(drop)
     }
 
-    /// Programs neighbouring blocks from their packed cells.
-    pub(crate) fn program_run(&self, first: PhysicalBlock, words: &[u64]) -> Result<()> {
+    /// Programs neighbouring blocks, and tells how many. `compose` is shown the defects ahead of
+    /// each in turn, and fills in its part of `asked`, or declines and so ends the run.
+    pub(crate) fn program_run(
+        &self,
+        first: PhysicalBlock,
+        asked: &mut [u64],
+        mut compose: impl FnMut(&[Defect], &mut [u64]) -> bool,
+    ) -> Result<usize> {
         self.file.check_writable()?;
         let (shape, history) = (self.datasheet.shape(), self.history.read());
-        let mut held = Cow::Borrowed(words);
+        let (mut count, mut clamped) = (0, Vec::new());
         DEFECTS.with_borrow_mut(|defects| {
-            for (index, asked) in words.chunks_exact(shape.words()).enumerate() {
-                let block = PhysicalBlock(first.0 + index as u64);
-                history.defects(block, self.wear.add_write(&self.file, block.0)?, defects);
-                if !shape.masks(asked, defects) {
-                    shape.clamp(&mut held.to_mut()[index * shape.words()..], defects);
+            for (block, asked) in
+                (first.0..).map(PhysicalBlock).zip(asked.chunks_exact_mut(shape.words()))
+            {
+                history.defects(block, self.age(block)?.saturating_add(1), defects);
+                if !compose(defects, asked) {
+                    break;
                 }
+                if !shape.masks(asked, defects) {
+                    let mut held = asked.to_vec();
+                    shape.clamp(&mut held, defects);
+                    clamped.push((count, held));
+                }
+                count += 1;
             }
             Result::Ok(())
         })?;
-        let (start, bytes) = (self.offset_of(first), bytemuck::cast_slice(&held));
+        let mut held = Cow::Borrowed(&asked[..count * shape.words()]);
+        for (index, words) in clamped {
+            held.to_mut()[index * shape.words()..][..words.len()].copy_from_slice(&words);
+        }
+        self.wear.add_writes(&self.file, first.0..first.0 + count as u64)?;
+        self.write_cells(self.offset_of(first), bytemuck::cast_slice(&held))?;
+        Ok(count)
+    }
+
+    fn write_cells(&self, start: u64, bytes: &[u8]) -> Result<()> {
+        if bytes.is_empty() {
+            return Ok(());
+        }
         self.file.write(start, bytes)?;
         let boundary = (start + bytes.len() as u64) / EARLY_FLUSH_BYTES * EARLY_FLUSH_BYTES;
         if boundary > start.max(EARLY_FLUSH_BYTES) {

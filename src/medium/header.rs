@@ -15,7 +15,7 @@ use super::layers::LayerPointer;
 use super::lifetime::Endurance;
 use crate::cell::Levels;
 use crate::cell::packed::Shape;
-use crate::checksum::crc64;
+use crate::checksum::xxh3;
 use crate::stored;
 
 pub(super) const PAGE_BYTES: u64 = 4096;
@@ -134,7 +134,7 @@ impl Header {
             return Err(Error::Foreign);
         }
         let version: u32 = bytemuck::pod_read_unaligned(&page[VERSION]);
-        let is_intact = page[BODY.end..] == crc64(&page[..BODY.end]).to_le_bytes();
+        let is_intact = page[BODY.end..] == xxh3(&page[..BODY.end]).to_le_bytes();
         match (is_intact, version) {
             (true, FORMAT_VERSION) => {}
             (true, 2..) => return Ok(Err(version)),
@@ -157,7 +157,7 @@ impl Header {
         stored::put(&mut page, &*self);
         assert!(page.len() <= BODY.end, "a label is far shorter than a page");
         page.resize(BODY.end, 0);
-        page.extend(crc64(&page).to_le_bytes());
+        page.extend(xxh3(&page).to_le_bytes());
 
         let mut first = [0; PAGE_BYTES as usize];
         file.read(0, &mut first)?;

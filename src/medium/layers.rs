@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::error::Result;
 use super::file::ImageFile;
 use super::header::{Datasheet, PAGE_BYTES};
-use crate::checksum::crc64;
+use crate::checksum::xxh3;
 use crate::defects::DefectMap;
 use crate::stored;
 
@@ -40,7 +40,7 @@ impl LayerPointer {
     fn read(self, file: &ImageFile, offset: u64) -> Result<Option<Vec<u8>>> {
         let mut bytes = vec![0; self.length as usize];
         file.read(offset, &mut bytes)?;
-        Ok((crc64(&bytes) == self.checksum).then_some(bytes))
+        Ok((xxh3(&bytes) == self.checksum).then_some(bytes))
     }
 }
 
@@ -57,7 +57,7 @@ pub(super) fn append(
     if bytes.len() as u64 > MOST_LAYER_BYTES {
         return Err(super::Error::OutOfRange("the list of defects is too long to store".into()));
     }
-    let pointer = LayerPointer { offset, length: bytes.len() as u64, checksum: crc64(&bytes) };
+    let pointer = LayerPointer { offset, length: bytes.len() as u64, checksum: xxh3(&bytes) };
     for offset in pointer.copy_offsets() {
         file.write(offset, &bytes)?;
     }

@@ -61,13 +61,17 @@ impl Wear {
         })
     }
 
-    /// Counts one more write, and gives the new count.
-    pub(super) fn add_write(&self, file: &ImageFile, block: u64) -> Result<u32> {
-        self.with_page(file, block / PAGE_COUNTS, |page| {
-            let count = &mut page.counts[(block % PAGE_COUNTS) as usize];
-            (*count, page.is_dirty) = (count.saturating_add(1), true);
-            *count
-        })
+    pub(super) fn add_writes(&self, file: &ImageFile, mut blocks: Range<u64>) -> Result<()> {
+        while !blocks.is_empty() {
+            let (index, skipped) =
+                (blocks.start / PAGE_COUNTS, (blocks.start % PAGE_COUNTS) as usize);
+            self.with_page(file, index, |page| {
+                let counts = page.counts[skipped..].iter_mut().zip(&mut blocks);
+                counts.for_each(|(count, _)| *count = count.saturating_add(1));
+                page.is_dirty = true;
+            })?;
+        }
+        Ok(())
     }
 
     pub(super) fn write_back(&self, file: &ImageFile) -> Result<()> {

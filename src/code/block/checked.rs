@@ -7,7 +7,7 @@ use super::radix::Radix;
 use super::{BLOCK_BYTES, Block, CodeName, CodeSpec};
 use crate::cell::packed::Shape;
 use crate::cell::{Cells, Defect, Levels};
-use crate::checksum::crc64;
+use crate::checksum::xxh3;
 use crate::code::CannotMask;
 
 /// Below this load a code without a guarantee is as good as sure to succeed.
@@ -120,7 +120,7 @@ impl BlockCode {
         defects: &[Defect],
         cells: &mut [u64],
     ) -> Result<u64, CannotMask> {
-        let checksum = crc64(data);
+        let checksum = xxh3(data);
         self.masking.encode(data, checksum ^ tag, defects, cells)?;
         Ok(checksum)
     }
@@ -134,7 +134,7 @@ impl BlockCode {
     ) -> Result<Decoded, Undecodable> {
         let unmask = |cells: &[u64], data: &mut Block, corrected_cells| {
             let checksum = self.masking.decode(cells, data)? ^ tag;
-            (checksum == crc64(data)).then_some(Decoded { checksum, corrected_cells })
+            (checksum == xxh3(data)).then_some(Decoded { checksum, corrected_cells })
         };
         let correct_and_unmask = |data: &mut Block| {
             let mut cells = (self.correctable_cells() > 0).then(|| cells.to_vec())?;

@@ -22,6 +22,11 @@ pub(super) fn parity_words(cells: usize, correct: u32) -> usize {
     (field_degree(cells) * correct as usize).div_ceil(64)
 }
 
+/// Table entries are padded with zeros to one of a few lengths.
+fn entry_words(parity_words: usize) -> usize {
+    if parity_words > 8 { MOST_PARITY_WORDS } else { parity_words.next_power_of_two().max(2) }
+}
+
 /// GF(2^m), by logarithms to the base of a primitive element.
 struct Field {
     powers: Vec<u32>,
@@ -102,10 +107,11 @@ impl Bch {
                 feedback[index / 64] ^= u64::from(coefficient) << (index % 64);
             }
         }
-        let mut table = vec![0; 8 * 256 * words];
+        let stride = entry_words(words);
+        let mut table = vec![0; 8 * 256 * stride];
         let mut remainder = feedback.clone();
         for bit in (0..64).rev() {
-            let entries = table[bit / 8 * 256 * words..][..256 * words].chunks_mut(words);
+            let entries = table[bit / 8 * 256 * stride..][..256 * stride].chunks_mut(stride);
             for (_, entry) in entries.enumerate().filter(|(value, _)| value >> (bit % 8) & 1 == 1) {
                 entry.iter_mut().zip(&remainder).for_each(|(entry, word)| *entry ^= word);
             }
@@ -123,41 +129,37 @@ impl Bch {
     }
 
     /// Leading zero words may be left out of `covered`.
-    pub(super) fn parity(&self, covered: impl Iterator<Item = u64>, parity: &mut [u64]) {
+    pub(super) fn parity(&self, covered: &[u64], parity: &mut [u64]) {
         // With the length known to the compiler, the remainder stays in registers.
-        match self.parity_words {
-            1 => parity.copy_from_slice(&self.remainder::<1>(covered, 1)),
-            2 => parity.copy_from_slice(&self.remainder::<2>(covered, 2)),
-            4 => parity.copy_from_slice(&self.remainder::<4>(covered, 4)),
-            8 => parity.copy_from_slice(&self.remainder::<8>(covered, 8)),
-            words => {
-                parity
-                    .copy_from_slice(&self.remainder::<MOST_PARITY_WORDS>(covered, words)[..words]);
-            }
+        match entry_words(self.parity_words) {
+            2 => self.remainder::<2>(covered, parity),
+            4 => self.remainder::<4>(covered, parity),
+            8 => self.remainder::<8>(covered, parity),
+            _ => self.remainder::<MOST_PARITY_WORDS>(covered, parity),
         }
     }
 
-    #[inline(always)]
-    fn remainder<const N: usize>(
-        &self,
-        covered: impl Iterator<Item = u64>,
-        words: usize,
-    ) -> [u64; N] {
-        covered.fold([0; N], |remainder, word| {
-            let mut next = std::array::from_fn(|at| remainder.get(at + 1).copied().unwrap_or(0));
-            for (byte, value) in (remainder[0] ^ word).to_le_bytes().into_iter().enumerate() {
-                let entry = &self.table[(byte * 256 + usize::from(value)) * words..][..words];
-                next.iter_mut().zip(entry).for_each(|(next, entry)| *next ^= entry);
+    fn remainder<const N: usize>(&self, covered: &[u64], parity: &mut [u64]) {
+        let tables: &[[[u64; N]; 256]; 8] =
+            self.table.as_chunks().0.as_chunks().0.try_into().expect("a table for each byte");
+        let mut remainder = [0; N];
+        for word in covered {
+            let overflow = (remainder[0] ^ word).to_le_bytes();
+            remainder.copy_within(1.., 0);
+            remainder[N - 1] = 0;
+            for byte in 0..8 {
+                let entry = &tables[byte][usize::from(overflow[byte])];
+                (0..N).for_each(|at| remainder[at] ^= entry[at]);
             }
-            next
-        })
+        }
+        parity.copy_from_slice(&remainder[..self.parity_words]);
     }
 
     /// Flips the wrong bits and lists their cells; `None` if there are visibly too many.
     pub(super) fn correct(&self, plane: &mut [u64]) -> Option<Vec<usize>> {
         let (covered, stored) = plane.split_at(plane.len() - self.parity_words);
         let difference = &mut [0; MOST_PARITY_WORDS][..self.parity_words];
-        self.parity(covered.iter().copied(), difference);
+        self.parity(covered, difference);
         difference.iter_mut().zip(stored).for_each(|(word, stored)| *word ^= stored);
         if difference.iter().all(|&word| word == 0) {
             return Some(Vec::new());

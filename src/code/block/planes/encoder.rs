@@ -1,7 +1,8 @@
 //! Encodes the planes from the top down, and draws again when one has no solution.
 
 use super::bch::{Bch, MOST_PARITY_WORDS};
-use super::matrix::{Row, Windows};
+use super::kernel::{Equation, Forced, Prefixes};
+use super::matrix::Windows;
 use super::solver::Solver;
 use super::{MESSAGE_WORDS, Plane, Planes};
 use crate::cell::Defect;
@@ -12,25 +13,9 @@ use crate::seeded::Generator;
 /// Each equation beyond the number of unknowns halves the chance of a solution.
 const HOPELESS_EXCESS: usize = 16;
 
-/// A cell that must hold one value in the current plane: twice the cell, plus the value.
-#[derive(Clone, Copy, Default)]
-struct Forced(u32);
-
-impl Forced {
-    fn cell(self) -> usize {
-        self.0 as usize / 2
-    }
-
-    fn differs_from(self, words: &[u64], first_cell: usize) -> bool {
-        let index = self.cell() - first_cell;
-        (words[index / 64] >> (index % 64) ^ u64::from(self.0)) & 1 == 1
-    }
-}
-
 #[derive(Default)]
 pub(super) struct Scratch {
-    /// For each defect, the bits of its level that the higher planes have settled.
-    settled: Vec<u8>,
+    prefixes: Prefixes,
     forced: Vec<Forced>,
     solver: Solver,
 }
@@ -44,12 +29,11 @@ impl Planes {
     ) -> Result<(), CannotMask> {
         let mut random = Generator::new(scratch.message[MESSAGE_WORDS - 1]);
         for _ in 0..DRAWS {
-            scratch.encoder.settled.clear();
-            scratch.encoder.settled.resize(defects.len(), 0);
+            scratch.encoder.prefixes.reset(defects);
             let fails = |plane| {
                 let encoded = self.kernel.run(
                     #[inline(always)]
-                    || self.encode_plane(plane, scratch, defects, &mut random, cells),
+                    || self.encode_plane(plane, scratch, &mut random, cells),
                 );
                 encoded.is_err()
             };
@@ -68,14 +52,13 @@ impl Planes {
         &self,
         plane: &Plane,
         super::Scratch { message, windows, encoder }: &mut super::Scratch,
-        defects: &[Defect],
         random: &mut Generator,
         cells: &mut [u64],
     ) -> Result<(), CannotMask> {
         let words = self.words_of(plane);
         let above = cells.get(words.end..words.end + words.len());
         let forced =
-            find_forced(plane.bit, defects, above, &mut encoder.settled, &mut encoder.forced);
+            self.kernel.find_forced(&mut encoder.prefixes, plane.bit, above, &mut encoder.forced);
         if forced.len() > 64 * plane.mask_words + HOPELESS_EXCESS {
             return Err(CannotMask);
         }
@@ -93,7 +76,7 @@ impl Planes {
         let stored = &mut cells[words];
         if let Some(bch) = &self.bch {
             let (covered, parity) = stored.split_at_mut(stored.len() - bch.parity_words());
-            bch.parity(covered.iter().copied(), parity);
+            bch.parity(covered, parity);
         }
         // A plane with no mask of its own can only be lucky.
         let unlucky = plane.mask_words == 0 && forced.iter().any(|it| it.differs_from(stored, 0));
@@ -113,17 +96,20 @@ impl Planes {
         let (in_mask, rest) = forced.split_at(forced.partition_point(|it| it.cell() < body_start));
         let (in_body, in_parity) =
             rest.split_at(rest.partition_point(|it| it.cell() < parity_start));
-        for forced in in_mask {
-            let row = Row { start: forced.cell() as u32, coefficients: 1 };
-            solver.add_banded(row, forced.0 & 1 == 1)?;
+        solver.equations.resize(in_mask.len() + in_body.len(), Equation::default());
+        let (of_mask, of_body) = solver.equations.split_at_mut(in_mask.len());
+        for (equation, forced) in of_mask.iter_mut().zip(in_mask) {
+            *equation =
+                Equation { coefficients: 1, start: forced.cell() as u32, side: forced.value() };
         }
-        for forced in in_body {
-            let row = plane.matrix.row(forced.cell() - body_start);
-            solver.add_banded(row, forced.differs_from(message, body_start))?;
+        for (equation, forced) in of_body.iter_mut().zip(in_body) {
+            let side = forced.differs_from(message, body_start);
+            *equation = plane.matrix.equation(forced.cell() - body_start, side);
         }
+        solver.reduce_banded(self.kernel)?;
         if let (Some(bch), [_, ..]) = (&self.bch, in_parity) {
             let unmasked = &mut [0; MOST_PARITY_WORDS][..bch.parity_words()];
-            bch.parity(message.iter().copied(), unmasked);
+            bch.parity(message, unmasked);
             let rows = plane.parity_rows.get_or_init(|| self.parity_rows(plane, bch));
             for forced in in_parity {
                 let row = &rows[(forced.cell() - parity_start) * plane.mask_words..];
@@ -145,39 +131,11 @@ impl Planes {
             mask[column / 64] = 1 << (column % 64);
             plane.matrix.spread(&mask, &mut windows);
             plane.matrix.add_mask(self.kernel, &windows, &zeros, &mut pattern);
-            bch.parity(mask.iter().chain(&pattern).copied(), &mut parity);
+            bch.parity(&[&mask[..], &pattern].concat(), &mut parity);
             for (index, row) in rows.chunks_mut(plane.mask_words).enumerate() {
                 row[column / 64] |= (parity[index / 64] >> (index % 64) & 1) << (column % 64);
             }
         }
         rows
     }
-}
-
-/// Settles each defect's bit in the plane `above`, and lists those that are forced in this one.
-/// There is no branch on a defect, since half of them would be guessed wrong.
-#[inline(always)]
-fn find_forced<'a>(
-    bit: usize,
-    defects: &[Defect],
-    above: Option<&[u64]>,
-    settled: &mut [u8],
-    forced: &'a mut Vec<Forced>,
-) -> &'a [Forced] {
-    if forced.len() < defects.len() {
-        forced.resize(defects.len(), Forced::default());
-    }
-    let mut count = 0;
-    for (defect, settled) in defects.iter().zip(settled) {
-        if let Some(above) = above {
-            let word = above[defect.cell as usize / 64];
-            *settled |= ((word >> (defect.cell % 64) & 1) << (bit + 1)) as u8;
-        }
-        let lowest_with_one = *settled | 1 << bit;
-        let must_be_one = defect.range.min() >= lowest_with_one;
-        let must_be_zero = defect.range.max() < lowest_with_one;
-        forced[count] = Forced(2 * defect.cell + u32::from(must_be_one));
-        count += usize::from(must_be_one | must_be_zero);
-    }
-    &forced[..count]
 }

@@ -6,7 +6,7 @@
 //! that no equation wraps round. Neighbouring words take windows far apart, which spreads a cluster
 //! of defects over all of z.
 
-use super::kernel::{Kernel, LANES};
+use super::kernel::{Equation, Kernel, LANES};
 use crate::seeded::{Generator, golden_stride};
 
 pub(super) struct Matrix {
@@ -26,13 +26,6 @@ pub(super) struct Windows {
     doubled: Vec<u64>,
     low: Vec<u64>,
     high: Vec<u64>,
-}
-
-/// `coefficients` times the 64 bits of z from `start` on is the pattern's bit.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Row {
-    pub(super) start: u32,
-    pub(super) coefficients: u64,
 }
 
 impl Matrix {
@@ -56,16 +49,16 @@ impl Matrix {
         Self { mask_words, multipliers, rows, offsets }
     }
 
-    /// The equation of the cell that holds bit `index` of the plane's message.
-    #[inline]
-    pub(super) fn row(&self, index: usize) -> Row {
+    /// Says that bit `index` of the pattern is `side`.
+    #[inline(always)]
+    pub(super) fn equation(&self, index: usize, side: bool) -> Equation {
         let (coefficients, first_start) = self.rows[index / 64];
         let unfolded = first_start + (index % 64) as i32;
-        let start = unfolded.max(0).min(64 * (self.mask_words as i32 - 1));
-        Row {
-            start: start as u32,
-            coefficients: coefficients.rotate_left((unfolded - start) as u32),
-        }
+        let last_start = 64 * (self.mask_words as i32 - 1);
+        let start =
+            std::hint::select_unpredictable(unfolded < last_start, unfolded.max(0), last_start);
+        let coefficients = coefficients.rotate_left((unfolded - start) as u32);
+        Equation { coefficients, start: start as u32, side }
     }
 
     /// Lays out the windows of `mask` for [`add_mask`](Self::add_mask).
@@ -85,7 +78,7 @@ impl Matrix {
         }
     }
 
-    /// Sets `sum` to `words` XOR zH, which both masks and unmasks.
+    /// Sets `sum` to `words` XOR zH, which both masks and unmasks. It may stop short of the end.
     #[inline]
     pub(super) fn add_mask(
         &self,
@@ -94,7 +87,19 @@ impl Matrix {
         words: &[u64],
         sum: &mut [u64],
     ) {
+        // Both halves of a window on a single word are the same.
+        let high = if self.mask_words == 1 { &windows.low } else { &windows.high };
         let used = ..self.offsets.len();
-        kernel.add_mask([&windows.low[used], &windows.high[used]], &self.multipliers, words, sum);
+        kernel.add_mask([&windows.low[used], &high[used]], &self.multipliers, words, sum);
+    }
+
+    /// The last word of zH.
+    #[inline]
+    pub(super) fn last_pattern(&self, kernel: Kernel, windows: &Windows) -> u64 {
+        let (index, mut pattern) = (self.multipliers.len() - 1, [0]);
+        let at = index % (self.offsets.len() - LANES);
+        let [low, high] = [&windows.low, &windows.high].map(|half| [half[at]; LANES + 1]);
+        kernel.add_mask([&low, &high], &self.multipliers[index..], &[0], &mut pattern);
+        pattern[0]
     }
 }

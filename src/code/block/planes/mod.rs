@@ -131,6 +131,21 @@ impl Planes {
         let first = self.words_of(plane).start + plane.mask_words;
         first..first + plane.message.len()
     }
+
+    /// Fills `data`, and gives the check word that follows it in the message.
+    fn unmask(&self, cells: &[u64], windows: &mut Windows, data: &mut [u64]) -> u64 {
+        let mut check = 0;
+        for plane in self.planes.iter().filter(|plane| !plane.message.is_empty()) {
+            plane.matrix.spread(&cells[self.mask_of(plane)], windows);
+            let body = &cells[self.body_of(plane)];
+            let part = plane.message.start..plane.message.end.min(data.len());
+            plane.matrix.add_mask(self.kernel, windows, body, &mut data[part]);
+            if plane.message.end == MESSAGE_WORDS {
+                check = body[body.len() - 1] ^ plane.matrix.last_pattern(self.kernel, windows);
+            }
+        }
+        check
+    }
 }
 
 impl Masking for Planes {
@@ -153,11 +168,11 @@ impl Masking for Planes {
 
     fn decode(&self, cells: &[u64], data: &mut Block) -> Option<u64> {
         SCRATCH.with_borrow_mut(|Scratch { message, windows, .. }| {
-            for plane in &self.planes {
-                plane.matrix.spread(&cells[self.mask_of(plane)], windows);
-                let (body, part) = (&cells[self.body_of(plane)], plane.message.clone());
-                plane.matrix.add_mask(self.kernel, windows, body, &mut message[part]);
+            if let Ok(words) = bytemuck::try_cast_slice_mut(data) {
+                return Some(self.unmask(cells, windows, words));
             }
+            let [words @ .., check] = message;
+            *check = self.unmask(cells, windows, words);
             Some(split_message(message, data))
         })
     }

@@ -1,14 +1,16 @@
 //! Solves a plane's equations over GF(2), in time linear in their number.
 //!
-//! Banded equations are reduced as they come, each to a pivot column of its own. The few dense
+//! Banded equations are reduced first, each to a pivot column of its own. The few dense
 //! ones, from forced parity cells, are then reduced to the free columns and fix some of those.
 
-use super::matrix::Row;
+use super::kernel::{Equation, Kernel, Sorted};
 use crate::code::CannotMask;
 use crate::seeded::Generator;
 
 #[derive(Default)]
 pub(super) struct Solver {
+    pub(super) equations: Vec<Equation>,
+    sorted: Sorted,
     /// For each column, the equation that starts there, from bit 0 on; zero if the column is free.
     pivots: Vec<u64>,
     /// Each pivot equation's right side.
@@ -41,24 +43,11 @@ impl Solver {
     }
 
     #[inline(always)]
-    pub(super) fn add_banded(&mut self, row: Row, side: bool) -> Result<(), CannotMask> {
-        let (mut column, mut bits, mut side) =
-            (row.start as usize, row.coefficients, u8::from(side));
-        let sides = &mut self.sides[..self.pivots.len()];
-        while bits != 0 {
-            column += bits.trailing_zeros() as usize;
-            bits >>= bits.trailing_zeros();
-            if self.pivots[column] == 0 {
-                (self.pivots[column], sides[column]) = (bits, side);
-                return Ok(());
-            }
-            bits ^= self.pivots[column];
-            side ^= sides[column];
-        }
-        if side == 0 { Ok(()) } else { Err(CannotMask) }
+    pub(super) fn reduce_banded(&mut self, kernel: Kernel) -> Result<(), CannotMask> {
+        kernel.reduce(&self.equations, &mut self.sorted, &mut self.pivots, &mut self.sides)
     }
 
-    /// Every banded equation must have been added before.
+    /// The banded equations must have been reduced before.
     pub(super) fn add_dense(&mut self, row: &[u64], mut side: bool) -> Result<(), CannotMask> {
         let (length, earlier_words) = (self.free.len() + 1, self.dense.len());
         self.dense.extend(row.iter().chain(&[0]));
