@@ -34,8 +34,10 @@ impl Gaps {
     #[inline]
     pub(crate) fn gap(&self, draw: u64) -> u64 {
         let [shortest, longest] = self.guide[(draw >> (64 - GUIDE_BITS)) as usize];
-        if shortest == longest {
-            return shortest.into();
+        if longest - shortest <= 1 {
+            // Too many draws are near a boundary for a branch on it.
+            let is_longer = self.survival.get(usize::from(shortest)).is_some_and(|&it| draw < it);
+            return u64::from(shortest) + u64::from(is_longer);
         }
         let undecided = &self.survival[shortest.into()..longest.into()];
         u64::from(shortest) + undecided.partition_point(|&chance| draw < chance) as u64

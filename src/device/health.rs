@@ -18,6 +18,12 @@ impl Device {
         self.books.lock().used
     }
 
+    /// Whether this many blocks can be written before a commit, short of a fault of the host.
+    /// A medium that ages promises nothing: its free blocks may all have gone bad unnoticed.
+    pub(crate) fn is_sure_of(&self, blocks: u64) -> bool {
+        self.space.lock().spendable() >= 2 * blocks && self.medium().is_steady_for(blocks)
+    }
+
     /// The share of all cells that is not room for the user.
     pub(crate) fn total_redundancy(&self) -> f64 {
         let medium_bits = self.medium().cells() as f64 * self.medium().levels().bits();

@@ -2,17 +2,22 @@
 
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use crossbeam::channel::{self, Sender};
+use crossbeam::channel::{self, Receiver, Sender};
 
 type Job = Box<dyn FnOnce() + Send>;
 
-/// Waking a thread and copying its share costs about as much as this much coding.
-const LEAST_SHARE_NANOSECONDS: u64 = 150_000;
+/// A piece is worth about this much coding: less would not pay for its copy and its hand-over.
+const PIECE_TIME: Duration = Duration::from_micros(200);
 
-/// The queue, and the number of threads that serve it.
-static POOL: LazyLock<(Sender<Job>, usize)> = LazyLock::new(|| {
+struct Pool {
+    jobs: Sender<Job>,
+    queue: Receiver<Job>,
+    helpers: usize,
+}
+
+static POOL: LazyLock<Pool> = LazyLock::new(|| {
     let (jobs, queue) = channel::unbounded::<Job>();
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let spawn = |_| {
@@ -20,22 +25,33 @@ static POOL: LazyLock<(Sender<Job>, usize)> = LazyLock::new(|| {
         let serve = move || queue.iter().for_each(|job| job());
         std::thread::Builder::new().name("coder".into()).spawn(serve).ok()
     };
-    let helpers = (1..cores).filter_map(spawn).count();
-    (jobs, helpers)
+    Pool { helpers: (1..cores).filter_map(spawn).count(), jobs, queue }
 });
 
-/// A share that another thread is working on.
-pub(super) struct Helped<T>(channel::Receiver<T>);
+/// A piece that any thread may work on.
+pub(super) struct Helped<T>(Receiver<T>);
 
 impl<T: Send + 'static> Helped<T> {
     pub(super) fn start(job: impl FnOnce() -> T + Send + 'static) -> Self {
         let (result, receiver) = channel::bounded(1);
         // Nobody is left to tell if the caller has failed meanwhile.
-        POOL.0.send(Box::new(move || drop(result.send(job())))).expect("the pool has a thread");
+        POOL.jobs.send(Box::new(move || drop(result.send(job())))).expect("the pool has a queue");
         Self(receiver)
     }
 
+    /// Works on waiting pieces meanwhile, so that a helper that is slow to wake delays nothing.
     pub(super) fn wait(self) -> T {
+        let mut idle_since = None;
+        while self.0.is_empty() {
+            match POOL.queue.try_recv() {
+                Ok(job) => job(),
+                // The piece is nearly done, and going to sleep would take longer.
+                Err(_) if idle_since.get_or_insert_with(Instant::now).elapsed() < PIECE_TIME => {
+                    std::thread::yield_now()
+                }
+                Err(_) => break,
+            }
+        }
         self.0.recv().expect("a coding thread panicked")
     }
 }
@@ -47,13 +63,12 @@ pub(super) struct Pace {
 }
 
 impl Pace {
-    /// The blocks in each share; all of them if sharing does not pay.
-    pub(super) fn share_of(&self, blocks: usize) -> usize {
-        let nanoseconds = self.nanoseconds_per_block.load(Ordering::Relaxed) * blocks as u64;
-        match (nanoseconds / LEAST_SHARE_NANOSECONDS) as usize {
-            0 | 1 => blocks.max(1),
-            worth => blocks.div_ceil(worth.min(POOL.1 + 1)),
-        }
+    /// The blocks that the caller keeps, and those in each piece of the rest.
+    pub(super) fn divide(&self, blocks: usize) -> (usize, usize) {
+        let pace = self.nanoseconds_per_block.load(Ordering::Relaxed).max(1);
+        let piece = (PIECE_TIME.as_nanos() as u64).div_ceil(pace) as usize;
+        let is_shared = blocks >= 3 * piece && POOL.helpers > 0;
+        (if is_shared { blocks.div_ceil(POOL.helpers + 1) } else { blocks }, piece)
     }
 
     pub(super) fn time<T>(&self, blocks: usize, work: impl FnOnce() -> T) -> T {

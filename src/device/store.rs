@@ -13,7 +13,7 @@ use crate::medium::{Medium, PhysicalBlock};
 use crate::seeded::Generator;
 
 /// Neighbouring blocks go to the medium together, as many as stay in the processor's cache.
-const RUN_BLOCKS: usize = 64;
+const RUN_BLOCKS: usize = 32;
 
 thread_local! {
     static SCRATCH: RefCell<Vec<u64>> = const { RefCell::new(Vec::new()) };
@@ -72,16 +72,16 @@ impl Store {
         blocks: &[Block],
         kind: Kind,
     ) -> Result<Vec<Option<Entry>>> {
-        let share = self.put_pace.share_of(places.len());
-        let mut shares = places.chunks(share).zip(blocks.chunks(share));
-        let (own_places, own_blocks) = shares.next().unwrap_or_default();
+        let (kept, piece) = self.put_pace.divide(places.len());
+        let (own_places, own_blocks) = (&places[..kept], &blocks[..kept]);
+        let pieces = places[kept..].chunks(piece).zip(blocks[kept..].chunks(piece));
         let delegate = |(places, blocks): (&[PhysicalBlock], &[Block])| {
             let (store, places, blocks) = (Arc::clone(self), places.to_vec(), blocks.to_vec());
             Helped::start(move || store.put_here(&places, &blocks, kind, Domain::Block))
         };
-        let helped: Vec<_> = shares.map(delegate).collect();
+        let helped: Vec<_> = pieces.map(delegate).collect();
         let own = || self.put_here(own_places, own_blocks, kind, Domain::Block);
-        // Even after a failure every share must end before its places are handed out again.
+        // Even after a failure every piece must end before its places are handed out again.
         let mut results = vec![self.put_pace.time(own_places.len(), own)];
         results.extend(helped.into_iter().map(Helped::wait));
         Ok(results.into_iter().collect::<Result<Vec<_>>>()?.concat())
@@ -101,18 +101,18 @@ impl Store {
             let adjoining =
                 places[done..].iter().zip(first.0..).take_while(|(it, next)| it.0 == *next);
             let words = adjoining.take(RUN_BLOCKS).count() * block_words;
-            SCRATCH.with_borrow_mut(|asked| {
-                asked.resize(asked.len().max(words), 0);
-                let programmed =
-                    self.medium.program_run(first, &mut asked[..words], |defects, cells| {
-                        let (place, block) = (places[entries.len()], &blocks[entries.len()]);
-                        let checksum =
-                            self.compose(block, kind, self.tag(place, domain), defects, cells);
-                        entries.push(checksum.map(|checksum| Entry::new(place, kind, checksum)));
-                        checksum.is_some()
-                    })?;
+            SCRATCH.with_borrow_mut(|scratch| {
+                scratch.resize(scratch.len().max(2 * words), 0);
+                let (asked, held) = scratch.split_at_mut(words);
+                let programmed = self.medium.program_run(first, asked, |defects, cells| {
+                    let (place, block) = (places[entries.len()], &blocks[entries.len()]);
+                    let checksum =
+                        self.compose(block, kind, self.tag(place, domain), defects, cells);
+                    entries.push(checksum.map(|checksum| Entry::new(place, kind, checksum)));
+                    checksum.is_some()
+                })?;
                 let verified = if kind == Kind::Raw { 0 } else { programmed };
-                self.verify(first, asked, &mut entries[done..done + verified])
+                self.verify(first, asked, held, &mut entries[done..done + verified])
             })?;
         }
         Ok(entries)
@@ -139,13 +139,11 @@ impl Store {
         &self,
         first: PhysicalBlock,
         asked: &[u64],
+        held: &mut [u64],
         entries: &mut [Option<Entry>],
     ) -> Result<()> {
-        if entries.is_empty() {
-            return Ok(());
-        }
-        let (held, words) =
-            (self.medium.sense_run(first, entries.len())?, self.code.shape().words());
+        let words = self.code.shape().words();
+        self.medium.sense_back(first, &mut held[..entries.len() * words])?;
         for (entry, (asked, held)) in
             entries.iter_mut().zip(asked.chunks(words).zip(held.chunks(words)))
         {
@@ -161,8 +159,8 @@ impl Store {
         scrutiny: Scrutiny,
         blocks: &mut [Block],
     ) -> Result<Vec<Reading>> {
-        let share = self.get_pace.share_of(entries.len());
-        let (own_entries, other_entries) = entries.split_at(share.min(entries.len()));
+        let (kept, piece) = self.get_pace.divide(entries.len());
+        let (own_entries, other_entries) = entries.split_at(kept);
         let (own_blocks, other_blocks) = blocks.split_at_mut(own_entries.len());
         let delegate = |entries: &[Entry]| {
             let (store, entries) = (Arc::clone(self), entries.to_vec());
@@ -171,10 +169,10 @@ impl Store {
                 store.get_here(&entries, scrutiny, &mut blocks).map(|readings| (readings, blocks))
             })
         };
-        let helped: Vec<_> = other_entries.chunks(share).map(delegate).collect();
+        let helped: Vec<_> = other_entries.chunks(piece).map(delegate).collect();
         let mut readings =
-            self.get_pace.time(share, || self.get_here(own_entries, scrutiny, own_blocks))?;
-        for (helped, blocks) in helped.into_iter().zip(other_blocks.chunks_mut(share)) {
+            self.get_pace.time(kept, || self.get_here(own_entries, scrutiny, own_blocks))?;
+        for (helped, blocks) in helped.into_iter().zip(other_blocks.chunks_mut(piece)) {
             let (their_readings, their_blocks) = helped.wait()?;
             readings.extend(their_readings);
             blocks.copy_from_slice(&their_blocks);

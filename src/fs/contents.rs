@@ -80,6 +80,47 @@ impl Filesystem {
         Ok(done)
     }
 
+    pub(crate) fn write_all(&self, number: u64, offset: u64, data: &[u8]) -> Result<()> {
+        let mut done = 0;
+        while done < data.len() {
+            done += self.write(number, offset + done as u64, &data[done..])?;
+        }
+        Ok(())
+    }
+
+    /// Whether there is far more room, of every kind, than such a write and all that other threads
+    /// can be writing need.
+    pub(crate) fn is_sure_to_take(&self, offset: u64, length: usize) -> bool {
+        const AMPLE_BLOCKS: u64 = 16 * STEP_BYTES as u64 / BLOCK;
+        (1..=STEP_BYTES).contains(&length)
+            && offset < MAX_FILE_BYTES - STEP_BYTES as u64
+            && self.usage().available_blocks >= AMPLE_BLOCKS
+            && self.device.is_sure_of(AMPLE_BLOCKS)
+    }
+
+    /// Codes the whole blocks at once; the write takes effect after `await_turn` returns.
+    pub(crate) fn write_in_turn(
+        &self,
+        number: u64,
+        offset: u64,
+        data: &[u8],
+        await_turn: impl FnOnce(),
+    ) -> Result<()> {
+        let start = offset.next_multiple_of(BLOCK);
+        let (head, rest) = data.split_at(data.len().min((start - offset) as usize));
+        let whole = rest.as_chunks::<BLOCK_BYTES>().0.as_flattened();
+        let staged = (!whole.is_empty()).then(|| self.device.stage(whole).ok()).flatten();
+        await_turn();
+        self.write_all(number, offset, head)?;
+        let place = |staged: Staged<'_>| {
+            let bytes = start..start + staged.len() as u64 * BLOCK;
+            self.shared.lock().state.place(&self.device, number, bytes, staged).ok()
+        };
+        // The ordinary way has the remedies for whatever went wrong.
+        let done = staged.and_then(place).unwrap_or(0);
+        self.write_all(number, start + done as u64, &rest[done..])
+    }
+
     /// Codes outside the lock a part that is all there will be of the file's last block, as most
     /// small files are. Gives `None` if `part` is not that, or if spare blocks are short.
     fn write_last_block(&self, number: u64, at: u64, part: &[u8]) -> Option<Result<usize>> {

@@ -37,13 +37,12 @@ use rustc_hash::FxHashMap;
 
 pub(crate) use self::allocation::Allocation;
 pub(crate) use self::attributes::{Attributes, Changes};
-pub(crate) use self::check::{Findings, Repair, check, repair};
+pub(crate) use self::check::{Findings, check, repair};
 pub(crate) use self::contents::Seek;
 pub(crate) use self::directory::Listed;
 pub(crate) use self::error::{Error, Result};
 pub(crate) use self::namespace::{NewFile, Rename};
 pub(crate) use self::record::{Kind, MAX_NAME_BYTES, Owner, ROOT};
-pub(crate) use self::scrub::MetadataScrub;
 pub(crate) use self::xattr::SetXattr;
 
 use self::record::{Inode, Key};

@@ -14,6 +14,7 @@ use std::time::{Duration, Instant};
 
 use memmap2::{Advice, Mmap, MmapOptions};
 use nix::errno::Errno;
+use nix::sys::statvfs::{Statvfs, fstatvfs};
 use nix::unistd::{Whence, lseek};
 
 use super::Access;
@@ -21,6 +22,9 @@ use super::error::{Error, Result};
 
 /// Long enough for a mount that has just been unmounted to make its last commit.
 const LOCK_PATIENCE: Duration = Duration::from_secs(if cfg!(test) { 0 } else { 8 });
+
+/// Less than this is copied in less time than it takes to set up its pages.
+const LEAST_MAPPED_BYTES: usize = 32 << 10;
 
 pub(super) struct ImageFile {
     file: File,
@@ -101,10 +105,11 @@ impl ImageFile {
     /// The words at an aligned offset, without a copy if the mapping can be trusted with them.
     pub(super) fn view(&self, offset: u64, words: usize) -> Result<Cow<'_, [u64]>> {
         let bytes = offset as usize..offset as usize + 8 * words;
+        let is_worth_mapping = |_: &&Mmap| bytes.len() >= LEAST_MAPPED_BYTES;
         let is_populated = |mapping: &&Mmap| {
             mapping.advise_range(Advice::PopulateRead, bytes.start, bytes.len()).is_ok()
         };
-        match self.mapping.as_ref().filter(is_populated) {
+        match self.mapping.as_ref().filter(is_worth_mapping).filter(is_populated) {
             Some(mapping) => Ok(Cow::Borrowed(bytemuck::cast_slice(&mapping[bytes]))),
             None => self.copy(offset, words).map(Cow::Owned),
         }
@@ -129,6 +134,12 @@ impl ImageFile {
         } else {
             Ok(())
         }
+    }
+
+    pub(super) fn has_room_for(&self, bytes: u64) -> bool {
+        let has_room =
+            |host: Statvfs| host.blocks_available() >= bytes / host.fragment_size().max(1);
+        self.check_writable().is_ok() && fstatvfs(&self.file).is_ok_and(has_room)
     }
 
     pub(super) fn write(&self, offset: u64, bytes: &[u8]) -> Result<()> {

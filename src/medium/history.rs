@@ -41,6 +41,10 @@ impl History {
         self.header.settled
     }
 
+    pub(super) fn is_as_made(&self) -> bool {
+        self.layers.maps.len() == 1
+    }
+
     pub(super) fn check_complete(&self) -> Result<()> {
         if self.layers.is_incomplete { Err(Error::MapDamaged) } else { Ok(()) }
     }

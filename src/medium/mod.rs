@@ -152,6 +152,13 @@ impl Medium {
         self.file.access() == Access::ReadOnly
     }
 
+    /// Whether the chip is as it was made and stays so, and the host has ample room for `blocks`.
+    pub(crate) fn is_steady_for(&self, blocks: u64) -> bool {
+        self.datasheet.endurance.is_none()
+            && self.history.read().is_as_made()
+            && self.file.has_room_for(16 * blocks * self.datasheet.block_bytes())
+    }
+
     /// Returns once all that was programmed is durable.
     pub fn flush(&self) -> Result<()> {
         self.wear.write_back(&self.file)?;

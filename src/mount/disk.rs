@@ -11,9 +11,9 @@ use fuser::{
 };
 use parking_lot::Mutex;
 
-use super::kernel::{READ_BUFFER, answer, blank_attr, negotiate};
+use super::kernel::{Link, READ_BUFFER, answer, blank_attr, negotiate, reply_seek};
 use crate::code::block::BLOCK_BYTES;
-use crate::fs::Allocation;
+use crate::fs::{self, Allocation};
 use crate::volume::Disk;
 
 pub(super) const DISK: INodeNo = INodeNo(2);
@@ -24,13 +24,13 @@ const CACHE_TIME: Duration = Duration::from_secs(1);
 
 pub(super) struct DiskAdapter {
     disk: Arc<Disk>,
-    writeback: bool,
+    link: Arc<Link>,
     /// Of the folder and the file. Changes last until the mount ends.
     attributes: Mutex<[FileAttr; 2]>,
 }
 
 impl DiskAdapter {
-    pub(super) fn new(disk: Arc<Disk>, writeback: bool) -> Self {
+    pub(super) fn new(disk: Arc<Disk>, link: Arc<Link>) -> Self {
         let (now, size) = (SystemTime::now(), disk.device().size_bytes());
         let (uid, gid) = (nix::unistd::geteuid().into(), nix::unistd::getegid().into());
         let file = FileAttr {
@@ -50,7 +50,7 @@ impl DiskAdapter {
         };
         Self {
             disk,
-            writeback,
+            link,
             attributes: Mutex::new([folder, FileAttr { size, perm: 0o600, ..file }]),
         }
     }
@@ -66,7 +66,7 @@ impl DiskAdapter {
 
 impl fuser::Filesystem for DiskAdapter {
     fn init(&mut self, _: &Request, config: &mut KernelConfig) -> std::io::Result<()> {
-        negotiate(config, InitFlags::empty(), self.writeback);
+        negotiate(config, InitFlags::empty(), self.link.writeback);
         Ok(())
     }
 
@@ -124,6 +124,7 @@ impl fuser::Filesystem for DiskAdapter {
         _: Option<LockOwner>,
         reply: ReplyData,
     ) {
+        let _turn = self.link.turns.for_bytes(size as usize);
         READ_BUFFER.with_borrow_mut(|buffer| {
             answer!(reply, self.disk.read(self.disk.clip(offset, size.into()), buffer), data => reply.data(data));
         });
@@ -141,6 +142,7 @@ impl fuser::Filesystem for DiskAdapter {
         _: Option<LockOwner>,
         reply: ReplyWrite,
     ) {
+        let _turn = self.link.turns.for_bytes(data.len());
         match self.disk.clip(offset, data.len() as u64).count() {
             0 => reply.error(Errno::ENOSPC),
             length => {
@@ -150,10 +152,12 @@ impl fuser::Filesystem for DiskAdapter {
     }
 
     fn fsync(&self, _: &Request, _: INodeNo, _: FileHandle, _: bool, reply: ReplyEmpty) {
+        let _turn = self.link.turns.long();
         answer!(reply, self.disk.device().commit());
     }
 
     fn fsyncdir(&self, _: &Request, _: INodeNo, _: FileHandle, _: bool, reply: ReplyEmpty) {
+        let _turn = self.link.turns.long();
         answer!(reply, self.disk.device().commit());
     }
 
@@ -190,6 +194,7 @@ impl fuser::Filesystem for DiskAdapter {
         mode: i32,
         reply: ReplyEmpty,
     ) {
+        let _turn = self.link.turns.long();
         let bytes = self.disk.clip(offset, length);
         let is_inside = bytes.end - bytes.start == length;
         answer!(reply, Allocation::of_mode(mode), how => match how {
@@ -211,9 +216,8 @@ impl fuser::Filesystem for DiskAdapter {
         whence: i32,
         reply: ReplyLseek,
     ) {
-        match self.disk.seek(offset as u64, whence == libc::SEEK_DATA) {
-            Some(found) => reply.offset(found as i64),
-            None => reply.error(Errno::ENXIO),
-        }
+        let (disk, offset) = (Arc::clone(&self.disk), offset as u64);
+        let seek = move || disk.seek(offset, whence == libc::SEEK_DATA).ok_or(fs::Error::PastEnd);
+        reply_seek(&self.link, DISK, offset, reply, seek);
     }
 }

@@ -1,12 +1,15 @@
 //! Serves a volume through FUSE, and reaches a running mount from outside.
 
+mod behind;
 mod control;
 mod disk;
 mod files;
 mod kernel;
 mod options;
+mod page_cache;
 mod session;
 mod table;
+mod turns;
 mod unmount;
 
 pub(crate) use self::control::Connection;

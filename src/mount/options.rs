@@ -13,8 +13,7 @@ pub(crate) struct MountOptions {
     access: SessionACL,
     no_exec: bool,
     synchronous: bool,
-    /// `None` leaves the choice to the kind of volume.
-    pub(super) writeback: Option<bool>,
+    pub(super) writeback: bool,
     pub(crate) log_file: Option<PathBuf>,
 }
 
@@ -58,7 +57,7 @@ impl MountOptions {
                 ("allow_root", "") => options.access = SessionACL::RootAndOwner,
                 ("exec" | "noexec", "") => options.no_exec = word == "noexec",
                 ("sync" | "async", "") => options.synchronous = word == "sync",
-                ("writeback" | "writethrough", "") => options.writeback = Some(word == "writeback"),
+                ("writeback" | "writethrough", "") => options.writeback = word == "writeback",
                 ("log", path) if !path.is_empty() => options.log_file = Some(path.into()),
                 (name, _)
                     if WITHOUT_EFFECT.contains(&name)
@@ -94,9 +93,9 @@ impl MountOptions {
         config.mount_options.extend(self.no_exec.then_some(MountOption::NoExec));
         config.mount_options.extend(self.synchronous.then_some(MountOption::Sync));
         config.acl = self.access;
-        // At least two, so that one that waits for a flush holds up no other request.
+        // More than cores, so that those that wait for a flush or their turn hold up no others.
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        config.n_threads = Some(cores.clamp(2, 8));
+        config.n_threads = Some((cores + 2).clamp(4, 12));
         config
     }
 }

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::ErrorKind;
-use std::os::fd::{AsFd, OwnedFd};
+use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -10,8 +10,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use crossbeam::channel::{self, Receiver, RecvTimeoutError, Sender};
-use fuser::{INodeNo, Notifier, Session};
-use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use fuser::{INodeNo, Session};
 use parking_lot::RwLock;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
@@ -19,6 +18,8 @@ use signal_hook::iterator::Signals;
 use super::control::{Served, Server};
 use super::disk::{DISK, DiskAdapter};
 use super::files::FilesAdapter;
+use super::kernel::Link;
+use super::turns::Turns;
 use super::unmount::detach;
 use super::{MountOptions, Mounted};
 use crate::volume::{Progress, Request, Response, Volume};
@@ -34,8 +35,7 @@ struct Mount {
     /// Taken out to be closed. Commands hold it shared.
     volume: RwLock<Option<Volume>>,
     is_closing: AtomicBool,
-    notifier: Notifier,
-    channel: OwnedFd,
+    link: Arc<Link>,
     folder: PathBuf,
 }
 
@@ -52,21 +52,25 @@ pub(crate) fn serve(
     // From here on a signal waits its turn, rather than leave a mount with no process.
     let mut signals = Signals::new([SIGINT, SIGTERM, SIGHUP])?;
     let config = options.config(image);
-    let (notifier, channel) = match &volume {
+    let turns = Turns::new(config.n_threads.unwrap_or(1));
+    let (pages, behind) = Default::default();
+    let link = Arc::new(Link { turns, pages, behind, writeback: options.writeback });
+    match &volume {
         Volume::Files(files) => {
-            let adapter = FilesAdapter::new(Arc::clone(files), options.writeback.unwrap_or(false));
-            attach(adapter, folder, &config, ending.clone())?
+            let adapter = FilesAdapter::new(Arc::clone(files), Arc::clone(&link));
+            attach(adapter, &link, folder, &config, ending.clone())?;
         }
         Volume::Disk(disk) => {
-            let adapter = DiskAdapter::new(Arc::clone(disk), options.writeback.unwrap_or(false));
-            attach(adapter, folder, &config, ending.clone())?
+            let adapter = DiskAdapter::new(Arc::clone(disk), Arc::clone(&link));
+            attach(adapter, &link, folder, &config, ending.clone())?;
         }
-    };
+    }
     let (volume, is_closing) = (RwLock::new(Some(volume)), AtomicBool::new(false));
-    let mount = Arc::new(Mount { volume, is_closing, notifier, channel, folder: folder.into() });
+    let mount = Arc::new(Mount { volume, is_closing, link, folder: folder.into() });
     end_on_panic(Arc::clone(&mount));
     let start = || {
         let mounted = Mounted::on(folder).context("the mount is not in /proc/self/mountinfo")?;
+        widen_readahead(&mounted);
         std::thread::Builder::new().name("signals".into()).spawn(move || {
             signals.forever().for_each(|signal| drop(ending.send(End::Signal(signal))));
         })?;
@@ -82,10 +86,11 @@ pub(crate) fn serve(
 
 fn attach(
     adapter: impl fuser::Filesystem,
+    link: &Link,
     folder: &Path,
     config: &fuser::Config,
     ending: Sender<End>,
-) -> Result<(Notifier, OwnedFd)> {
+) -> Result<()> {
     match File::options().read(true).write(true).open("/dev/fuse").map_err(|error| error.kind()) {
         Err(ErrorKind::NotFound) => bail!(
             "/dev/fuse does not exist: load the kernel's fuse module, or give this container the device"
@@ -96,10 +101,19 @@ fn attach(
         _ => {}
     }
     let session = Session::new(adapter, folder, config).context("FUSE refused the mount")?;
-    let handles = (session.notifier(), session.as_fd().try_clone_to_owned()?);
+    link.turns.connect(session.as_fd().try_clone_to_owned()?);
+    link.pages.connect(session.notifier())?;
     let run = move || drop(ending.send(End::Unmounted(session.run())));
     std::thread::Builder::new().name("session".into()).spawn(run)?;
-    Ok(handles)
+    Ok(())
+}
+
+/// FUSE cannot ask for more than 128 KiB of readahead, but root can set more for this one mount.
+fn widen_readahead(mounted: &Mounted) {
+    let setting = format!("/sys/class/bdi/{}/read_ahead_kb", mounted.device);
+    if let Err(error) = std::fs::write(setting, "1024") {
+        log::debug!("readahead stays as it is: {error}");
+    }
 }
 
 /// fuser does not notice a dead worker, whose caller would wait for ever. After a panic nothing in
@@ -147,14 +161,15 @@ impl Mount {
             Volume::Disk(_) => vec![DISK.0],
         };
         for inode in inodes.into_iter().map(INodeNo).chain([INodeNo::ROOT]) {
-            // It fails for an inode that the kernel has forgotten meanwhile.
-            let _ = self.notifier.inval_inode(inode, 0, 0);
+            self.link.pages.drop_from(inode, 0);
         }
+        self.link.behind.catch_up();
     }
 
     /// The image is free on return, unless a signal came while files were open.
     fn close(&self) -> Result<()> {
         self.is_closing.store(true, Ordering::Relaxed);
+        let _bar = self.link.behind.bar();
         let volume = self.volume.write().take();
         volume.map_or(Ok(()), |volume| volume.close()).context("the last commit failed")
     }
@@ -170,19 +185,20 @@ impl Served for Mount {
         if adds_defects || matches!(request, Request::Locate { .. }) {
             self.empty_kernel_caches(volume);
         }
+        // A write that is acknowledged counts on the medium as it is.
+        let bar = adds_defects.then(|| self.link.behind.bar());
         let response = volume.serve(request, &mut |done, total| {
             ensure!(!self.is_closing.load(Ordering::Relaxed), CLOSING);
             progress(done, total)
         });
-        if adds_defects {
+        if bar.is_some() {
             self.empty_kernel_caches(volume);
         }
         response
     }
 
     fn is_attached(&self) -> bool {
-        let mut channel = [PollFd::new(self.channel.as_fd(), PollFlags::empty())];
-        poll(&mut channel, PollTimeout::ZERO) != Ok(1)
+        !self.link.turns.has_ended()
     }
 
     fn commit(&self) -> Result<()> {

@@ -58,7 +58,7 @@ class SystemCalls(unittest.TestCase):
         os.ftruncate(file, 2 * MIB)
         with mmap.mmap(file, 2 * MIB) as memory:
             memory[MIB] = 1
-        self.assertLessEqual(os.lseek(file, 0, os.SEEK_DATA), MIB)
+            self.assertLessEqual(os.lseek(file, 0, os.SEEK_DATA), MIB)
 
     def test_direct_io_sees_a_shared_mapping(self):
         file = self.open("direct", os.O_DIRECT)
@@ -75,6 +75,18 @@ class SystemCalls(unittest.TestCase):
         for process in [subprocess.Popen(["sh", "-c", script]) for _ in range(4)]:
             process.wait()
         self.assertEqual(Path("log").read_text(), "123456\n" * 800)
+
+    def test_a_reader_that_follows_a_new_file_never_sees_stale_zeros(self):
+        for name in ("tail 1", "tail 2", "tail 3"):
+            script = f"import os; f = os.open('{name}', os.O_WRONLY | os.O_CREAT)\nfor _ in range(5000): os.write(f, b'x' * 37)"
+            with subprocess.Popen(["python3", "-c", script]) as writer:
+                while not os.path.exists(name):
+                    self.assertIn(writer.poll(), (None, 0))
+                with open(name, "rb", buffering=0) as file:
+                    seen = b""
+                    while writer.poll() is None:
+                        seen += file.read(4096)
+                    self.assertEqual(set(seen + file.read()), set(b"x"))
 
     def test_locks(self):
         fcntl.flock(self.open("lock"), fcntl.LOCK_EX)

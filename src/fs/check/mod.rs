@@ -15,7 +15,9 @@ use std::collections::BTreeSet;
 
 use serde::Serialize;
 
-pub(crate) use self::repair::{Repair, repair};
+#[cfg(test)]
+pub(super) use self::repair::Repair;
+pub(crate) use self::repair::repair;
 
 use self::census::Census;
 use self::fault::Diagnosis;
@@ -54,6 +56,7 @@ pub(crate) struct Loss {
 }
 
 impl Findings {
+    #[cfg(test)]
     pub(crate) fn is_clean(&self) -> bool {
         self.problems.is_empty()
     }

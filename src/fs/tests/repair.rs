@@ -2,10 +2,11 @@
 
 use super::{Image, MIB, errno, findings};
 use crate::device::LogicalBlock;
+use crate::fs::check::Repair;
 use crate::fs::record::{BLOCK, Extent, Key, Part, Place};
 use crate::fs::transaction::{Purpose, Transaction};
 use crate::fs::tree::Link;
-use crate::fs::{Filesystem, Kind, ROOT, Repair, Result, repair};
+use crate::fs::{Filesystem, Kind, ROOT, Result, repair};
 
 /// A file in which every other block is a hole, so that its extents fill several leaves.
 pub(super) fn make_striped(fs: &Filesystem, name: &str, extents: u64) -> u64 {

@@ -1,9 +1,11 @@
 //! The FUSE adapter of the filesystem: it only translates.
 //!
-//! It keeps no state for open files. The kernel is told that opening and closing need no request,
-//! and an unlinked file lives until the kernel forgets its inode.
+//! The kernel is told that opening a file needs no request, so
+//! an unlinked file lives until the kernel forgets its inode.
 
+mod streams;
 mod translate;
+mod writing;
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
@@ -12,14 +14,17 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 use fuser::{
-    BsdFileFlags, Errno, FileHandle, Generation, INodeNo, InitFlags, KernelConfig, LockOwner,
-    OpenFlags, RenameFlags, ReplyAttr, ReplyData, ReplyDirectory, ReplyDirectoryPlus, ReplyEmpty,
-    ReplyEntry, ReplyLseek, ReplyOpen, ReplyStatfs, ReplyWrite, ReplyXattr, Request, TimeOrNow,
-    WriteFlags,
+    BsdFileFlags, Errno, FileHandle, Generation, INodeNo, InitFlags, IoctlFlags, KernelConfig,
+    LockOwner, OpenFlags, RenameFlags, ReplyAttr, ReplyCreate, ReplyData, ReplyDirectory,
+    ReplyDirectoryPlus, ReplyEmpty, ReplyEntry, ReplyIoctl, ReplyLseek, ReplyOpen, ReplyStatfs,
+    ReplyWrite, ReplyXattr, Request, TimeOrNow, WriteFlags,
 };
 
+use self::streams::Streams;
 use self::translate::{file_attr, file_type, unknown_attr, without_set_id};
-use super::kernel::{CACHE_TIME, READ_BUFFER, answer, negotiate};
+use self::writing::Write;
+use super::kernel::{CACHE_TIME, Link, READ_BUFFER, answer, negotiate, reply_seek};
+use super::turns::Turn;
 use crate::code::block::BLOCK_BYTES;
 use crate::fs::{
     self, Allocation, Attributes, Changes, Filesystem, Kind, NewFile, Rename, Seek, SetXattr,
@@ -30,13 +35,14 @@ const GENERATION: Generation = Generation(0);
 
 pub(super) struct FilesAdapter {
     files: Arc<Filesystem>,
-    writeback: bool,
+    link: Arc<Link>,
     capabilities: InitFlags,
+    streams: Streams,
 }
 
 impl FilesAdapter {
-    pub(super) fn new(files: Arc<Filesystem>, writeback: bool) -> Self {
-        Self { files, writeback, capabilities: InitFlags::empty() }
+    pub(super) fn new(files: Arc<Filesystem>, link: Arc<Link>) -> Self {
+        Self { files, link, capabilities: InitFlags::empty(), streams: Streams::default() }
     }
 
     /// A kernel that has the capability takes ENOSYS to mean that it need never ask again.
@@ -48,11 +54,14 @@ impl FilesAdapter {
         }
     }
 
-    fn drop_set_id(&self, inode: u64) -> fs::Result<()> {
-        let Some(mode) = without_set_id(&self.files.attributes(inode)?) else { return Ok(()) };
-        self.files
-            .set_attributes(inode, &Changes { mode: Some(mode), ..Changes::default() })
-            .map(drop)
+    /// Begins a short request, which sees every write that has been acknowledged.
+    fn begin(&self) -> Turn<'_> {
+        self.begin_in(self.link.turns.short())
+    }
+
+    fn begin_in<'a>(&self, turn: Turn<'a>) -> Turn<'a> {
+        self.link.behind.catch_up();
+        turn
     }
 }
 
@@ -76,11 +85,12 @@ impl fuser::Filesystem for FilesAdapter {
             | InitFlags::FUSE_READDIRPLUS_AUTO
             | InitFlags::FUSE_PARALLEL_DIROPS
             | InitFlags::FUSE_CACHE_SYMLINKS;
-        negotiate(config, wanted, self.writeback);
+        negotiate(config, wanted, self.link.writeback);
         Ok(())
     }
 
     fn lookup(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
+        let _turn = self.begin();
         match self.files.lookup(parent.0, name.as_bytes()) {
             // Inode 0 lets the kernel remember that the name is free.
             Err(fs::Error::NotFound) => {
@@ -92,10 +102,14 @@ impl fuser::Filesystem for FilesAdapter {
     }
 
     fn forget(&self, _: &Request, inode: INodeNo, count: u64) {
+        self.link.behind.catch_up();
+        self.link.behind.take_failure(inode);
+        self.streams.share(inode);
         self.files.forget(inode.0, count);
     }
 
     fn getattr(&self, _: &Request, inode: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
+        let _turn = self.begin();
         answer!(reply, self.files.attributes(inode.0), found => reply.attr(&CACHE_TIME, &file_attr(&found)));
     }
 
@@ -118,6 +132,7 @@ impl fuser::Filesystem for FilesAdapter {
         drops_set_id: bool,
         reply: ReplyAttr,
     ) {
+        let _turn = self.begin();
         let [accessed, modified] = [accessed, modified].map(|time| time.map(translate::time));
         let mut changes = Changes { mode, uid, gid, size_bytes, accessed, modified, changed };
         // Before a write or an fallocate, the kernel's only sign is a request that changes nothing.
@@ -134,6 +149,7 @@ impl fuser::Filesystem for FilesAdapter {
     }
 
     fn readlink(&self, _: &Request, inode: INodeNo, reply: ReplyData) {
+        let _turn = self.begin();
         answer!(reply, self.files.read_link(inode.0), target => reply.data(&target));
     }
 
@@ -148,11 +164,48 @@ impl fuser::Filesystem for FilesAdapter {
         owner: fuser::Owner,
         reply: ReplyEntry,
     ) {
+        let _turn = self.begin();
         let owner = translate::owner(owner);
         let create = |kind| {
             self.files.create(parent.0, name.as_bytes(), NewFile { kind, mode, owner, rdev })
         };
         reply_entry(Kind::of_mode(mode).and_then(create), reply);
+    }
+
+    fn create(
+        &self,
+        _: &Request,
+        parent: INodeNo,
+        name: &OsStr,
+        mode: u32,
+        _: u32,
+        flags: i32,
+        _: bool,
+        owner: fuser::Owner,
+        reply: ReplyCreate,
+    ) {
+        let _turn = self.begin();
+        let new = NewFile { kind: Kind::File, mode, owner: translate::owner(owner), rdev: 0 };
+        answer!(reply, self.files.create(parent.0, name.as_bytes(), new), made => {
+            let may_stream = !self.link.writeback && self.capabilities.contains(Streams::NEEDS);
+            let (handle, how) = self.streams.open_new(INodeNo(made.inode), flags, may_stream);
+            reply.created(&CACHE_TIME, &file_attr(&made), GENERATION, handle, how);
+        });
+    }
+
+    fn release(
+        &self,
+        _: &Request,
+        inode: INodeNo,
+        _: FileHandle,
+        _: OpenFlags,
+        _: Option<LockOwner>,
+        _: bool,
+        reply: ReplyEmpty,
+    ) {
+        let _turn = self.begin();
+        self.streams.share(inode);
+        reply.ok();
     }
 
     fn mkdir(
@@ -165,15 +218,18 @@ impl fuser::Filesystem for FilesAdapter {
         owner: fuser::Owner,
         reply: ReplyEntry,
     ) {
+        let _turn = self.begin();
         let new = NewFile { kind: Kind::Directory, mode, owner: translate::owner(owner), rdev: 0 };
         reply_entry(self.files.create(parent.0, name.as_bytes(), new), reply);
     }
 
     fn unlink(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        let _turn = self.begin();
         answer!(reply, self.files.unlink(parent.0, name.as_bytes()));
     }
 
     fn rmdir(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        let _turn = self.begin();
         answer!(reply, self.files.remove_directory(parent.0, name.as_bytes()));
     }
 
@@ -186,6 +242,7 @@ impl fuser::Filesystem for FilesAdapter {
         owner: fuser::Owner,
         reply: ReplyEntry,
     ) {
+        let _turn = self.begin();
         let (target, owner) = (target.as_os_str().as_bytes(), translate::owner(owner));
         reply_entry(self.files.symlink(parent.0, name.as_bytes(), target, owner), reply);
     }
@@ -201,6 +258,7 @@ impl fuser::Filesystem for FilesAdapter {
         _: Option<fuser::Owner>,
         reply: ReplyEmpty,
     ) {
+        let _turn = self.begin();
         let (from, to) = ((parent.0, name.as_bytes()), (new_parent.0, new_name.as_bytes()));
         answer!(
             reply,
@@ -209,6 +267,7 @@ impl fuser::Filesystem for FilesAdapter {
     }
 
     fn link(&self, _: &Request, inode: INodeNo, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
+        let _turn = self.begin();
         reply_entry(self.files.link(inode.0, parent.0, name.as_bytes()), reply);
     }
 
@@ -231,6 +290,8 @@ impl fuser::Filesystem for FilesAdapter {
         _: Option<LockOwner>,
         reply: ReplyData,
     ) {
+        self.streams.share(inode);
+        let _turn = self.begin_in(self.link.turns.for_bytes(size as usize));
         READ_BUFFER.with_borrow_mut(|buffer| {
             buffer.resize(buffer.len().max(size as usize), 0);
             let outcome = self.files.read(inode.0, offset, &mut buffer[..size as usize]);
@@ -242,7 +303,7 @@ impl fuser::Filesystem for FilesAdapter {
         &self,
         _: &Request,
         inode: INodeNo,
-        _: FileHandle,
+        handle: FileHandle,
         offset: u64,
         data: &[u8],
         flags: WriteFlags,
@@ -250,25 +311,20 @@ impl fuser::Filesystem for FilesAdapter {
         _: Option<LockOwner>,
         reply: ReplyWrite,
     ) {
-        let write = || {
-            if flags.contains(WriteFlags::FUSE_WRITE_KILL_SUIDGID) {
-                self.drop_set_id(inode.0)?;
-            }
-            let mut written = self.files.write(inode.0, offset, data)?;
-            // The kernel takes a short write of cached pages for a whole one, so it must fail.
-            while written < data.len() && flags.contains(WriteFlags::FUSE_WRITE_CACHE) {
-                written += self.files.write(inode.0, offset + written as u64, &data[written..])?;
-            }
-            fs::Result::Ok(written)
-        };
-        answer!(reply, write(), written => reply.written(written as u32));
+        let _turn = self.link.turns.for_bytes(data.len());
+        self.serve_write(&Write { inode, handle, offset, data, flags }, reply);
     }
 
-    fn fsync(&self, _: &Request, _: INodeNo, _: FileHandle, _: bool, reply: ReplyEmpty) {
-        answer!(reply, self.files.commit());
+    fn fsync(&self, _: &Request, inode: INodeNo, _: FileHandle, _: bool, reply: ReplyEmpty) {
+        let _turn = self.begin_in(self.link.turns.long());
+        answer!(reply, self.files.commit(), () => match self.link.behind.take_failure(inode) {
+            Some(failure) => reply.error(failure),
+            None => reply.ok(),
+        });
     }
 
     fn fsyncdir(&self, _: &Request, _: INodeNo, _: FileHandle, _: bool, reply: ReplyEmpty) {
+        let _turn = self.begin_in(self.link.turns.long());
         answer!(reply, self.files.commit());
     }
 
@@ -280,6 +336,7 @@ impl fuser::Filesystem for FilesAdapter {
         cookie: u64,
         mut reply: ReplyDirectory,
     ) {
+        let _turn = self.begin();
         let listed = self.files.list(inode.0, cookie, |entry| {
             let name = OsStr::from_bytes(entry.name);
             !reply.add(INodeNo(entry.inode), entry.cookie, file_type(entry.kind), name)
@@ -295,6 +352,7 @@ impl fuser::Filesystem for FilesAdapter {
         cookie: u64,
         mut reply: ReplyDirectoryPlus,
     ) {
+        let _turn = self.begin();
         let listed = self.files.list_with_attributes(inode.0, cookie, |entry, attributes| {
             let attr = attributes.as_ref().map_or_else(|| unknown_attr(&entry), file_attr);
             !reply.add(
@@ -310,6 +368,7 @@ impl fuser::Filesystem for FilesAdapter {
     }
 
     fn statfs(&self, _: &Request, _: INodeNo, reply: ReplyStatfs) {
+        let _turn = self.begin();
         let (usage, block) = (self.files.usage(), BLOCK_BYTES as u32);
         let (inodes, name_bytes) = (usage.inodes + usage.free_inodes, fs::MAX_NAME_BYTES as u32);
         let (free, available) = (usage.free_blocks, usage.available_blocks);
@@ -335,19 +394,23 @@ impl fuser::Filesystem for FilesAdapter {
         _: u32,
         reply: ReplyEmpty,
     ) {
+        let _turn = self.begin();
         let set = |how| self.files.set_xattr(inode.0, name.as_bytes(), value, how);
         answer!(reply, SetXattr::of_flags(flags).and_then(set));
     }
 
     fn getxattr(&self, _: &Request, inode: INodeNo, name: &OsStr, room: u32, reply: ReplyXattr) {
+        let _turn = self.begin();
         reply_xattr(self.files.xattr(inode.0, name.as_bytes()), room, reply);
     }
 
     fn listxattr(&self, _: &Request, inode: INodeNo, room: u32, reply: ReplyXattr) {
+        let _turn = self.begin();
         reply_xattr(self.files.xattr_names(inode.0), room, reply);
     }
 
     fn removexattr(&self, _: &Request, inode: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        let _turn = self.begin();
         answer!(reply, self.files.remove_xattr(inode.0, name.as_bytes()));
     }
 
@@ -361,11 +424,28 @@ impl fuser::Filesystem for FilesAdapter {
         mode: i32,
         reply: ReplyEmpty,
     ) {
+        let _turn = self.link.turns.long();
+        let _bar = self.link.behind.bar();
         answer!(
             reply,
             Allocation::of_mode(mode)
                 .and_then(|how| self.files.allocate(inode.0, offset, length, how))
         );
+    }
+
+    fn ioctl(
+        &self,
+        _: &Request,
+        _: INodeNo,
+        _: FileHandle,
+        _: IoctlFlags,
+        _: u32,
+        _: &[u8],
+        _: u32,
+        reply: ReplyIoctl,
+    ) {
+        let _turn = self.begin();
+        reply.error(Errno::ENOTTY);
     }
 
     fn lseek(
@@ -377,7 +457,19 @@ impl fuser::Filesystem for FilesAdapter {
         whence: i32,
         reply: ReplyLseek,
     ) {
+        let _turn = self.begin();
         let target = if whence == libc::SEEK_DATA { Seek::Data } else { Seek::Hole };
-        answer!(reply, self.files.seek(inode.0, offset as u64, target), found => reply.offset(found as i64));
+        let (files, offset) = (Arc::clone(&self.files), offset as u64);
+        let link = Arc::clone(&self.link);
+        let seek = move || {
+            link.behind.catch_up();
+            files.seek(inode.0, offset, target)
+        };
+        match (target, seek()) {
+            (Seek::Data, Ok(found)) if found == offset => reply.offset(found as i64),
+            // Only the hole and what follows it is in doubt.
+            (Seek::Hole, Ok(hole)) => reply_seek(&self.link, inode, hole, reply, seek),
+            _ => reply_seek(&self.link, inode, offset, reply, seek),
+        }
     }
 }

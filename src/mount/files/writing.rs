@@ -1,0 +1,75 @@
+//! Serves write requests.
+
+use fuser::{FileHandle, INodeNo, ReplyWrite, WriteFlags};
+
+use super::FilesAdapter;
+use super::streams::STREAM;
+use super::translate::without_set_id;
+use crate::code::block::BLOCK_BYTES;
+use crate::fs::{self, Changes};
+use crate::mount::kernel::errno;
+
+pub(super) struct Write<'a> {
+    pub(super) inode: INodeNo,
+    pub(super) handle: FileHandle,
+    pub(super) offset: u64,
+    pub(super) data: &'a [u8],
+    pub(super) flags: WriteFlags,
+}
+
+impl FilesAdapter {
+    pub(super) fn serve_write(&self, write: &Write<'_>, reply: ReplyWrite) {
+        let &Write { inode, offset, data, flags, .. } = write;
+        let (files, behind) = (&self.files, &self.link.behind);
+        if flags.contains(WriteFlags::FUSE_WRITE_KILL_SUIDGID)
+            && let Err(error) = self.drop_set_id(inode)
+        {
+            return reply.error(errno(error));
+        }
+        // Changing part of an old block means reading it, and that can fail.
+        let reads_nothing_old =
+            write.handle == STREAM || (offset as usize | data.len()).is_multiple_of(BLOCK_BYTES);
+        if let Some(ticket) =
+            behind.admit(|| reads_nothing_old && files.is_sure_to_take(offset, data.len()))
+        {
+            self.acknowledge(write, data.len(), reply);
+            if let Err(error) = files.write_in_turn(inode.0, offset, data, || ticket.await_turn()) {
+                log::error!("an acknowledged write to inode {} is lost: {error}", inode.0);
+                ticket.fail(inode, errno(error));
+            }
+            return;
+        }
+        behind.catch_up();
+        if let Some(failure) = behind.take_failure(inode) {
+            return reply.error(failure);
+        }
+        // The kernel takes a short write of cached pages for a whole one, so that must fail.
+        let written = if flags.contains(WriteFlags::FUSE_WRITE_CACHE) {
+            files.write_all(inode.0, offset, data).map(|()| data.len())
+        } else {
+            files.write(inode.0, offset, data)
+        };
+        match written {
+            Ok(length) => self.acknowledge(write, length, reply),
+            Err(error) => reply.error(errno(error)),
+        }
+    }
+
+    fn acknowledge(&self, write: &Write<'_>, length: usize, reply: ReplyWrite) {
+        let finish = move || reply.written(length as u32);
+        if self.streams.may_leave_stale_pages(write.inode, write.handle) {
+            self.link.pages.drop_from_then(write.inode, write.offset, finish);
+        } else {
+            finish();
+        }
+    }
+
+    fn drop_set_id(&self, inode: INodeNo) -> fs::Result<()> {
+        if let Some(mode) = without_set_id(&self.files.attributes(inode.0)?) {
+            self.files
+                .set_attributes(inode.0, &Changes { mode: Some(mode), ..Changes::default() })?;
+            self.link.pages.drop_attributes(inode);
+        }
+        Ok(())
+    }
+}

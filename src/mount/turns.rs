@@ -1,0 +1,103 @@
+//! Lets one worker serve a stream of short requests without ever sleeping.
+//!
+//! Waking a thread costs several times what a short request does, and the kernel wakes one for each
+//! request if any is waiting. So after its reply a worker watches for the next request for a moment,
+//! while the others stand aside until there is a backlog or a long request.
+
+use std::os::fd::{AsFd, OwnedFd};
+use std::sync::OnceLock;
+use std::time::{Duration, Instant};
+
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use parking_lot::{Condvar, Mutex};
+
+/// Bounds the delay if a request that seemed short is not, and at the end of the session.
+const LONGEST_ASIDE: Duration = Duration::from_millis(5);
+const LONGEST_WATCH: Duration = Duration::from_micros(150);
+/// After this many watches in vain, only one request in this many is followed by one.
+const PATIENCE: u32 = 8;
+
+pub(super) struct Turns {
+    channel: OnceLock<OwnedFd>,
+    state: Mutex<State>,
+    needed: Condvar,
+}
+
+struct State {
+    /// The workers that are neither serving a request nor standing aside.
+    listening: usize,
+    vain_watches: u32,
+}
+
+/// A request being served. Drop it after the reply.
+pub(super) struct Turn<'a>(&'a Turns);
+
+impl Turns {
+    pub(super) fn new(workers: usize) -> Self {
+        let state = Mutex::new(State { listening: workers, vain_watches: 0 });
+        Self { channel: OnceLock::new(), state, needed: Condvar::new() }
+    }
+
+    /// Must be called before the first request is served.
+    pub(super) fn connect(&self, channel: OwnedFd) {
+        self.channel.get_or_init(|| channel);
+    }
+
+    fn poll(&self, wanted: PollFlags) -> bool {
+        let ready =
+            |it: &OwnedFd| poll(&mut [PollFd::new(it.as_fd(), wanted)], PollTimeout::ZERO) == Ok(1);
+        self.channel.get().is_some_and(ready)
+    }
+
+    /// Whether the kernel has let go of the mount everywhere.
+    pub(super) fn has_ended(&self) -> bool {
+        self.poll(PollFlags::empty())
+    }
+
+    pub(super) fn short(&self) -> Turn<'_> {
+        self.take(false)
+    }
+
+    pub(super) fn long(&self) -> Turn<'_> {
+        self.take(true)
+    }
+
+    pub(super) fn for_bytes(&self, bytes: usize) -> Turn<'_> {
+        self.take(bytes > 64 << 10)
+    }
+
+    fn take(&self, is_long: bool) -> Turn<'_> {
+        let mut state = self.state.lock();
+        state.listening -= 1;
+        if state.listening == 0 && (is_long || self.poll(PollFlags::POLLIN)) {
+            self.needed.notify_one();
+        }
+        Turn(self)
+    }
+}
+
+impl Drop for Turn<'_> {
+    fn drop(&mut self) {
+        let (turns, mut state) = (self.0, self.0.state.lock());
+        let is_spare = state.listening > 0;
+        if is_spare {
+            turns.needed.wait_for(&mut state, LONGEST_ASIDE);
+        }
+        state.listening += 1;
+        if is_spare {
+            return;
+        }
+        let watches = state.vain_watches < PATIENCE || state.vain_watches.is_multiple_of(PATIENCE);
+        state.vain_watches = state.vain_watches.wrapping_add(1);
+        drop(state);
+        let deadline = Instant::now() + LONGEST_WATCH;
+        while watches && Instant::now() < deadline {
+            if turns.poll(PollFlags::POLLIN) {
+                turns.state.lock().vain_watches = 0;
+                return;
+            }
+            // The caller may have been woken on this very core.
+            std::thread::yield_now();
+        }
+    }
+}
