@@ -8,6 +8,7 @@ use parking_lot::RwLockReadGuard;
 use super::entry::{Entry, Kind, Mirror};
 use super::error::{Error, Result};
 use super::placing::Claim;
+use super::pool::Crew;
 use super::store::Reading;
 use super::table::LEAF_WORDS;
 use super::{Books, Device, LogicalBlock};
@@ -154,7 +155,11 @@ impl Device {
 
     /// Stores as many of the first blocks as there is room for before a commit, and at least one.
     pub(crate) fn stage(&self, data: &[u8]) -> Result<Staged<'_>> {
-        let entries = self.place_some(whole_blocks(data)?, self.data_kind(), Claim::Spare)?;
+        self.stage_by(Crew::AllCores, data)
+    }
+
+    pub(crate) fn stage_by(&self, crew: Crew, data: &[u8]) -> Result<Staged<'_>> {
+        let entries = self.place_some(whole_blocks(data)?, self.data_kind(), Claim::Spare, crew)?;
         Ok(Staged { device: self, entries: entries.into_iter() })
     }
 

@@ -60,6 +60,7 @@ pub use self::format::FormatOptions;
 use self::format::Settings;
 pub(crate) use self::format::{Purpose, check_size, usable_blocks_for};
 use self::journal::Journal;
+pub(crate) use self::pool::Crew;
 use self::record::Counters;
 pub(crate) use self::scrub::Scan;
 use self::space::Space;

@@ -3,7 +3,9 @@
 use super::Device;
 use super::entry::{Entry, Kind, Mirror};
 use super::error::{Error, Result};
+use super::pool::Crew;
 use super::space::MOST_STANDBY;
+use super::store::Domain;
 use crate::code::block::Block;
 use crate::medium::PhysicalBlock;
 
@@ -26,14 +28,19 @@ impl Device {
         blocks: &[Block],
         kind: Kind,
         claim: Claim,
+        crew: Crew,
     ) -> Result<Vec<Entry>> {
         self.check_writable()?;
         let places: Vec<PhysicalBlock> = {
             let mut space = self.space.lock();
             blocks.iter().map_while(|_| space.take(kind, claim == Claim::Promised)).collect()
         };
-        let mut stored = (self.store.put(&places, &blocks[..places.len()], kind))
-            .inspect_err(|_| self.space.lock().release(places.iter().copied()))?;
+        let stored = match crew {
+            Crew::AllCores => self.store.put(&places, &blocks[..places.len()], kind),
+            Crew::ThisThread => self.store.put_here(&places, blocks, kind, Domain::Block),
+        };
+        let mut stored =
+            stored.inspect_err(|_| self.space.lock().release(places.iter().copied()))?;
         let mut failure = None;
         for ((entry, &place), block) in stored.iter_mut().zip(&places).zip(blocks) {
             if entry.is_none() {
@@ -63,7 +70,7 @@ impl Device {
     ) -> Result<Vec<Entry>> {
         let mut entries = Vec::with_capacity(blocks.len());
         while entries.len() < blocks.len() {
-            let more = self.place_some(&blocks[entries.len()..], kind, claim);
+            let more = self.place_some(&blocks[entries.len()..], kind, claim, Crew::AllCores);
             entries.extend(more.inspect_err(|_| self.abandon(entries.iter().copied()))?);
         }
         Ok(entries)

@@ -12,7 +12,7 @@ use super::runs::{Run, length};
 use super::time::Timestamp;
 use super::transaction::{Purpose, State};
 use crate::code::block::{BLOCK_BYTES, Block};
-use crate::device::{Device, LogicalBlock, Staged};
+use crate::device::{Crew, Device, LogicalBlock, Staged};
 
 /// The most that is staged at once.
 const STEP_BYTES: usize = 1 << 20;
@@ -98,7 +98,7 @@ impl Filesystem {
             && self.device.is_sure_of(AMPLE_BLOCKS)
     }
 
-    /// Codes the whole blocks at once; the write takes effect after `await_turn` returns.
+    /// Codes the whole blocks at once, on this thread; the write takes effect after `await_turn` returns.
     pub(crate) fn write_in_turn(
         &self,
         number: u64,
@@ -109,7 +109,9 @@ impl Filesystem {
         let start = offset.next_multiple_of(BLOCK);
         let (head, rest) = data.split_at(data.len().min((start - offset) as usize));
         let whole = rest.as_chunks::<BLOCK_BYTES>().0.as_flattened();
-        let staged = (!whole.is_empty()).then(|| self.device.stage(whole).ok()).flatten();
+        let staged = (!whole.is_empty())
+            .then(|| self.device.stage_by(Crew::ThisThread, whole).ok())
+            .flatten();
         await_turn();
         self.write_all(number, offset, head)?;
         let place = |staged: Staged<'_>| {

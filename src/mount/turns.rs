@@ -3,13 +3,16 @@
 //! Waking a thread costs several times what a short request does, and the kernel wakes one for each
 //! request if any is waiting. So after its reply a worker watches for the next request for a moment,
 //! while the others stand aside until there is a backlog or a long request.
+//!
+//! The caller sleeps too, and in a virtual machine waking its core from a halt can take hundreds of
+//! microseconds. With two cores it must be the other one, so a second worker then keeps that awake.
 
 use std::os::fd::{AsFd, OwnedFd};
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
-use parking_lot::{Condvar, Mutex};
+use parking_lot::{Condvar, Mutex, MutexGuard};
 
 /// Bounds the delay if a request that seemed short is not, and at the end of the session.
 const LONGEST_ASIDE: Duration = Duration::from_millis(5);
@@ -27,6 +30,16 @@ struct State {
     /// The workers that are neither serving a request nor standing aside.
     listening: usize,
     vain_watches: u32,
+    last_request: Instant,
+    vigil: Vigil,
+}
+
+/// Whether a worker that stands aside stays awake.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Vigil {
+    Useless,
+    Vacant,
+    Kept,
 }
 
 /// A request being served. Drop it after the reply.
@@ -34,7 +47,15 @@ pub(super) struct Turn<'a>(&'a Turns);
 
 impl Turns {
     pub(super) fn new(workers: usize) -> Self {
-        let state = Mutex::new(State { listening: workers, vain_watches: 0 });
+        let has_two_cores =
+            std::thread::available_parallelism().is_ok_and(|cores| cores.get() == 2);
+        let vigil = if has_two_cores { Vigil::Vacant } else { Vigil::Useless };
+        let state = Mutex::new(State {
+            listening: workers,
+            vain_watches: 0,
+            last_request: Instant::now(),
+            vigil,
+        });
         Self { channel: OnceLock::new(), state, needed: Condvar::new() }
     }
 
@@ -69,35 +90,51 @@ impl Turns {
     fn take(&self, is_long: bool) -> Turn<'_> {
         let mut state = self.state.lock();
         state.listening -= 1;
+        state.last_request = Instant::now();
         if state.listening == 0 && (is_long || self.poll(PollFlags::POLLIN)) {
-            self.needed.notify_one();
+            if state.vigil == Vigil::Kept {
+                state.vigil = Vigil::Vacant;
+            } else {
+                self.needed.notify_one();
+            }
         }
         Turn(self)
     }
-}
 
-impl Drop for Turn<'_> {
-    fn drop(&mut self) {
-        let (turns, mut state) = (self.0, self.0.state.lock());
-        let is_spare = state.listening > 0;
-        if is_spare {
-            turns.needed.wait_for(&mut state, LONGEST_ASIDE);
+    fn stand_aside(&self, mut state: MutexGuard<'_, State>) {
+        if state.vigil == Vigil::Vacant && state.vain_watches <= 1 {
+            state.vigil = Vigil::Kept;
+            while state.vigil == Vigil::Kept && state.last_request.elapsed() < 2 * LONGEST_WATCH {
+                MutexGuard::unlocked(&mut state, std::thread::yield_now);
+            }
+            state.vigil = Vigil::Vacant;
+        } else {
+            self.needed.wait_for(&mut state, LONGEST_ASIDE);
         }
         state.listening += 1;
-        if is_spare {
-            return;
-        }
-        let watches = state.vain_watches < PATIENCE || state.vain_watches.is_multiple_of(PATIENCE);
+    }
+
+    fn watch(&self, mut state: MutexGuard<'_, State>) {
+        let is_hopeful =
+            state.vain_watches < PATIENCE || state.vain_watches.is_multiple_of(PATIENCE);
         state.vain_watches = state.vain_watches.wrapping_add(1);
+        state.listening += 1;
         drop(state);
         let deadline = Instant::now() + LONGEST_WATCH;
-        while watches && Instant::now() < deadline {
-            if turns.poll(PollFlags::POLLIN) {
-                turns.state.lock().vain_watches = 0;
+        while is_hopeful && Instant::now() < deadline {
+            if self.poll(PollFlags::POLLIN) {
+                self.state.lock().vain_watches = 0;
                 return;
             }
             // The caller may have been woken on this very core.
             std::thread::yield_now();
         }
+    }
+}
+
+impl Drop for Turn<'_> {
+    fn drop(&mut self) {
+        let state = self.0.state.lock();
+        if state.listening > 0 { self.0.stand_aside(state) } else { self.0.watch(state) }
     }
 }
