@@ -61,6 +61,11 @@ fn the_last_message_goes_through_the_defects_and_back() {
             "ceilings",
             [0..=1, 0..=2],
         ),
+        (
+            "construction-3 --levels 4 --length 16 --masks 5 --shift-store digits",
+            "floors",
+            [1..=3, 1..=3],
+        ),
         ("stuck-at --levels 9 --length 90 --masks 2 --defect-kind stuck", "stuck", [2..=2, 0..=0]),
         ("trivial --levels 256 --length 8 --masks 8", "floors", [1..=255, 1..=255]),
     ] {
@@ -76,6 +81,24 @@ fn the_last_message_goes_through_the_defects_and_back() {
             succeed(folder, &format!("decode --code {options} {line}")),
             format!("{last}\n")
         );
+    }
+}
+
+#[test]
+fn construction_3_has_the_marker_where_it_fits_unless_told_otherwise() {
+    let example_7 = "--levels 4 --length 16 --masks 5";
+    for (design, choice, store, redundancy) in [
+        (example_7, "", "with a marker", 3.5),
+        (example_7, "--shift-store marker", "with a marker", 3.5),
+        (example_7, "--shift-store plain", "as it is", 3.0),
+        (example_7, "--shift-store digits", "in digits", 4.0),
+        ("--levels 8 --length 32 --masks 7", "--defect-level 1,1,1,1,2,2,3", "with a marker", 6.0),
+        ("--levels 3 --length 8 --masks 1", "", "as it is", 1.0),
+    ] {
+        let arguments = format!("describe --code construction-3 {design} {choice}");
+        let found = json(Path::new("."), &arguments);
+        assert!(get::<String>(&found, "description").ends_with(store), "{arguments}: {found}");
+        assert_close(get(&found, "redundancy"), redundancy);
     }
 }
 
@@ -101,6 +124,8 @@ fn what_cannot_be_done_is_refused_with_its_cause() {
         (describe("construction-1 --levels 4 --length 9 --masks 4"), 2, "at most 3 levels"),
         (describe("construction-2 --levels 6 --length 9 --masks 4"), 2, "no prime power"),
         (describe("construction-3 --levels 6 --length 9 --masks 1 --defect-level 5"), 2, "field"),
+        (describe("construction-3 --levels 3 --length 9 --masks 1 --shift-store marker"), 2, "way"),
+        (describe("trivial --levels 4 --length 9 --masks 1 --shift-store plain"), 2, "only"),
         (describe("trivial --levels 4 --length 0 --masks 0"), 2, "1 to 65536 cells"),
         (describe("trivial --levels 4 --length 99999999999999 --masks 1"), 2, "1 to 65536 cells"),
         (describe("trivial --levels 4 --length 9 --masks 99999999999999"), 2, "cannot have"),

@@ -98,7 +98,7 @@ fn as_printed(design: Design, order: u32) -> Design {
 #[test]
 fn example_7_decodes_as_printed_and_masks_as_repaired() {
     let it = example(7);
-    let with = |masks, matrix| as_printed(design(4, 16, &vec![1; masks]), 2).with_matrix(matrix);
+    let with = |masks, matrix| design(4, 16, &vec![1; masks]).with_matrix(matrix);
     // The printed matrix has distance 2, which is good for three defects.
     let printed = code(Three, &with(3, get(&it, "H")));
     assert_eq!(printed.decode_symbols(&bytes(&it, "paper_y")), Ok(message(&it)));
@@ -112,8 +112,9 @@ fn example_7_decodes_as_printed_and_masks_as_repaired() {
 fn examples_7_and_8_reach_their_figures_and_save_half_a_cell_without_the_marker() {
     for (number, figure) in [(7, 3.5), (8, 4.5)] {
         let design = design(4, get(&example(number), "cells"), &[1; 5]);
-        assert_eq!(code(Three, &design).redundancy(), figure - 0.5);
-        assert_eq!(code(Three, &as_printed(design, 2)).redundancy(), figure);
+        assert_eq!(code(Three, &design).redundancy(), figure);
+        let plain = design.with_shift_store(ShiftStore::Plain);
+        assert_eq!(code(Three, &plain).redundancy(), figure - 0.5);
     }
     assert!(code(Two, &design(4, 16, &[1; 5])).redundancy() <= 4.0);
     assert!(code(Two, &design(4, 64, &[1; 5])).redundancy() <= 6.0);
@@ -123,7 +124,7 @@ fn examples_7_and_8_reach_their_figures_and_save_half_a_cell_without_the_marker(
 fn example_9_spends_six_cells() {
     let design = design(8, 32, &bytes(&example(9), "levels"));
     assert!(code(Two, &design).redundancy() <= 10.0);
-    assert!(code(Three, &design).redundancy() <= 6.0 + 1e-9);
+    assert_close(code(Three, &design).redundancy(), 6.0);
     let code = code(Three, &as_printed(design, 4));
     assert_close(code.redundancy(), 6.0);
     assert!(code.to_string().contains("[31, 24]"), "{code}");

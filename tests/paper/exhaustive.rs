@@ -82,12 +82,16 @@ fn construction_3_masks_with_every_store_and_field() {
         (10, 4, &[4, 1], 5, &[Marker, Plain]),
     ];
     for (q, cells, floors, order, stores) in cases {
-        let best = code(Three, &design(q, cells, floors)).redundancy();
+        let default = code(Three, &design(q, cells, floors));
+        let has_marker = default.to_string().ends_with("with a marker");
+        assert_eq!(has_marker, stores.contains(&Marker), "{default}");
         for &store in stores {
             let fixed = design(q, cells, floors).with_inner_field(order).with_shift_store(store);
             let code = code(Three, &fixed);
             assert_masks_all(&code, &placements(q, cells, floors));
-            assert!(best <= code.redundancy() + 1e-9, "{code}");
+            if store == Marker || !has_marker {
+                assert!(default.redundancy() <= code.redundancy() + 1e-9, "{code}");
+            }
         }
         exhaust(Three, q, cells, floors);
     }

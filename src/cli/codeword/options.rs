@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::matrix_file;
 use crate::cell::{LevelRange, Levels};
 use crate::cli::conventions::{parse_levels, wrong_call};
-use crate::code::paper::{Code, Construction, Design};
+use crate::code::paper::{Code, Construction, Design, ShiftStore};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Name {
@@ -26,6 +26,13 @@ enum Kind {
     Stuck,
 }
 
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Store {
+    Marker,
+    Plain,
+    Digits,
+}
+
 #[derive(clap::Args)]
 pub(in crate::cli) struct CodeOptions {
     /// The construction
@@ -36,6 +43,9 @@ pub(in crate::cli) struct CodeOptions {
     /// A parity-check matrix to use as the inner code: one row a line
     #[arg(long, value_name = "FILE")]
     matrix: Option<PathBuf>,
+    /// How construction-3 stores its shift [default: the paper's marker if it fits, else the cheapest]
+    #[arg(long, value_name = "WAY")]
+    shift_store: Option<Store>,
 }
 
 #[derive(clap::Args)]
@@ -62,6 +72,13 @@ impl CodeOptions {
         let mut design = self.design.design(self.code == Name::StuckAt)?;
         if let Some(path) = &self.matrix {
             design = design.with_matrix(matrix_file::read(path)?);
+        }
+        if let Some(store) = self.shift_store {
+            design = design.with_shift_store(match store {
+                Store::Marker => ShiftStore::Marker,
+                Store::Plain => ShiftStore::Plain,
+                Store::Digits => ShiftStore::Digits,
+            });
         }
         let construction = match self.code {
             Name::One => Construction::One,

@@ -15,8 +15,9 @@ pub enum Construction {
     One,
     /// Construction II (Theorems 7, 8, 11, 12). q must be a prime power.
     Two,
-    /// Construction III (Theorems 9, 13, 14), over the field and with the [`ShiftStore`] that
-    /// spend least, unless the design fixes them.
+    /// Construction III (Theorems 9, 13, 14). Unless the design says otherwise, it has the paper's
+    /// [`ShiftStore::Marker`] if some inner field allows that, and else the store that spends
+    /// least; and then the field that spends least.
     Three,
 }
 

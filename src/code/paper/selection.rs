@@ -142,6 +142,7 @@ impl Variant {
 }
 
 fn three(design: &Design, floors: &Floors) -> Result<Selected, DesignError> {
+    const ANOTHER_STORE: &str = "store the shift in another way, or use another code";
     let highest_entry = design.matrix.iter().flatten().flatten().copied().max();
     let lowest_order = u32::from(floors.deepest().max(highest_entry.unwrap_or(0))) + 1;
     let orders = (lowest_order..=design.levels.count())
@@ -154,10 +155,14 @@ fn three(design: &Design, floors: &Floors) -> Result<Selected, DesignError> {
         .filter_map(|(order, store)| Variant::new(design, floors, order, store))
         .collect();
     if variants.is_empty() {
+        let (highest_order, remedy) = match design.shift_store {
+            None => (design.levels.count(), "use another code"),
+            Some(ShiftStore::Marker) => (design.levels.count() / 2, ANOTHER_STORE),
+            Some(_) => (design.levels.count(), ANOTHER_STORE),
+        };
         return Err(unsupported(format!(
-            "Construction III needs an inner field whose size is a prime power from \
-             {lowest_order} to {}, and room for the shift; none fits: use another code",
-            design.levels.count()
+            "Construction III needs an inner field whose size is a prime power, at least \
+             {lowest_order} and at most {highest_order}, and room for the shift; none fits: {remedy}"
         )));
     }
     let (variant, matrix, inner) = match &design.matrix {
@@ -176,9 +181,18 @@ fn three(design: &Design, floors: &Floors) -> Result<Selected, DesignError> {
     })
 }
 
-fn three_on_best(variants: Vec<Variant>) -> Result<(Variant, Matrix, String), DesignError> {
+/// The paper's figures and codewords are those of the marker, even where it is not the cheapest.
+fn prefer_marker(variants: &mut Vec<Variant>) {
+    let has_marker = |variant: &Variant| variant.shifter.store() == ShiftStore::Marker;
+    if variants.iter().any(has_marker) {
+        variants.retain(has_marker);
+    }
+}
+
+fn three_on_best(mut variants: Vec<Variant>) -> Result<(Variant, Matrix, String), DesignError> {
     // There can be two hundred variants, and the full search is too slow for them all.
     const MOST_SEARCHED: usize = 4;
+    prefer_marker(&mut variants);
     let estimate = |variant: Variant| {
         let (_, rows) = Catalogue::new(variant.field).best(variant.length, variant.strength)?;
         Some((variant.redundancy(rows), variant))
@@ -202,6 +216,7 @@ fn three_on_given(
     let matrix = given_matrix(rows, variants[0].field)?;
     let mut refusal = wrong_width(rows, variants[0].length);
     variants.retain(|variant| variant.length == matrix.columns());
+    prefer_marker(&mut variants);
     // The weakest demand first: if that fails, all do.
     variants.sort_by_key(|variant| variant.strength);
     let mut met: Vec<Variant> = Vec::new();
