@@ -41,16 +41,18 @@ need_rust() {
   need cc=gcc /usr/include/stdio.h=libc6-dev
   printf '%s\n' "$wanted" "$found" | sort --version-sort --check=quiet && return 0
   # Debian's own compiler is too old, and only Debian 13 and later package rustup.
-  (need rustup=rustup) && rustup toolchain install --profile default "$wanted" >&2 ||
+  if ! (need rustup=rustup && rustup toolchain install --profile default "$wanted" >&2); then
     die "this needs Rust $wanted or later; install it with rustup (https://rustup.rs)"
+  fi
   export RUSTUP_TOOLCHAIN=$wanted
 }
 
+# Takes the way to run a command: `command` or `as_root`.
 need_fuse() {
   need fusermount3=fuse3
   [ -c /dev/fuse ] ||
     die "FUSE is not available: there is no /dev/fuse. Load the fuse module, or give the container the device."
-  "$@" sh -c ': <>/dev/fuse' 2>/dev/null ||
+  "$1" sh -c ': <>/dev/fuse' 2>/dev/null ||
     die "FUSE is not available: /dev/fuse cannot be opened by this user."
 }
 

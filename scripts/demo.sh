@@ -5,9 +5,9 @@ set -euo pipefail
 # shellcheck source=scripts/common.sh
 source "$(dirname "$0")/common.sh"
 
-[ $# -le 1 ] && [ -d "${1:-/usr/share/doc}" ] || die "usage: $0 [FOLDER], where FOLDER exists"
+[[ $# -le 1 && -d ${1:-/usr/share/doc} ]] || die "usage: $0 [FOLDER], where FOLDER exists"
 tree=$(realpath "${1:-/usr/share/doc}")
-need_fuse
+need_fuse command
 build
 make_work_folder
 mkdir "$WORK/mount"

@@ -13,8 +13,8 @@ use crate::cell::Levels;
 use crate::code::block::{CodeName, MOST_CORRECTED};
 use crate::defects::MapError;
 use crate::device::{self, FormatOptions, Purpose};
-use crate::medium;
 use crate::volume::Volume;
+use crate::{fs, medium};
 
 /// Make an image: an emulated chip with an empty filesystem or block device on it
 #[derive(clap::Args)]
@@ -72,6 +72,8 @@ pub(super) fn parse_device_size(text: &str) -> Result<u64, String> {
     device::check_size(size).map(|()| size).map_err(|error| error.to_string())
 }
 
+const TOO_FRAIL: &str = "too few blocks take even their first write; give a larger --endurance, or a --plan-rate that covers the cells that fail at once";
+
 pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let (image, chip) = (&arguments.image, &arguments.chip);
     let name = || image.display().to_string();
@@ -96,6 +98,8 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         Some(device::Error::Refused(_)) => {
             anyhow::anyhow!("{error}; `psmcfs plan` shows which codes can")
         }
+        Some(device::Error::NoSpare) => anyhow::anyhow!(TOO_FRAIL),
+        _ if matches!(error.downcast_ref(), Some(fs::Error::WornOut)) => anyhow::anyhow!(TOO_FRAIL),
         _ => error.context(name()),
     })?;
     drop(working);

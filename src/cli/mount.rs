@@ -95,6 +95,12 @@ fn run_here(arguments: &Arguments) -> Result<()> {
     let point = mount_point(folder).with_context(|| format!("mount point {}", folder.display()))?;
     let volume = volume().with_context(|| image.display().to_string())?;
     let image = image.canonicalize()?;
+    for (what, path) in [("image", Some(&image)), ("log file", log_file.as_ref())] {
+        ensure!(
+            !path.is_some_and(|it| it.starts_with(&point)),
+            "the mount would hide its own {what}; choose another folder"
+        );
+    }
     let mut is_detached = false;
     let served = serve(volume, &image, &point, &options, || {
         match log_file {
@@ -119,9 +125,7 @@ fn run_here(arguments: &Arguments) -> Result<()> {
 
 fn writable_log(path: &Path) -> Result<PathBuf> {
     let opened = File::options().append(true).create(true).open(path);
-    opened
-        .and_then(|_| std::path::absolute(path))
-        .with_context(|| format!("log file {}", path.display()))
+    opened.and_then(|_| path.canonicalize()).with_context(|| format!("log file {}", path.display()))
 }
 
 fn mount_point(folder: &Path) -> Result<PathBuf> {

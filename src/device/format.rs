@@ -155,7 +155,13 @@ impl Device {
         let (map, size_bytes) = (&options.map, options.size_bytes);
         let usable = usable_blocks_for(size_bytes.div_ceil(BLOCK_BYTES as u64));
         let chip = Chip::new(map, options.plan_rate, Some(usable))?;
-        let fit = fit(&chip, options.code, options.correct).or_else(|refusal| {
+        // Today's cheapest code may mask nothing at all of what wear will bring.
+        let is_ageing_unplanned = options.endurance.is_some() && options.plan_rate.is_none();
+        let name = match options.code {
+            CodeName::Auto if is_ageing_unplanned => CodeName::general(map.levels()),
+            name => name,
+        };
+        let fit = fit(&chip, name, options.correct).or_else(|refusal| {
             // A dead range that runs far past the end is a mistake in the map, not a hard chip.
             map.check_fits(2 * usable * chip.data_cells())?;
             Err(Error::Refused(refusal))

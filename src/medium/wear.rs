@@ -24,12 +24,21 @@ struct Page {
 pub(super) struct Wear {
     bytes: Range<u64>,
     blocks: u64,
+    /// Counts stop here, long after the last cell has worn out. A higher one is damage, read as 0.
+    most_writes: u32,
     pages: Mutex<FxHashMap<u64, Page>>,
 }
 
 impl Wear {
     pub(super) fn new(datasheet: &Datasheet) -> Self {
-        Self { bytes: datasheet.wear_bytes(), blocks: datasheet.blocks, pages: Mutex::default() }
+        let most_writes =
+            datasheet.endurance.map_or(u32::MAX, |it| it.mean_writes.saturating_mul(2));
+        Self {
+            bytes: datasheet.wear_bytes(),
+            blocks: datasheet.blocks,
+            most_writes,
+            pages: Mutex::default(),
+        }
     }
 
     fn with_page<T>(
@@ -50,6 +59,10 @@ impl Wear {
                     self.bytes.start + index * PAGE_BYTES,
                     bytemuck::cast_slice_mut(&mut counts),
                 )?;
+                counts
+                    .iter_mut()
+                    .filter(|count| **count > self.most_writes)
+                    .for_each(|count| *count = 0);
                 place.insert(Page { counts, is_dirty: false })
             }
         }))
@@ -67,7 +80,8 @@ impl Wear {
                 (blocks.start / PAGE_COUNTS, (blocks.start % PAGE_COUNTS) as usize);
             self.with_page(file, index, |page| {
                 let counts = page.counts[skipped..].iter_mut().zip(&mut blocks);
-                counts.for_each(|(count, _)| *count = count.saturating_add(1));
+                counts
+                    .for_each(|(count, _)| *count = count.saturating_add(1).min(self.most_writes));
                 page.is_dirty = true;
             })?;
         }

@@ -27,6 +27,13 @@ impl Mounted {
         table().into_iter().rfind(|(point, _)| *point == folder)?.1
     }
 
+    /// Where this mount is now, which changes when a folder above it is renamed.
+    pub(super) fn present_folder(&self) -> Option<PathBuf> {
+        let is_this = |mounted: &Self| mounted.device == self.device;
+        let mut mounts = table().into_iter().filter_map(|(_, mounted)| mounted).filter(is_this);
+        mounts.find(|it| Self::on(&it.folder).as_ref().is_some_and(is_this)).map(|it| it.folder)
+    }
+
     /// The mounts that were made of an image at this path.
     pub(super) fn of(image: &Path) -> Vec<Self> {
         let Ok(image) = image.canonicalize() else { return Vec::new() };

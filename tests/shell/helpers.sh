@@ -103,3 +103,22 @@ detach_loop() {
   await loop_is_gone
   LOOP=
 }
+
+describe_tree() {
+  (
+    cd "$1" || exit
+    find . -printf '%p %y %m %U:%G %n %l\n' | sort
+    find . ! -name . ! -name disk -printf '%p %T@\n' | sort
+    find . -type f -exec sha256sum {} + | sort
+    find . ! -name . ! -name disk -exec getfattr -hd -m - {} + | sort
+  )
+}
+
+# All that a user can see of `img`, which stays as it is.
+describe_image() {
+  psmcfs info img --json | jq -c '{levels, code, size_bytes, cells, cells_per_block, correct, endurance}'
+  psmcfs defects export img | sha256sum
+  psmcfs mount img m -o ro
+  describe_tree m
+  psmcfs unmount m
+}

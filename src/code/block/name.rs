@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use crate::cell::Levels;
+
 /// A family of block codes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -38,6 +40,11 @@ impl CodeName {
         Self::StuckAt,
         Self::Trivial,
     ];
+
+    /// The code that masks defects of any kind in these cells.
+    pub(crate) const fn general(levels: Levels) -> Self {
+        if levels.is_power_of_two() { Self::Planes } else { Self::Digits }
+    }
 
     pub(crate) fn all() -> impl Iterator<Item = Self> {
         [Self::Auto].into_iter().chain(Self::CANDIDATES).chain([Self::None])

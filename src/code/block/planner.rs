@@ -49,7 +49,7 @@ impl Fit {
 /// The cheapest code of this name that corrects `correct` wrong cells a block.
 pub(crate) fn fit(chip: &Chip, name: CodeName, correct: u32) -> Result<Fit, Refusal> {
     let refusal = |reason: String| Refusal { name, reason };
-    let general = if chip.levels().is_power_of_two() { CodeName::Planes } else { CodeName::Digits };
+    let general = CodeName::general(chip.levels());
     match name {
         CodeName::Auto if correct > 0 && general != CodeName::Planes => {
             Err(refusal("error correction needs a power of two of levels".into()))

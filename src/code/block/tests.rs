@@ -70,7 +70,7 @@ fn every_number_of_levels_masks_mixed_defects() {
     let mut random = crate::testing::generator(21);
     for count in 2..=256 {
         let map = mixed_map(count, 0.01, random.word());
-        let name = if count.is_power_of_two() { CodeName::Planes } else { CodeName::Digits };
+        let name = CodeName::general(map.levels());
         let chip = Chip::like(&map, 0.01).unwrap().sampled_by(8);
         let code = fit(&chip, name, 0).unwrap().code;
         assert!(code.redundancy() < 0.04, "q = {count}: {code:?}");

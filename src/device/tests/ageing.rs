@@ -49,3 +49,15 @@ fn when_spares_run_out_writes_fail_and_everything_reads() {
     committed[500..].fill(0);
     assert!(holds(&Device::open(&path, Access::ReadWrite).unwrap(), &committed));
 }
+
+#[test]
+fn damaged_wear_counts_do_not_wear_the_medium_out() {
+    let (_folder, path, device) = formatted(&options(1 << 20).endurance(1000, 0));
+    drop(device);
+    let mut image = std::fs::read(&path).unwrap();
+    image[4096..8192].fill(0xFF);
+    std::fs::write(&path, image).unwrap();
+    let device = Device::open(&path, Access::ReadWrite).unwrap();
+    let versions = fill(&device, &mut crate::testing::generator(52));
+    assert!(holds(&device, &versions) && device.census().retired_blocks == 0);
+}

@@ -91,6 +91,8 @@ impl fuser::Filesystem for FilesAdapter {
 
     fn lookup(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
         let _turn = self.begin();
+        #[cfg(test)]
+        assert!(name != "panic", "the test asks for one");
         match self.files.lookup(parent.0, name.as_bytes()) {
             // Inode 0 lets the kernel remember that the name is free.
             Err(fs::Error::NotFound) => {

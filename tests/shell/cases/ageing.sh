@@ -89,18 +89,18 @@ test_a_worn_out_medium_refuses_writes_and_still_reads() {
   psmcfs format img --size 4M --endurance 60 --plan-rate 1% --seed "$SEED"
   psmcfs mount img m -o log=log
   random_bytes 2M >cold
-  random_bytes 256K hot >hot
+  random_bytes 256K other >hot
   cp cold m/
   local rounds=0
-  while dd if=hot of=m/hot bs=256K conv=notrunc,fsync status=none 2>error; do
+  while dd if=hot of=m/hot bs=256K conv=notrunc,fsync status=none 2>>errors; do
     rounds=$((rounds + 1))
     [ $rounds -lt 5000 ]
   done
   [ $rounds -gt 200 ]
-  grep 'No space left' error
+  grep 'No space left' errors
   grep 'worn out' log
   holds m '.retired_blocks > 0 and .defect_rate > 0.003 and .wear_max < 2 * .wear_mean'
   remount
   cmp cold m/cold
-  cmp hot m/hot
+  cmp m/hot hot
 }

@@ -7,6 +7,7 @@ test_format_keeps_an_existing_file() {
   exits 1 'construction-1.*cannot serve.*mix' psmcfs format img --size 1M --force --code construction-1 --defect-rate 5% --defect-kind mixed
   exits 1 'construction-2.*prime power' psmcfs format img --size 1M --force --code construction-2 --levels 6
   exits 1 'no error correction' psmcfs format img --size 1M --force --code construction-3 --correct 2
+  exits 1 'larger --endurance' psmcfs format img --size 1M --force --endurance 1
   equal "$(cat img)" precious
   exits 1 'not a regular file' psmcfs format m --size 1M --force
   equal "$(ls -A)" $'bin\nimg\nm'
@@ -60,6 +61,7 @@ test_an_image_is_mounted_once() {
   format_mixed 1M
   exits 1 'mount point absent.*does not exist' psmcfs mount img absent
   exits 1 'not a directory' psmcfs mount img img
+  exits 1 'hide its own image' psmcfs mount img .
   exits 1 'no psmcfs image is mounted' psmcfs unmount m
   psmcfs mount img m
   echo kept >m/file

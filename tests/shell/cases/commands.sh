@@ -30,13 +30,13 @@ test_the_report_is_self_contained_and_keeps_text_as_text() {
 
 test_man_page_completions_and_logging() {
   psmcfs man >page.1
-  MANWIDTH=100 man --warnings ./page.1 >page 2>warnings
+  MANWIDTH=100 man --warnings ./page.1 >page 2>complaints
   grep -q 'psmcfs defects add' page
-  equal "$(cat warnings)" ''
-  psmcfs completions bash >completions
-  bash -c 'source completions && complete -p psmcfs'
+  equal "$(cat complaints)" ''
+  psmcfs completions bash >script
+  bash -c 'source script && complete -p psmcfs'
   format_mixed 1M
-  RUST_LOG=info mount_in_foreground 2>log
+  RUST_LOG=info mount_in_foreground 2>messages
   psmcfs unmount m
-  grep 'info: mounted' log
+  grep 'info: mounted' messages
 }

@@ -35,6 +35,17 @@ test_signals_commit_and_leave_no_mount_even_if_it_is_busy() {
   done
 }
 
+test_a_signal_finds_a_mount_whose_parent_was_renamed() {
+  format_mixed 1M
+  mkdir -p old/point
+  psmcfs mount img old/point -f &
+  await psmcfs info old/point
+  mv old new
+  kill $!
+  wait $!
+  not is_mounted new/point
+}
+
 test_a_command_straight_after_fusermount_sees_everything() {
   format_mixed 64M
   random_bytes 20M >data

@@ -50,10 +50,6 @@ test_system_calls() {
   psmcfs check img
 }
 
-describe() {
-  (cd "$1" && find . -printf '%p %y %m %U:%G %n %T@ %l\n' | sort && getfattr -Rhd -m - .)
-}
-
 test_every_kind_of_file_survives_a_remount() {
   mkdir -p source/folder
   (
@@ -73,7 +69,8 @@ test_every_kind_of_file_survives_a_remount() {
   psmcfs mount img m
   cp -a source m/
   remount
-  diff <(describe source) <(describe m/source)
+  describe_tree source >expected
+  describe_tree m/source | diff expected -
   equal "$(stat -c %t:%T m/source/device)" 1:3
 }
 

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::ErrorKind;
 use std::os::fd::AsFd;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
@@ -36,7 +36,7 @@ struct Mount {
     volume: RwLock<Option<Volume>>,
     is_closing: AtomicBool,
     link: Arc<Link>,
-    folder: PathBuf,
+    mounted: Mounted,
 }
 
 /// Serves `volume` on `folder` until it is unmounted or the process is told to end. Both paths are
@@ -65,16 +65,18 @@ pub(crate) fn serve(
             attach(adapter, &link, folder, &config, ending.clone())?;
         }
     }
+    let mounted = Mounted::on(folder)
+        .context("the mount is not in /proc/self/mountinfo")
+        .inspect_err(|_| drop(detach(folder, true)))?;
+    widen_readahead(&mounted);
     let (volume, is_closing) = (RwLock::new(Some(volume)), AtomicBool::new(false));
-    let mount = Arc::new(Mount { volume, is_closing, link, folder: folder.into() });
+    let mount = Arc::new(Mount { volume, is_closing, link, mounted });
     end_on_panic(Arc::clone(&mount));
     let start = || {
-        let mounted = Mounted::on(folder).context("the mount is not in /proc/self/mountinfo")?;
-        widen_readahead(&mounted);
         std::thread::Builder::new().name("signals".into()).spawn(move || {
             signals.forever().for_each(|signal| drop(ending.send(End::Signal(signal))));
         })?;
-        Server::start(&mounted, image, Arc::clone(&mount) as Arc<dyn Served>)
+        Server::start(&mount.mounted, image, Arc::clone(&mount) as Arc<dyn Served>)
     };
     let server = start().inspect_err(|_| mount.detach())?;
     on_ready();
@@ -147,10 +149,10 @@ impl Mount {
 
     fn detach(&self) {
         if self.is_attached()
-            && Mounted::on(&self.folder).is_some()
-            && let Err(error) = detach(&self.folder, true)
+            && let Some(folder) = self.mounted.present_folder()
+            && let Err(error) = detach(&folder, true)
         {
-            log::error!("cannot unmount {}: {error:#}", self.folder.display());
+            log::error!("cannot unmount {}: {error:#}", folder.display());
         }
     }
 
@@ -205,3 +207,6 @@ impl Served for Mount {
         self.volume.read().as_ref().map_or(Ok(()), Volume::commit)
     }
 }
+
+#[cfg(test)]
+mod tests;
