@@ -13,8 +13,8 @@ use crate::cell::Levels;
 use crate::code::block::{CodeName, MOST_CORRECTED};
 use crate::defects::MapError;
 use crate::device::{self, FormatOptions, Purpose};
-use crate::volume::Volume;
-use crate::{fs, medium};
+use crate::medium;
+use crate::volume::{Volume, is_worn_out};
 
 /// Make an image: an emulated chip with an empty filesystem or block device on it
 #[derive(clap::Args)]
@@ -98,8 +98,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         Some(device::Error::Refused(_)) => {
             anyhow::anyhow!("{error}; `psmcfs plan` shows which codes can")
         }
-        Some(device::Error::NoSpare) => anyhow::anyhow!(TOO_FRAIL),
-        _ if matches!(error.downcast_ref(), Some(fs::Error::WornOut)) => anyhow::anyhow!(TOO_FRAIL),
+        _ if is_worn_out(&error) => anyhow::anyhow!(TOO_FRAIL),
         _ => error.context(name()),
     })?;
     drop(working);

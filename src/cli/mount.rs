@@ -14,6 +14,7 @@ use nix::unistd;
 use super::conventions::{exit_code, fail, wrong_call};
 use super::logging;
 use super::target::refuse_if_mounted;
+use crate::medium::is_image;
 use crate::mount::{MountOptions, Mounted, serve, unmount};
 use crate::volume::Volume;
 
@@ -51,8 +52,7 @@ pub(super) struct UnmountArguments {
 }
 
 pub(super) fn run_unmount(arguments: &UnmountArguments) -> Result<()> {
-    unmount(&arguments.folder)
-        .with_context(|| format!("cannot unmount {}", arguments.folder.display()))
+    unmount(&arguments.folder).with_context(|| arguments.folder.display().to_string())
 }
 
 pub(super) fn run(arguments: &Arguments) -> ExitCode {
@@ -124,6 +124,7 @@ fn run_here(arguments: &Arguments) -> Result<()> {
 }
 
 fn writable_log(path: &Path) -> Result<PathBuf> {
+    ensure!(!is_image(path), "{} is a psmcfs image; choose another log file", path.display());
     let opened = File::options().append(true).create(true).open(path);
     opened.and_then(|_| path.canonicalize()).with_context(|| format!("log file {}", path.display()))
 }

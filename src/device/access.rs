@@ -3,6 +3,8 @@
 //! Each has a slow half that codes and a quick half that touches the map, so that a caller can
 //! hold its own lock over the quick half alone.
 
+use std::ops::Range;
+
 use parking_lot::RwLockReadGuard;
 
 use super::entry::{Entry, Kind, Mirror};
@@ -50,10 +52,24 @@ impl Books {
         self.used -= u64::from(old != Entry::EMPTY);
     }
 
+    /// The first of these blocks that is in use, or that is not, at a cost that follows the data.
+    fn first_in(&self, mut blocks: Range<u64>, in_use: bool) -> Option<LogicalBlock> {
+        while let Some(block) = blocks.next().map(LogicalBlock) {
+            if (self.entry(block) != Entry::EMPTY) == in_use {
+                return Some(block);
+            }
+            if in_use && !blocks.is_empty() && blocks.start.is_multiple_of(LEAF_WORDS) {
+                blocks.start = self.map.next_leaf(blocks.start / LEAF_WORDS)? * LEAF_WORDS;
+            }
+        }
+        None
+    }
+
     fn install(&mut self, writes: impl Iterator<Item = (LogicalBlock, Entry)>) {
         for (block, entry) in writes {
             self.set_entry(block, entry);
             self.writes_since_levelling += 1;
+            self.changes[0] += 1;
         }
     }
 }
@@ -117,11 +133,8 @@ impl Device {
         self.check_range(first, count)?;
         let (mut next, end) = (first.0, first.0 + count);
         loop {
-            let leaf = self.books.lock().map.next_leaf(next / LEAF_WORDS);
-            next = next.max(leaf.map_or(end, |leaf| leaf * LEAF_WORDS));
-            if next >= end {
-                return Ok(());
-            }
+            let Some(used) = self.books.lock().first_in(next..end, true) else { return Ok(()) };
+            next = used.0;
             let count = (end - next).min(LEAF_WORDS - next % LEAF_WORDS);
             self.with_room(|| self.discard(LogicalBlock(next), count))?;
             next += count;
@@ -181,10 +194,12 @@ impl Device {
         self.check_writable()?;
         self.check_range(first, count)?;
         let mut books = self.books.lock();
-        for block in (first.0..first.0 + count).map(LogicalBlock) {
-            if books.entry(block) != Entry::EMPTY {
-                books.set_entry(block, Entry::EMPTY);
-            }
+        let end = first.0 + count;
+        let mut next = first;
+        while let Some(block) = books.first_in(next.0..end, true) {
+            books.set_entry(block, Entry::EMPTY);
+            books.changes[0] += 1;
+            next = LogicalBlock(block.0 + 1);
         }
         Ok(())
     }
@@ -210,18 +225,7 @@ impl Device {
 
     /// The first block from `start` on that is in use, or that is not.
     pub(crate) fn seek(&self, start: LogicalBlock, in_use: bool) -> Option<LogicalBlock> {
-        let books = self.books.lock();
-        let mut block = start.0;
-        while block < self.blocks() {
-            if (books.entry(LogicalBlock(block)) != Entry::EMPTY) == in_use {
-                return Some(LogicalBlock(block));
-            }
-            block += 1;
-            if in_use && block.is_multiple_of(LEAF_WORDS) {
-                block = books.map.next_leaf(block / LEAF_WORDS)? * LEAF_WORDS;
-            }
-        }
-        None
+        self.books.lock().first_in(start.0..self.blocks(), in_use)
     }
 }
 

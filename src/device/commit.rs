@@ -8,7 +8,7 @@ use parking_lot::MutexGuard;
 
 use super::Device;
 use super::entry::{Kind, Mirror};
-use super::error::Result;
+use super::error::{Error, Result};
 use super::journal::Journal;
 use super::record::Record;
 use super::table::Table;
@@ -27,7 +27,7 @@ impl Demand {
     /// The physical blocks that this demand and the commit take together.
     pub(super) fn blocks(self, map: &Table) -> u64 {
         /// Commit records, and the table of retired blocks.
-        const BOOKKEEPING: u64 = 12;
+        const BOOKKEEPING: u64 = 16;
         let changes = self.metadata_blocks + 2 * self.runs;
         let blocks = self.metadata_blocks + map.blocks_to_save(changes) + BOOKKEEPING;
         // Even a block that has been tried can fail for some data.
@@ -43,6 +43,7 @@ pub(crate) struct Commit<'a> {
     record: Record,
     /// How many of the map's and the retired table's superseded blocks this commit frees.
     freed: [usize; 2],
+    changes: u64,
 }
 
 impl Device {
@@ -94,7 +95,7 @@ impl Device {
             ..Record::default()
         };
         let freed = [&books.map, &books.retired].map(|table| table.superseded.len());
-        Ok(Commit { device: self, journal, record, freed })
+        Ok(Commit { device: self, journal, record, freed, changes: books.changes[0] })
     }
 
     /// The last commit. It leaves a record that the next mount finds without following a chain.
@@ -102,6 +103,17 @@ impl Device {
         if self.is_read_only() {
             return Ok(());
         }
+        match self.commit_for_good() {
+            Err(Error::NoSpare) if matches!(self.books.lock().changes, [now, then] if now == then) =>
+            {
+                log::warn!("the medium is worn out; its contents are as they were");
+                Ok(())
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn commit_for_good(&self) -> Result<()> {
         let mut commit = self.begin_commit()?;
         commit.journal.wants_anchor |= commit.has_changes() || !commit.journal.is_anchored();
         commit.make_durable()?;
@@ -146,6 +158,7 @@ impl Commit<'_> {
         }
         {
             let mut books = device.books.lock();
+            books.changes[1] = self.changes;
             freed.extend(books.map.superseded.drain(..self.freed[0]));
             freed.extend(books.retired.superseded.drain(..self.freed[1]));
         }

@@ -93,10 +93,10 @@ pub struct Device {
 /// Damage to the device's own structures, as found on opening.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Losses {
-    /// Parts of the block map of which no copy is left.
-    pub(crate) map_nodes: u64,
-    /// Nodes of which only the second copy, or a corrected one, could be read.
-    pub(crate) has_decayed_nodes: bool,
+    /// No copy is left of some part of the block map.
+    pub(crate) has_map_part_lost: bool,
+    /// The tables have lost something that costs no data.
+    pub(crate) has_bad_table_copy: bool,
     pub(crate) has_latest_commit_lost: bool,
 }
 
@@ -107,6 +107,8 @@ struct Books {
     /// A bit for each physical block.
     retired: Table,
     used: u64,
+    /// How often the layer above has changed a block, and how often as of the last commit.
+    changes: [u64; 2],
     counters: Counters,
     demand: Demand,
     levelling_cursor: u64,
@@ -153,12 +155,14 @@ impl Device {
         journal.claim_blocks(&mut space);
         let mut map = Table::new(settings.blocks(), Entry::LOST.0);
         space.promised = ASSURED_STEP.blocks(&map);
-        let lost_nodes = map.load(record.map_root, &store, &mut space)?;
+        let of_map = map.load(record.map_root, &store, &mut space)?;
         let mut retired = Table::new(blocks.div_ceil(64), 0);
-        retired.load(record.retired_root, &store, &mut space)?;
+        let of_retired = retired.load(record.retired_root, &store, &mut space)?;
         let losses = Losses {
-            map_nodes: lost_nodes,
-            has_decayed_nodes: map.is_dirty() || retired.is_dirty(),
+            has_map_part_lost: of_map.has_lost_node,
+            has_bad_table_copy: of_map.has_bad_copy
+                || of_retired.has_bad_copy
+                || of_retired.has_lost_node,
             has_latest_commit_lost: record.is_superseded,
         };
         journal.wants_anchor |= record.is_superseded;
@@ -176,6 +180,7 @@ impl Device {
             map,
             retired,
             used,
+            changes: [0; 2],
             counters: record.counters,
             demand: Demand::default(),
             levelling_cursor: record.levelling_cursor,

@@ -90,7 +90,7 @@ impl Device {
             let guard = self.readers.read();
             let nodes = table(&mut self.books.lock()).stored_nodes();
             for (tier, index, copies) in nodes {
-                for copy in copies {
+                for copy in copies.into_iter().filter(|&copy| copy != Entry::EMPTY) {
                     let reading = self.store.get_one(copy, Scrutiny::EveryCell, &mut block)?;
                     scan.count(reading);
                     scan.bad_table_copies += u64::from(reading == Reading::Unreadable);

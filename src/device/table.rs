@@ -1,7 +1,7 @@
 //! A sparse table of words, held in memory as the tree of 4 KiB nodes in which it is stored.
 //!
-//! A leaf has 512 words. An inner node has, for each of 256 children, the entries of its two
-//! copies. A node that is absent is all empty, or all lost if its parent says so.
+//! A leaf has 512 words. An inner node has, for each of 128 children, the entries of its
+//! copies: two of a leaf, and four of an inner node, whose loss would cost so much more. A node that is absent is all empty, or all lost if its parent says so.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -9,10 +9,16 @@ use super::entry::Entry;
 use crate::medium::PhysicalBlock;
 
 pub(super) const LEAF_WORDS: u64 = 512;
-pub(super) const CHILDREN: u64 = LEAF_WORDS / 2;
+pub(super) const CHILDREN: u64 = LEAF_WORDS / MOST_COPIES as u64;
+const MOST_COPIES: usize = 4;
 
 pub(super) type Node = [u64; LEAF_WORDS as usize];
-pub(super) type Copies = [Entry; 2];
+/// Those not needed are empty.
+pub(super) type Copies = [Entry; MOST_COPIES];
+
+pub(super) fn copies_in(tier: usize) -> usize {
+    if tier == 0 { 2 } else { MOST_COPIES }
+}
 
 #[derive(Default)]
 pub(super) struct Tier {
@@ -42,23 +48,19 @@ impl Table {
         Self { length, lost_word, tiers, root: Copies::default(), superseded: Vec::new() }
     }
 
-    pub(super) fn is_dirty(&self) -> bool {
-        self.tiers.iter().any(|tier| !tier.dirty.is_empty())
-    }
-
     /// The most blocks that saving takes after this many more words have changed.
     pub(super) fn blocks_to_save(&self, changes: u64) -> u64 {
         let nodes = |tier: &Tier| tier.width.min(changes.saturating_add(tier.dirty.len() as u64));
-        2 * self.tiers.iter().map(nodes).sum::<u64>()
+        self.tiers.iter().enumerate().map(|(at, tier)| copies_in(at) as u64 * nodes(tier)).sum()
     }
 
     pub(super) fn copies_of(&self, tier: usize, index: u64) -> Copies {
         if tier + 1 == self.tiers.len() {
             return self.root;
         }
-        let (parent, slot) = (index / CHILDREN, 2 * (index % CHILDREN) as usize);
+        let (parent, slot) = (index / CHILDREN, MOST_COPIES * (index % CHILDREN) as usize);
         match self.tiers[tier + 1].nodes.get(&parent) {
-            Some(node) => [Entry(node[slot]), Entry(node[slot + 1])],
+            Some(node) => std::array::from_fn(|copy| Entry(node[slot + copy])),
             None => self.copies_of(tier + 1, parent),
         }
     }
@@ -67,8 +69,8 @@ impl Table {
         if tier + 1 == self.tiers.len() {
             self.root = copies;
         } else {
-            let slot = 2 * (index % CHILDREN) as usize;
-            self.node_mut(tier + 1, index / CHILDREN)[slot..slot + 2]
+            let slot = MOST_COPIES * (index % CHILDREN) as usize;
+            self.node_mut(tier + 1, index / CHILDREN)[slot..slot + MOST_COPIES]
                 .copy_from_slice(&copies.map(|it| it.0));
         }
     }

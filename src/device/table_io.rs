@@ -6,16 +6,28 @@ use super::error::Result;
 use super::placing::Claim;
 use super::space::Space;
 use super::store::{Reading, Store};
-use super::table::{CHILDREN, Copies, Node, Table};
+use super::table::{CHILDREN, Copies, Node, Table, copies_in};
 use crate::code::block::{BLOCK_BYTES, Block, Scrutiny};
 
 /// Nodes are stored this many at a time, which bounds the copy that is made of them.
 const SAVED_TOGETHER: usize = 256;
 
+/// Copies that could be corrected do not count.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Damage {
+    pub(super) has_lost_node: bool,
+    pub(super) has_bad_copy: bool,
+}
+
 impl Table {
-    /// Claims the nodes' blocks in `space`, and counts the nodes of which no copy is left.
+    /// Claims the nodes' blocks in `space`, and tells what was damaged.
     /// A node with a bad copy is left dirty, so that the next commit replaces it.
-    pub(super) fn load(&mut self, root: Copies, store: &Store, space: &mut Space) -> Result<u64> {
+    pub(super) fn load(
+        &mut self,
+        root: Copies,
+        store: &Store,
+        space: &mut Space,
+    ) -> Result<Damage> {
         self.root = root;
         self.load_node(self.tiers.len() - 1, 0, store, space)
     }
@@ -26,19 +38,23 @@ impl Table {
         index: u64,
         store: &Store,
         space: &mut Space,
-    ) -> Result<u64> {
+    ) -> Result<Damage> {
         let copies = self.copies_of(tier, index);
-        if copies == Copies::default() || copies == [Entry::LOST; 2] {
-            return Ok(0);
+        if copies.iter().all(|copy| copy.place().is_none()) {
+            return Ok(Damage::default());
         }
         // A block is claimed only once, so no image can make this loop or read one twice.
-        let owned = copies.map(|copy| {
-            if copy.place().is_some_and(|it| space.claim(it)) { copy } else { Entry::LOST }
+        let owned = copies.map(|copy| match copy.place() {
+            Some(place) if !space.claim(place) => Entry::LOST,
+            _ => copy,
         });
-        let mut block = [0; BLOCK_BYTES];
-        let first = store.get_one(owned[0], Scrutiny::Data, &mut block)?;
-        let is_lost = first == Reading::Unreadable
-            && store.get_one(owned[1], Scrutiny::Data, &mut block)? == Reading::Unreadable;
+        let (mut block, mut readings) = ([0; BLOCK_BYTES], Vec::new());
+        for &copy in owned.iter().filter(|&&copy| copy != Entry::EMPTY) {
+            if readings.iter().all(|&reading| reading == Reading::Unreadable) {
+                readings.push(store.get_one(copy, Scrutiny::Data, &mut block)?);
+            }
+        }
+        let (first, is_lost) = (readings[0], readings.last() == Some(&Reading::Unreadable));
         if !is_lost {
             self.tiers[tier].nodes.insert(index, Box::new(bytemuck::pod_read_unaligned(&block)));
         }
@@ -48,13 +64,16 @@ impl Table {
         if owned != copies || first != Reading::Clean {
             self.node_mut(tier, index);
         }
-        let mut lost = u64::from(is_lost);
+        let has_bad_copy = owned != copies || first == Reading::Unreadable;
+        let mut damage = Damage { has_lost_node: is_lost, has_bad_copy: has_bad_copy && !is_lost };
         if let Some(below) = tier.checked_sub(1) {
             for child in index * CHILDREN..self.tiers[below].width.min((index + 1) * CHILDREN) {
-                lost += self.load_node(below, child, store, space)?;
+                let found = self.load_node(below, child, store, space)?;
+                damage.has_lost_node |= found.has_lost_node;
+                damage.has_bad_copy |= found.has_bad_copy;
             }
         }
-        Ok(lost)
+        Ok(damage)
     }
 }
 
@@ -74,13 +93,15 @@ impl Device {
                 let nodes = &table.tiers[tier].nodes;
                 let blocks: Vec<Block> =
                     indices.iter().map(|it| bytemuck::cast(*nodes[it])).collect();
-                let place =
-                    |mirror| self.place_all(&blocks, Kind::Metadata(mirror), Claim::Promised);
-                let firsts = place(Mirror::First)?;
-                let seconds =
-                    place(Mirror::Second).inspect_err(|_| self.abandon(firsts.clone()))?;
-                for ((&index, first), second) in indices.iter().zip(firsts).zip(seconds) {
-                    supersede(table, tier, index, [first, second]);
+                let mut stored = vec![Copies::default(); indices.len()];
+                for (copy, mirror) in (0..copies_in(tier)).zip(Mirror::BOTH.into_iter().cycle()) {
+                    let entries =
+                        (self.place_all(&blocks, Kind::Metadata(mirror), Claim::Promised))
+                            .inspect_err(|_| self.abandon(stored.concat()))?;
+                    stored.iter_mut().zip(entries).for_each(|(copies, entry)| copies[copy] = entry);
+                }
+                for (&index, copies) in indices.iter().zip(stored) {
+                    supersede(table, tier, index, copies);
                 }
             }
         }

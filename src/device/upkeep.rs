@@ -127,7 +127,7 @@ impl Device {
 
     /// A leaf of the map moves by being stored again in the next commit.
     fn dirty_if_cold(&self, leaf: u64, is_cold: impl Fn(Entry) -> Result<bool>) -> Result<bool> {
-        let [first, second] = self.books.lock().map.copies_of(0, leaf);
+        let [first, second, ..] = self.books.lock().map.copies_of(0, leaf);
         let moves = (is_cold(first)? || is_cold(second)?) && self.reserve_for_upkeep(1);
         if moves {
             self.books.lock().map.node_mut(0, leaf);

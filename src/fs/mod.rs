@@ -84,6 +84,8 @@ pub(crate) struct Usage {
     /// The free blocks that file data may take.
     pub(crate) available_blocks: u64,
     pub(crate) inodes: u64,
+    /// Deleted files that are still referenced, and truncations under way.
+    pub(crate) unfinished_inodes: u64,
     /// An estimate: inodes take space as they come.
     pub(crate) free_inodes: u64,
 }
@@ -143,6 +145,7 @@ impl Filesystem {
             free_blocks: space.free_blocks(),
             available_blocks: space.available_blocks(),
             inodes: superblock.inodes,
+            unfinished_inodes: superblock.unfinished_inodes,
             free_inodes: space.available_blocks() * INODES_PER_BLOCK,
         }
     }

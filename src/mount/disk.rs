@@ -11,7 +11,7 @@ use fuser::{
 };
 use parking_lot::Mutex;
 
-use super::kernel::{Link, READ_BUFFER, answer, blank_attr, negotiate, reply_seek};
+use super::kernel::{Link, READ_BUFFER, answer, blank_attr, is_synchronous, negotiate, reply_seek};
 use crate::code::block::BLOCK_BYTES;
 use crate::fs::{self, Allocation};
 use crate::volume::Disk;
@@ -138,17 +138,18 @@ impl fuser::Filesystem for DiskAdapter {
         offset: u64,
         data: &[u8],
         _: WriteFlags,
-        _: OpenFlags,
+        opened: OpenFlags,
         _: Option<LockOwner>,
         reply: ReplyWrite,
     ) {
         let _turn = self.link.turns.for_bytes(data.len());
-        match self.disk.clip(offset, data.len() as u64).count() {
-            0 => reply.error(Errno::ENOSPC),
-            length => {
-                answer!(reply, self.disk.write(offset, &data[..length]), () => reply.written(length as u32))
-            }
+        let length = self.disk.clip(offset, data.len() as u64).count();
+        if length == 0 {
+            return reply.error(Errno::ENOSPC);
         }
+        let settle = |()| if is_synchronous(opened) { self.disk.device().commit() } else { Ok(()) };
+        let written = self.disk.write(offset, &data[..length]).and_then(settle);
+        answer!(reply, written, () => reply.written(length as u32));
     }
 
     fn fsync(&self, _: &Request, _: INodeNo, _: FileHandle, _: bool, reply: ReplyEmpty) {

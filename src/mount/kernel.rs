@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::time::{Duration, UNIX_EPOCH};
 
-use fuser::{Errno, FileAttr, FileType, INodeNo, InitFlags, KernelConfig, ReplyLseek};
+use fuser::{Errno, FileAttr, FileType, INodeNo, InitFlags, KernelConfig, OpenFlags, ReplyLseek};
 
 use super::behind::Behind;
 use super::page_cache::PageCache;
@@ -39,6 +39,12 @@ pub(super) fn negotiate(config: &mut KernelConfig, mut wanted: InitFlags, writeb
         config.set_max_write(MOST_WRITE_BYTES).err(),
     );
     log::debug!("capabilities refused, and largest write if refused: {refusals:?}");
+}
+
+/// Whether a write must be durable before its reply. The kernel sends no fsync after one that
+/// goes past its cache.
+pub(super) fn is_synchronous(opened: OpenFlags) -> bool {
+    opened.0 & libc::O_DSYNC != 0
 }
 
 /// An errno cannot tell why the medium or the host failed, so that goes to the log.

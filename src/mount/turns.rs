@@ -12,7 +12,7 @@ use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
-use parking_lot::{Condvar, Mutex, MutexGuard};
+use parking_lot::{Condvar, Mutex, MutexGuard, RwLock, RwLockReadGuard};
 
 /// Bounds the delay if a request that seemed short is not, and at the end of the session.
 const LONGEST_ASIDE: Duration = Duration::from_millis(5);
@@ -24,6 +24,8 @@ pub(super) struct Turns {
     channel: OnceLock<OwnedFd>,
     state: Mutex<State>,
     needed: Condvar,
+    /// Each turn holds it shared.
+    gate: RwLock<()>,
 }
 
 struct State {
@@ -43,7 +45,10 @@ enum Vigil {
 }
 
 /// A request being served. Drop it after the reply.
-pub(super) struct Turn<'a>(&'a Turns);
+pub(super) struct Turn<'a> {
+    turns: &'a Turns,
+    passage: Option<RwLockReadGuard<'a, ()>>,
+}
 
 impl Turns {
     pub(super) fn new(workers: usize) -> Self {
@@ -56,7 +61,7 @@ impl Turns {
             last_request: Instant::now(),
             vigil,
         });
-        Self { channel: OnceLock::new(), state, needed: Condvar::new() }
+        Self { channel: OnceLock::new(), state, needed: Condvar::new(), gate: RwLock::new(()) }
     }
 
     /// Must be called before the first request is served.
@@ -98,7 +103,13 @@ impl Turns {
                 self.needed.notify_one();
             }
         }
-        Turn(self)
+        drop(state);
+        Turn { turns: self, passage: Some(self.gate.read()) }
+    }
+
+    /// Waits for the requests under way, and lets no other begin for as long as the process lives.
+    pub(super) fn stop(&self) {
+        std::mem::forget(self.gate.write());
     }
 
     fn stand_aside(&self, mut state: MutexGuard<'_, State>) {
@@ -134,7 +145,8 @@ impl Turns {
 
 impl Drop for Turn<'_> {
     fn drop(&mut self) {
-        let state = self.0.state.lock();
-        if state.listening > 0 { self.0.stand_aside(state) } else { self.0.watch(state) }
+        self.passage = None;
+        let state = self.turns.state.lock();
+        if state.listening > 0 { self.turns.stand_aside(state) } else { self.turns.watch(state) }
     }
 }

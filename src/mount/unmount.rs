@@ -9,7 +9,7 @@ use nix::mount::{MntFlags, umount2};
 
 use super::{Connection, Mounted};
 
-const BUSY: &str = "it is busy: a program has a file open there or works in it, or a loop device \
+const BUSY: &str = "cannot unmount, it is busy: a program has a file open there or works in it, or a loop device \
                     uses it; `fuser -vm` on the folder lists the programs";
 
 pub(crate) fn unmount(folder: &Path) -> Result<()> {
@@ -26,9 +26,13 @@ pub(crate) fn unmount(folder: &Path) -> Result<()> {
     }
 }
 
-/// A lazy detach succeeds even while the mount is busy.
+/// A lazy detach succeeds even while the mount is busy. Root's also fails the requests that are
+/// waiting, one of which may hold a page that a thread of this process needs in order to end.
 pub(super) fn detach(folder: &Path, is_lazy: bool) -> Result<()> {
-    match umount2(folder, if is_lazy { MntFlags::MNT_DETACH } else { MntFlags::empty() }) {
+    match umount2(
+        folder,
+        if is_lazy { MntFlags::MNT_DETACH | MntFlags::MNT_FORCE } else { MntFlags::empty() },
+    ) {
         Ok(()) => return Ok(()),
         Err(Errno::EBUSY) => bail!(BUSY),
         Err(Errno::EPERM) => {}

@@ -75,13 +75,10 @@ impl Verdict {
                 "the latest commit is lost; a repair goes back to an earlier one",
             ),
             (
-                losses.map_nodes > 0,
+                losses.has_map_part_lost,
                 "a part of the block map is lost, and with it the blocks it listed",
             ),
-            (
-                losses.has_decayed_nodes && losses.map_nodes == 0,
-                "one copy of a part of the block map is damaged",
-            ),
+            (losses.has_bad_table_copy, "one copy of a part of the block map is damaged"),
         ];
         self.problems.extend(findings.into_iter().filter(|it| it.0).map(|it| it.1.to_owned()));
         if device.has_thin_records() {

@@ -19,13 +19,18 @@ pub(crate) use self::disk::Disk;
 pub(crate) use self::info::Info;
 pub(crate) use self::request::{Progress, Request, Response};
 pub(crate) use self::scrub::Scrub;
-use crate::device::{Device, FormatOptions, Purpose};
-use crate::fs::{Filesystem, Owner};
+use crate::device::{self, Device, FormatOptions, Purpose};
+use crate::fs::{self, Filesystem, Owner};
 use crate::medium::Access;
 
 pub(crate) enum Volume {
     Files(Arc<Filesystem>),
     Disk(Arc<Disk>),
+}
+
+pub(crate) fn is_worn_out(error: &anyhow::Error) -> bool {
+    matches!(error.downcast_ref(), Some(device::Error::NoSpare))
+        || matches!(error.downcast_ref(), Some(fs::Error::WornOut))
 }
 
 impl Volume {
@@ -44,7 +49,7 @@ impl Volume {
     }
 
     fn on(device: Device) -> Result<Self> {
-        if device.losses().map_nodes > 0 {
+        if device.losses().has_map_part_lost {
             log::warn!("a part of the block map is lost; `psmcfs check` tells what it held");
         }
         Ok(match device.purpose() {

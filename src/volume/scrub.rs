@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 use serde::{Deserialize, Serialize};
 
-use super::{Progress, Volume};
+use super::{Progress, Volume, is_worn_out};
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Scrub {
@@ -23,7 +23,9 @@ impl Volume {
     pub(super) fn scrub(&self, progress: Progress<'_>) -> Result<Scrub> {
         let device = self.device();
         ensure!(!device.is_read_only(), "a read-only mount cannot be scrubbed; unmount it first");
-        let mut scan = device.scan(&|| self.commit(), progress)?;
+        // The summary matters most on a medium that takes no more writes.
+        let unless_worn_out = |error| if is_worn_out(&error) { Ok(()) } else { Err(error) };
+        let mut scan = device.scan(&|| self.commit().or_else(unless_worn_out), progress)?;
         let mut scrub = Scrub {
             checked_blocks: scan.checked_blocks,
             corrected_blocks: scan.corrected_blocks,
@@ -33,14 +35,20 @@ impl Volume {
             ..Scrub::default()
         };
         if let Self::Files(files) = self {
-            scrub.restored_copies += files.scrub_metadata()?.rewritten;
+            match files.scrub_metadata() {
+                Ok(metadata) => scrub.restored_copies += metadata.rewritten,
+                Err(error) => unless_worn_out(error.into())?,
+            }
             // Those with a good copy are whole again, and others may have been overwritten since.
             scan.unreadable.retain(|&block| device.read_block(block, &mut [0; _]).is_err());
             scrub.damaged_files = files.files_holding(&scan.unreadable)?;
         }
         scrub.unreadable_blocks = scan.unreadable.len() as u64;
         device.renew_records();
-        self.commit()?;
+        if let Err(error) = self.commit() {
+            unless_worn_out(error)?;
+            scrub.not_rewritten_blocks = scrub.corrected_blocks;
+        }
         Ok(scrub)
     }
 }

@@ -58,7 +58,9 @@ fn no_single_block_takes_others_with_it() {
     device.commit().unwrap();
     let nodes = device.books.lock().map.stored_nodes();
     let mut places = device.journal.lock().places().concat();
-    places.extend(nodes.iter().flat_map(|(.., copies)| copies.map(|copy| copy.place().unwrap())));
+    places.extend(
+        nodes.iter().flat_map(|(.., copies)| copies.iter().filter_map(|copy| copy.place())),
+    );
     drop(device);
     let whole = std::fs::read(&path).unwrap();
     for place in places {
@@ -78,10 +80,10 @@ fn a_lost_part_of_the_map_fails_until_it_is_overwritten() {
         let versions = fill(&device, &mut random);
         device.close().unwrap();
         let copies = device.books.lock().map.copies_of(tier, 0);
-        copies.iter().for_each(|copy| erase(&device, copy.place().unwrap()));
+        copies.into_iter().filter_map(Entry::place).for_each(|place| erase(&device, place));
         drop(device);
         let device = Device::open(&path, Access::ReadWrite).unwrap();
-        assert_eq!(device.losses().map_nodes, 1);
+        assert!(device.losses().has_map_part_lost);
         write(&device, 5, &[versions[5]]).unwrap();
         device.close().unwrap();
         drop(device);

@@ -3,6 +3,7 @@
 //! The kernel is told that opening a file needs no request, so
 //! an unlinked file lives until the kernel forgets its inode.
 
+mod reclaiming;
 mod streams;
 mod translate;
 mod writing;
@@ -20,10 +21,11 @@ use fuser::{
     ReplyWrite, ReplyXattr, Request, TimeOrNow, WriteFlags,
 };
 
+use self::reclaiming::Reclaiming;
 use self::streams::Streams;
 use self::translate::{file_attr, file_type, unknown_attr, without_set_id};
 use self::writing::Write;
-use super::kernel::{CACHE_TIME, Link, READ_BUFFER, answer, negotiate, reply_seek};
+use super::kernel::{CACHE_TIME, Link, READ_BUFFER, answer, is_synchronous, negotiate, reply_seek};
 use super::turns::Turn;
 use crate::code::block::BLOCK_BYTES;
 use crate::fs::{
@@ -38,11 +40,13 @@ pub(super) struct FilesAdapter {
     link: Arc<Link>,
     capabilities: InitFlags,
     streams: Streams,
+    reclaiming: Reclaiming,
 }
 
 impl FilesAdapter {
     pub(super) fn new(files: Arc<Filesystem>, link: Arc<Link>) -> Self {
-        Self { files, link, capabilities: InitFlags::empty(), streams: Streams::default() }
+        let (streams, reclaiming) = Default::default();
+        Self { files, link, capabilities: InitFlags::empty(), streams, reclaiming }
     }
 
     /// A kernel that has the capability takes ENOSYS to mean that it need never ask again.
@@ -52,6 +56,10 @@ impl FilesAdapter {
         } else {
             reply.opened(FileHandle(0), fuser::FopenFlags::FOPEN_KEEP_CACHE);
         }
+    }
+
+    fn taking_space<T>(&self, take: impl Fn() -> fs::Result<T>) -> fs::Result<T> {
+        self.reclaiming.taking(&self.files, take)
     }
 
     /// Begins a short request, which sees every write that has been acknowledged.
@@ -169,7 +177,9 @@ impl fuser::Filesystem for FilesAdapter {
         let _turn = self.begin();
         let owner = translate::owner(owner);
         let create = |kind| {
-            self.files.create(parent.0, name.as_bytes(), NewFile { kind, mode, owner, rdev })
+            self.taking_space(|| {
+                self.files.create(parent.0, name.as_bytes(), NewFile { kind, mode, owner, rdev })
+            })
         };
         reply_entry(Kind::of_mode(mode).and_then(create), reply);
     }
@@ -188,7 +198,7 @@ impl fuser::Filesystem for FilesAdapter {
     ) {
         let _turn = self.begin();
         let new = NewFile { kind: Kind::File, mode, owner: translate::owner(owner), rdev: 0 };
-        answer!(reply, self.files.create(parent.0, name.as_bytes(), new), made => {
+        answer!(reply, self.taking_space(|| self.files.create(parent.0, name.as_bytes(), new)), made => {
             let may_stream = !self.link.writeback && self.capabilities.contains(Streams::NEEDS);
             let (handle, how) = self.streams.open_new(INodeNo(made.inode), flags, may_stream);
             reply.created(&CACHE_TIME, &file_attr(&made), GENERATION, handle, how);
@@ -222,12 +232,15 @@ impl fuser::Filesystem for FilesAdapter {
     ) {
         let _turn = self.begin();
         let new = NewFile { kind: Kind::Directory, mode, owner: translate::owner(owner), rdev: 0 };
-        reply_entry(self.files.create(parent.0, name.as_bytes(), new), reply);
+        reply_entry(self.taking_space(|| self.files.create(parent.0, name.as_bytes(), new)), reply);
     }
 
     fn unlink(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
         let _turn = self.begin();
-        answer!(reply, self.files.unlink(parent.0, name.as_bytes()));
+        answer!(
+            reply,
+            self.reclaiming.deleting(&self.files, || self.files.unlink(parent.0, name.as_bytes()))
+        );
     }
 
     fn rmdir(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
@@ -246,7 +259,10 @@ impl fuser::Filesystem for FilesAdapter {
     ) {
         let _turn = self.begin();
         let (target, owner) = (target.as_os_str().as_bytes(), translate::owner(owner));
-        reply_entry(self.files.symlink(parent.0, name.as_bytes(), target, owner), reply);
+        reply_entry(
+            self.taking_space(|| self.files.symlink(parent.0, name.as_bytes(), target, owner)),
+            reply,
+        );
     }
 
     fn rename(
@@ -264,13 +280,18 @@ impl fuser::Filesystem for FilesAdapter {
         let (from, to) = ((parent.0, name.as_bytes()), (new_parent.0, new_name.as_bytes()));
         answer!(
             reply,
-            Rename::of_flags(flags.bits()).and_then(|how| self.files.rename(from, to, how))
+            Rename::of_flags(flags.bits()).and_then(|how| self
+                .reclaiming
+                .deleting(&self.files, || self.files.rename(from, to, how)))
         );
     }
 
     fn link(&self, _: &Request, inode: INodeNo, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
         let _turn = self.begin();
-        reply_entry(self.files.link(inode.0, parent.0, name.as_bytes()), reply);
+        reply_entry(
+            self.taking_space(|| self.files.link(inode.0, parent.0, name.as_bytes())),
+            reply,
+        );
     }
 
     fn open(&self, _: &Request, _: INodeNo, _: OpenFlags, _: bool, reply: ReplyOpen) {
@@ -309,12 +330,13 @@ impl fuser::Filesystem for FilesAdapter {
         offset: u64,
         data: &[u8],
         flags: WriteFlags,
-        _: OpenFlags,
+        opened: OpenFlags,
         _: Option<LockOwner>,
         reply: ReplyWrite,
     ) {
         let _turn = self.link.turns.for_bytes(data.len());
-        self.serve_write(&Write { inode, handle, offset, data, flags }, reply);
+        let is_synchronous = is_synchronous(opened);
+        self.serve_write(&Write { inode, handle, offset, data, flags, is_synchronous }, reply);
     }
 
     fn fsync(&self, _: &Request, inode: INodeNo, _: FileHandle, _: bool, reply: ReplyEmpty) {
@@ -371,7 +393,7 @@ impl fuser::Filesystem for FilesAdapter {
 
     fn statfs(&self, _: &Request, _: INodeNo, reply: ReplyStatfs) {
         let _turn = self.begin();
-        let (usage, block) = (self.files.usage(), BLOCK_BYTES as u32);
+        let (usage, block) = (self.reclaiming.usage(&self.files), BLOCK_BYTES as u32);
         let (inodes, name_bytes) = (usage.inodes + usage.free_inodes, fs::MAX_NAME_BYTES as u32);
         let (free, available) = (usage.free_blocks, usage.available_blocks);
         reply.statfs(
@@ -397,7 +419,10 @@ impl fuser::Filesystem for FilesAdapter {
         reply: ReplyEmpty,
     ) {
         let _turn = self.begin();
-        let set = |how| self.files.set_xattr(inode.0, name.as_bytes(), value, how);
+        // A stream's next write must then look for file capabilities to drop.
+        self.streams.share(inode);
+        let set =
+            |how| self.taking_space(|| self.files.set_xattr(inode.0, name.as_bytes(), value, how));
         answer!(reply, SetXattr::of_flags(flags).and_then(set));
     }
 
@@ -430,8 +455,9 @@ impl fuser::Filesystem for FilesAdapter {
         let _bar = self.link.behind.bar();
         answer!(
             reply,
-            Allocation::of_mode(mode)
-                .and_then(|how| self.files.allocate(inode.0, offset, length, how))
+            Allocation::of_mode(mode).and_then(
+                |how| self.taking_space(|| self.files.allocate(inode.0, offset, length, how))
+            )
         );
     }
 

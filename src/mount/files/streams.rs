@@ -44,6 +44,10 @@ impl Streams {
         if handle != STREAM {
             self.share(inode);
         }
+        self.is_shared_stream(inode, handle)
+    }
+
+    pub(super) fn is_shared_stream(&self, inode: INodeNo, handle: FileHandle) -> bool {
         handle == STREAM && !self.private.lock().contains(&inode)
     }
 }

@@ -7,7 +7,7 @@ use super::streams::STREAM;
 use super::translate::without_set_id;
 use crate::code::block::BLOCK_BYTES;
 use crate::fs::{self, Changes};
-use crate::mount::kernel::errno;
+use crate::mount::kernel::{answer, errno};
 
 pub(super) struct Write<'a> {
     pub(super) inode: INodeNo,
@@ -15,23 +15,23 @@ pub(super) struct Write<'a> {
     pub(super) offset: u64,
     pub(super) data: &'a [u8],
     pub(super) flags: WriteFlags,
+    pub(super) is_synchronous: bool,
 }
 
 impl FilesAdapter {
     pub(super) fn serve_write(&self, write: &Write<'_>, reply: ReplyWrite) {
-        let &Write { inode, offset, data, flags, .. } = write;
+        let &Write { inode, offset, data, .. } = write;
         let (files, behind) = (&self.files, &self.link.behind);
-        if flags.contains(WriteFlags::FUSE_WRITE_KILL_SUIDGID)
-            && let Err(error) = self.drop_set_id(inode)
-        {
+        if let Err(error) = self.drop_privileges(write) {
             return reply.error(errno(error));
         }
         // Changing part of an old block means reading it, and that can fail.
         let reads_nothing_old =
             write.handle == STREAM || (offset as usize | data.len()).is_multiple_of(BLOCK_BYTES);
-        if let Some(ticket) =
-            behind.admit(|| reads_nothing_old && files.is_sure_to_take(offset, data.len()))
-        {
+        let is_safe = || {
+            reads_nothing_old && !write.is_synchronous && files.is_sure_to_take(offset, data.len())
+        };
+        if let Some(ticket) = behind.admit(is_safe) {
             self.acknowledge(write, data.len(), reply);
             if let Err(error) = files.write_in_turn(inode.0, offset, data, || ticket.await_turn()) {
                 log::error!("an acknowledged write to inode {} is lost: {error}", inode.0);
@@ -43,16 +43,25 @@ impl FilesAdapter {
         if let Some(failure) = behind.take_failure(inode) {
             return reply.error(failure);
         }
-        // The kernel takes a short write of cached pages for a whole one, so that must fail.
-        let written = if flags.contains(WriteFlags::FUSE_WRITE_CACHE) {
-            files.write_all(inode.0, offset, data).map(|()| data.len())
-        } else {
-            files.write(inode.0, offset, data)
-        };
-        match written {
-            Ok(length) => self.acknowledge(write, length, reply),
-            Err(error) => reply.error(errno(error)),
+        answer!(reply, self.write_now(write), length => self.acknowledge(write, length, reply));
+    }
+
+    fn write_now(
+        &self,
+        &Write { inode, offset, data, flags, is_synchronous, .. }: &Write<'_>,
+    ) -> fs::Result<usize> {
+        let length = self.taking_space(|| {
+            // The kernel takes a short write of cached pages for a whole one, so that must fail.
+            if flags.contains(WriteFlags::FUSE_WRITE_CACHE) {
+                self.files.write_all(inode.0, offset, data).map(|()| data.len())
+            } else {
+                self.files.write(inode.0, offset, data)
+            }
+        })?;
+        if is_synchronous {
+            self.files.commit()?;
         }
+        Ok(length)
     }
 
     fn acknowledge(&self, write: &Write<'_>, length: usize, reply: ReplyWrite) {
@@ -64,11 +73,20 @@ impl FilesAdapter {
         }
     }
 
-    fn drop_set_id(&self, inode: INodeNo) -> fs::Result<()> {
-        if let Some(mode) = without_set_id(&self.files.attributes(inode.0)?) {
+    /// The kernel leaves set-id bits to the filesystem, and for a stream capabilities too.
+    fn drop_privileges(&self, &Write { inode, handle, flags, .. }: &Write<'_>) -> fs::Result<()> {
+        const CAPABILITIES: &[u8] = b"security.capability";
+        if flags.contains(WriteFlags::FUSE_WRITE_KILL_SUIDGID)
+            && let Some(mode) = without_set_id(&self.files.attributes(inode.0)?)
+        {
             self.files
                 .set_attributes(inode.0, &Changes { mode: Some(mode), ..Changes::default() })?;
             self.link.pages.drop_attributes(inode);
+        }
+        if self.streams.is_shared_stream(inode, handle)
+            && self.files.xattr(inode.0, CAPABILITIES).is_ok()
+        {
+            self.files.remove_xattr(inode.0, CAPABILITIES)?;
         }
         Ok(())
     }

@@ -171,9 +171,12 @@ impl Mount {
     /// The image is free on return, unless a signal came while files were open.
     fn close(&self) -> Result<()> {
         self.is_closing.store(true, Ordering::Relaxed);
-        let _bar = self.link.behind.bar();
         let volume = self.volume.write().take();
-        volume.map_or(Ok(()), |volume| volume.close()).context("the last commit failed")
+        // Files that are open go on sending writes, which must not be acknowledged after this.
+        self.link.turns.stop();
+        volume
+            .map_or(Ok(()), |volume| volume.close())
+            .context("it is unmounted, but its last commit failed")
     }
 }
 

@@ -85,6 +85,24 @@ test_a_block_device_meets_new_defects_at_once() {
   cmp data m/disk
 }
 
+test_what_can_be_corrected_is_no_damage() {
+  format_mixed 4M --correct 8
+  psmcfs defects add img --defect-rate 0.01% --defect-kind stuck --seed "$SEED"
+  exits 0 'needed correction' psmcfs check img
+}
+
+test_a_medium_that_takes_no_writes_is_still_scrubbed_and_read() {
+  psmcfs format img --size 4M --correct 64
+  psmcfs mount img m -o log=log
+  random_bytes 1M | tee data >m/file
+  psmcfs unmount m
+  psmcfs defects add img --defect-rate 0.2% --defect-kind stuck --seed "$SEED"
+  psmcfs mount img m -o log=log
+  cmp data m/file
+  exits 1 'Corrected +[0-9,]+ cells' psmcfs scrub m
+  psmcfs unmount m
+}
+
 test_a_worn_out_medium_refuses_writes_and_still_reads() {
   psmcfs format img --size 4M --endurance 60 --plan-rate 1% --seed "$SEED"
   psmcfs mount img m -o log=log

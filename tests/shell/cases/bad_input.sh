@@ -21,6 +21,7 @@ test_wrong_calls_exit_with_2() {
   exits 2 'planes' psmcfs format img --size 1M --code best
   format_mixed 1M
   exits 2 'unknown mount option .bogus' psmcfs mount img m -o bogus
+  exits 1 'is a psmcfs image' psmcfs mount img m -o log=img
   exits 2 'PATH' psmcfs locate img
   exits 2 'defect-rate' psmcfs defects add img
 }
@@ -94,6 +95,15 @@ test_a_full_filesystem_says_so_and_deleting_then_works() {
   remount
   cmp data m/kept
   cmp data m/new
+}
+
+test_a_deleted_file_makes_room_at_once() {
+  format_mixed 4M
+  psmcfs mount img m
+  python3 -c 'import os
+for _ in range(500):
+    with open("m/large", "wb") as file: os.posix_fallocate(file.fileno(), 0, 3500000)
+    os.unlink("m/large")'
 }
 
 test_a_full_host_disk_is_an_error_and_no_crash() {

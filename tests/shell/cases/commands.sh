@@ -34,7 +34,7 @@ test_man_page_completions_and_logging() {
   grep -q 'psmcfs defects add' page
   equal "$(cat complaints)" ''
   psmcfs completions bash >script
-  bash -c 'source script && complete -p psmcfs'
+  bash -c 'source ./script && complete -p psmcfs'
   format_mixed 1M
   RUST_LOG=info mount_in_foreground 2>messages
   psmcfs unmount m

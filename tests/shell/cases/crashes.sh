@@ -44,6 +44,19 @@ test_a_filesystem_keeps_what_was_synced() {
   done
 }
 
+test_synchronous_writes_are_durable_without_fsync() {
+  format_mixed 300M
+  random_bytes 8K >data
+  for way in dsync sync direct,dsync mount; do
+    if [ $way = mount ]; then mount_in_foreground -o sync; else mount_in_foreground; fi
+    dd if=data of=m/$way bs=8K oflag="${way/mount/nocache}" status=none
+    crash
+    remount
+    cmp data m/$way
+    psmcfs unmount m
+  done
+}
+
 test_a_file_that_was_open_but_deleted_is_reclaimed() {
   format_mixed 16M
   mount_in_foreground

@@ -35,6 +35,24 @@ test_signals_commit_and_leave_no_mount_even_if_it_is_busy() {
   done
 }
 
+test_a_signal_keeps_every_write_that_was_acknowledged() {
+  format_mixed 300M
+  for round in {1..6}; do
+    mount_in_foreground
+    python3 -c 'import os, sys
+file, total = os.open(sys.argv[1], os.O_WRONLY | os.O_CREAT), 0
+try:
+    while True: total += os.write(file, bytes(4096))
+except OSError: print(total)' "m/$round" >acknowledged &
+    await test -s "m/$round"
+    kill "$DAEMON"
+    wait
+    psmcfs mount img m
+    [ "$(stat -c %s "m/$round")" -ge "$(cat acknowledged)" ]
+    psmcfs unmount m
+  done
+}
+
 test_a_signal_finds_a_mount_whose_parent_was_renamed() {
   format_mixed 1M
   mkdir -p old/point

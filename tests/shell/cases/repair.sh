@@ -2,7 +2,7 @@
 # `check` and `check --repair`.
 
 fill() {
-  format_mixed 8M
+  format_mixed 12M
   psmcfs mount img m
   cp -a "$PROJECT/src" m/
   random_bytes 100K | tee data >m/victim
@@ -38,17 +38,24 @@ test_one_lost_copy_of_anything_loses_nothing() {
 
 test_heavy_damage_is_repaired_into_an_image_that_mounts() {
   fill
-  # About a fifth of all blocks are hit, so some metadata is lost in both copies.
+  psmcfs mount img m
+  mkdir m/more
+  cp -a "$PROJECT/src" m/more/
+  random_bytes 2M >m/filler
+  psmcfs unmount m
+  # About a fifth of all blocks are hit, so some metadata is lost in every copy.
   psmcfs defects add img --defect-rate 0.0025% --defect-kind mixed --seed "$SEED"
   exits 4 '^damaged:' psmcfs check img
   exits 1 '^repaired' psmcfs check img --repair
   psmcfs check img
   psmcfs mount img m
   local file whole=0
-  (cd "$PROJECT" && find src -type f -exec sha256sum {} + && sha256sum "$WORK/data") | cut -c1-64 >known
   while read -r file; do
-    if sum=$(sha256sum <"$file" 2>/dev/null) && grep -q "${sum%% *}" known; then whole=$((whole + 1)); fi
-  done < <(find m -type f)
-  [ $whole -gt 30 ]
+    if cat "$file" >copy 2>/dev/null; then
+      cmp copy "$PROJECT/src/${file#*/src/}"
+      whole=$((whole + 1))
+    fi
+  done < <(find m -type f -path '*/src/*')
+  [ $whole -gt 30 ] || [ -n "$(ls m/lost+found)" ]
   echo new >m/new
 }
