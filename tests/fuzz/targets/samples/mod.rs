@@ -19,6 +19,8 @@ const BODY: Range<usize> = 12..PAGE_BYTES - 8;
 
 /// Levels, cells in a block, blocks, endurance, label.
 type Datasheet = (u32, u32, usize, Option<(u32, u64)>, Vec<u8>);
+/// How a label starts: identity, size, purpose, whether data is stored raw.
+type Settings = (u64, u64, u32, bool);
 /// Offset, length, checksum.
 type LayerPointer = (usize, usize, u64);
 /// Generation, datasheet, newest layer, whether the cells have settled.
@@ -74,6 +76,17 @@ fn make(path: &Path, options: &FormatOptions, has_listed_layer: bool) {
     device.commit().unwrap();
 }
 
+/// Whether the header asks for the control experiment, in which defects do change the data.
+pub fn stores_raw(image: &[u8]) -> bool {
+    let label = decode::<Header>(&image[BODY]).map(|((_, (.., label), ..), _)| label);
+    label.and_then(|label| decode::<Settings>(&label)).is_some_and(|((.., is_raw), _)| is_raw)
+}
+
+/// With the number of bytes that it took.
+fn decode<T: bincode::Decode<()>>(bytes: &[u8]) -> Option<(T, usize)> {
+    bincode::decode_from_slice(bytes, bincode::config::standard().with_limit::<PAGE_BYTES>()).ok()
+}
+
 pub struct Sample {
     image: Vec<u8>,
     header: Header,
@@ -84,8 +97,7 @@ pub struct Sample {
 
 impl Sample {
     fn new(image: Vec<u8>) -> Self {
-        let (header, body_bytes): (Header, _) =
-            bincode::decode_from_slice(&image[BODY], bincode::config::standard()).unwrap();
+        let (header, body_bytes): (Header, _) = decode(&image[BODY]).unwrap();
         let (levels, cells, blocks, ..) = header.1;
         let block_bytes = 8 * (cells.div_ceil(64) * levels.next_power_of_two().ilog2()) as usize;
         let start = PAGE_BYTES + (4 * blocks).next_multiple_of(PAGE_BYTES);
