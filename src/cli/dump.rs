@@ -7,15 +7,15 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 
 use super::conventions::{output, parse_size};
-use super::target::refuse_if_mounted;
 use crate::defects::file::Writer;
 use crate::medium::{Access, Medium, PhysicalBlock};
+use crate::mount::Connection;
 
 /// Print the levels that cells really hold, as CSV
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  psmcfs cells chip.img --first 16512 --count 20")]
 pub(super) struct CellsArguments {
-    /// An image that is not mounted
+    /// An image, mounted or not
     image: PathBuf,
     /// The first cell, counted from 0
     #[arg(long, value_name = "CELL", value_parser = parse_size)]
@@ -29,7 +29,7 @@ pub(super) struct CellsArguments {
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  psmcfs defects export chip.img --first 0 --count 16512")]
 pub(super) struct ExportArguments {
-    /// An image that is not mounted
+    /// An image, mounted or not
     image: PathBuf,
     /// The first cell to look at, counted from 0
     #[arg(long, value_name = "CELL", value_parser = parse_size, default_value = "0")]
@@ -47,8 +47,10 @@ struct Stretch {
 impl Stretch {
     fn open(image: &Path, first: u64, count: Option<u64>) -> Result<Self> {
         let open = || {
-            refuse_if_mounted(image)?;
-            let medium = Medium::open(image, Access::ReadOnly)?;
+            let medium = match Connection::to_mount_of(image) {
+                Some(_) => Medium::peek(image)?,
+                None => Medium::open(image, Access::ReadOnly)?,
+            };
             // Fails early if the map is lost.
             medium.defect_maps()?;
             let (cells, end) = (medium.cells(), count.map(|count| first.saturating_add(count)));

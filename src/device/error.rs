@@ -24,7 +24,7 @@ pub enum Error {
     #[error("the request is not for whole blocks inside the device")]
     OutOfRange,
     /// The size is not one that a device can have.
-    #[error("the size must be a multiple of 512 bytes from 64K to 16T, not {0} bytes")]
+    #[error("the size must be from 64K to 16T, not {0} bytes")]
     Size(u64),
     /// The code cannot serve the map.
     #[error(transparent)]

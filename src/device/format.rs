@@ -36,8 +36,7 @@ pub(super) struct Settings {
 }
 
 pub(crate) fn check_size(size_bytes: u64) -> Result<()> {
-    let is_possible = (1 << 16..=1 << 44).contains(&size_bytes) && size_bytes.is_multiple_of(512);
-    if is_possible { Ok(()) } else { Err(Error::Size(size_bytes)) }
+    if (1 << 16..=1 << 44).contains(&size_bytes) { Ok(()) } else { Err(Error::Size(size_bytes)) }
 }
 
 impl Settings {

@@ -95,8 +95,9 @@ impl ImageFile {
     /// Maps the first `length` bytes, which the file must have.
     #[allow(unsafe_code)]
     pub(super) fn map(&mut self, length: u64) -> Result<()> {
-        // SAFETY: the lock keeps other psmcfs processes from changing the file, and this one never
-        // shortens it below `length`. What is read is plain words, checked by a checksum.
+        // SAFETY: views are taken only under the lock, which keeps other psmcfs processes from
+        // changing the file, and none shortens it below `length`. They are plain words, and are
+        // checked by a checksum.
         let mapping = unsafe { MmapOptions::new().len(length as usize).map(&self.file) };
         self.mapping = Some(mapping.map_err(Error::host("map"))?);
         Ok(())

@@ -118,6 +118,12 @@ impl Medium {
         Self::load(ImageFile::open(path, access)?)
     }
 
+    /// Looks into an image that a mount holds. Its wear is that of the mount's last commit.
+    pub(crate) fn peek(path: &Path) -> Result<Self> {
+        let file = std::fs::File::open(path).map_err(Error::host("open"))?;
+        Self::load(ImageFile::adopt(file, Access::ReadOnly))
+    }
+
     fn load(mut file: ImageFile) -> Result<Self> {
         let history = History::load(&file)?;
         let datasheet = history.datasheet().clone();

@@ -108,7 +108,7 @@ mod tests {
 
     #[test]
     fn behaves_like_an_array_of_bytes() {
-        const SIZE: u64 = (1 << 16) + 512;
+        const SIZE: u64 = (1 << 16) + 700;
         let mut random = crate::testing::generator(60);
         let folder = crate::testing::folder();
         let disk = Disk::new(crate::device::testing::format(&folder.path().join("disk.img"), SIZE));

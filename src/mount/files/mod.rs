@@ -1,7 +1,7 @@
 //! The FUSE adapter of the filesystem: it only translates.
 //!
-//! The kernel is told that opening a file needs no request, so
-//! an unlinked file lives until the kernel forgets its inode.
+//! The kernel is told that opening a file needs no request, so an unlinked file lives until the
+//! kernel forgets its inode.
 
 mod reclaiming;
 mod streams;

@@ -62,10 +62,11 @@ test_the_cells_of_a_stored_block_obey_the_exported_defects() {
   format_mixed 4M --levels 8
   psmcfs mount img m
   head -c 8192 /dev/zero >m/file
-  psmcfs unmount m
   local place
   read -ra place < <(psmcfs locate img /file --offset 5000 --json | jq -r '"--first \(.first_cell) --count \(.cell_count)"')
   psmcfs cells img "${place[@]}" >cells.csv
+  psmcfs unmount m
+  psmcfs cells img "${place[@]}" | cmp - cells.csv
   psmcfs defects export img "${place[@]}" >defects.csv
   equal "$(wc -l <cells.csv)" $((place[3] + 1))
   awk -F, 'FNR == 1 { next }
