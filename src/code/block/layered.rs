@@ -1,7 +1,7 @@
 //! What the plane code and the digit code share: both write a level digit by digit, most
 //! significant first, and spend one mask digit on each cell whose digit is not free.
 
-use super::masking::{MAX_BLOCK_CELLS, MESSAGE_BITS, Masking, passes_trials};
+use super::masking::{MAX_BLOCK_CELLS, MESSAGE_BITS, Masking, masks_trial, passes_trials};
 use super::survey::{MOST_GIVEN_UP, Survey, cost};
 use crate::cell::{Defect, LevelRange};
 
@@ -149,7 +149,11 @@ fn trial<D: Design>(
 ) -> Option<Trial<D::Spec>> {
     let (spec, code) = design.build(cells, &allot(design, cells, density)?)?;
     let blocks = survey.blocks(cells);
-    let failed = blocks.iter().filter(|defects| !passes_trials(&*code, defects)).count();
+    // The blocks of a tile can be all alike, and would then all be lucky with the same messages.
+    let works = |(number, defects): &(u64, &Vec<Defect>)| {
+        passes_trials(&*code, defects) && masks_trial(&*code, defects, *number)
+    };
+    let failed = blocks.len() - (2..).zip(&blocks).filter(works).count();
     let given_up = failed as f64 / blocks.len() as f64;
     Some(Trial { spec, given_up, cost: cost(cells, given_up) })
 }

@@ -1,7 +1,5 @@
 //! What every family of block codes provides.
 
-use std::sync::LazyLock;
-
 use super::{BLOCK_BYTES, Block};
 use crate::cell::Defect;
 use crate::cell::packed::Shape;
@@ -45,21 +43,16 @@ pub(super) trait Masking: Send + Sync {
     fn description(&self) -> String;
 }
 
-/// Whether the code masks these defects for two fixed random messages. The messages never change,
-/// so that the planner and the device agree on which blocks are usable.
+/// Whether the code masks these defects for a random message that depends on `number` alone.
+pub(super) fn masks_trial(code: &dyn Masking, defects: &[Defect], number: u64) -> bool {
+    let (mut random, mut data) = (Generator::stream(3, number), [0; BLOCK_BYTES]);
+    random.fill(&mut data);
+    code.encode(&data, random.word(), defects, &mut vec![0; code.shape().words()]).is_ok()
+}
+
+/// The messages never change, so that the planner and the device agree on which blocks are usable.
 pub(super) fn passes_trials(code: &dyn Masking, defects: &[Defect]) -> bool {
-    static MESSAGES: LazyLock<[(Block, u64); 2]> = LazyLock::new(|| {
-        let mut random = Generator::new(0);
-        std::array::from_fn(|_| {
-            let mut data = [0; BLOCK_BYTES];
-            random.fill(&mut data);
-            (data, random.word())
-        })
-    });
-    let mut cells = vec![0; code.shape().words()];
-    let masks =
-        |(data, check): &(Block, u64)| code.encode(data, *check, defects, &mut cells).is_ok();
-    defects.is_empty() || MESSAGES.iter().all(masks)
+    defects.is_empty() || (0..2).all(|number| masks_trial(code, defects, number))
 }
 
 /// A message as words, lowest bit first.

@@ -3,6 +3,7 @@
 //! A block is a row of equal codewords. Its message is scrambled first, so that past the guarantee
 //! constant data masks as often as random data does.
 
+mod all_levels;
 mod binary;
 mod generic;
 mod packed;
@@ -16,6 +17,7 @@ mod tests;
 pub(super) use sizing::size;
 pub(super) use spec::{Family, Spec};
 
+use self::all_levels::AllLevels;
 use self::generic::Generic;
 use self::packed::Packed;
 use self::spec::Geometry;
@@ -47,9 +49,10 @@ struct Constructed {
 /// `None` if the spec names no code for these levels, or one past the limits.
 pub(super) fn build(spec: &Spec, levels: Levels) -> Option<Box<dyn Masking>> {
     let geometry = Geometry::of(spec, levels)?;
-    let codewords: Box<dyn Codewords> = match Packed::new(&geometry) {
-        Some(packed) => Box::new(packed),
-        None => Box::new(Generic::new(&geometry)?),
+    let codewords: Box<dyn Codewords> = match (Packed::new(&geometry), AllLevels::new(&geometry)) {
+        (Some(packed), _) => Box::new(packed),
+        (_, Some(all_levels)) => Box::new(all_levels),
+        (None, None) => Box::new(Generic::new(&geometry)?),
     };
     Some(Box::new(Constructed { geometry, codewords }))
 }
