@@ -10,8 +10,10 @@ use crate::cell::{Cells, Defect, Levels};
 use crate::checksum::xxh3;
 use crate::code::CannotMask;
 
-/// Below this load a code without a guarantee is as good as sure to succeed.
+/// With so light a load and so few defects, a code without a guarantee is as good as sure to succeed.
+/// The load alone does not tell: runs of defects can overfill one part of a mask.
 const LIGHT_LOAD: f64 = 0.3;
+const FEW_DEFECTS: usize = 16;
 
 /// The cells are no codeword, and error correction, if any, did not make them one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -165,7 +167,8 @@ impl BlockCode {
         if self.name().has_guarantee() {
             self.load(defects) <= 1.0
         } else {
-            self.load(defects) <= LIGHT_LOAD || passes_trials(&*self.masking, defects)
+            let is_easy = defects.len() <= FEW_DEFECTS && self.load(defects) <= LIGHT_LOAD;
+            is_easy || passes_trials(&*self.masking, defects)
         }
     }
 }

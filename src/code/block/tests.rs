@@ -88,13 +88,15 @@ fn correcting_eight_cells_costs_little() {
 #[test]
 fn a_dead_bit_line_and_dead_rows_are_masked() {
     let mut random = crate::testing::generator(22);
-    for (count, tile_cells, most) in [(1, 64, 0.03), (1, 256, 0.015), (100, 10_000, 0.07)] {
+    for (count, tile_cells, most) in [(1, 64, 0.03), (1, 256, 0.015), (100, 10_000, 0.1)] {
         let run = DefectRun { first: 5, count, range: LevelRange::stuck(1) };
         let map = DefectMap::listed(Levels::new(4).unwrap(), vec![run], Some(tile_cells)).unwrap();
         let chip = Chip::unaged(&map, None);
         let fit = fit(&chip, CodeName::Planes, 0).unwrap();
         assert!(fit.redundancy_in_total() < most, "{fit:?}");
-        assert!(unmasked_blocks(&fit.code, &map, 30, &mut random) <= 2);
+        let unmasked = unmasked_blocks(&fit.code, &map, 300, &mut random);
+        // What the planner counts as usable must be so, or the medium gets too few spares.
+        assert!(unmasked as f64 <= 2.0 * 300.0 * fit.given_up + 2.0, "{fit:?}: {unmasked}");
     }
 }
 
