@@ -16,7 +16,7 @@ build
 tools=${XDG_CACHE_HOME:-$HOME/.cache}/psmcfs-test-tools
 for tool in pjdfstest@0.2 fsx@0.3; do
   [ -x "$tools/bin/${tool%@*}" ] ||
-    cargo install --locked --debug --root "$tools" "${tool%@*}" --version "^${tool#*@}"
+    cargo install --locked --root "$tools" "${tool%@*}" --version "^${tool#*@}"
 done
 
 [ $# -gt 0 ] || cargo test --locked
