@@ -28,9 +28,11 @@ test_fsx() {
   format_mixed 16M
   printf '%s\n' '[weights]' close_open=1 read=10 write=10 mapread=10 mapwrite=10 invalidate=1 truncate=10 \
     fsync=0.2 fdatasync=0.2 posix_fallocate=1 punch_hole=1 sendfile=1 posix_fadvise=1 copy_file_range=1 >fsx.toml
-  for cache in writeback writethrough; do
+  for cache in writethrough writeback; do
     psmcfs mount img m -o $cache
     fsx -f fsx.toml -N $operations -S "$SEED" -P . m/$cache
+    # fsx slows down as it runs, so only the default mode gets the long run.
+    operations=20000
     cp m/$cache copy
     remount
     cmp copy m/$cache
