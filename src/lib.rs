@@ -14,8 +14,8 @@
 #[cfg(not(all(target_os = "linux", target_endian = "little", target_pointer_width = "64")))]
 compile_error!("psmcfs needs 64-bit little-endian Linux");
 
+mod base;
 pub mod cell;
-mod checksum;
 #[doc(hidden)]
 pub mod cli;
 pub mod code;
@@ -24,8 +24,7 @@ pub mod device;
 mod fs;
 pub mod medium;
 mod mount;
-mod seeded;
-mod stored;
+
 #[cfg(test)]
 mod testing;
 mod volume;

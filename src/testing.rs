@@ -1,6 +1,6 @@
 //! What the tests of every layer share.
 
-use crate::seeded::Generator;
+use crate::base::seeded::Generator;
 
 /// The test's seed, printed so that a failure can be replayed. `PSMCFS_SEED` overrides it.
 pub(crate) fn seed(default: u64) -> u64 {

@@ -66,6 +66,10 @@ impl Levels {
         self.top
     }
 
+    pub(crate) const fn check(self, level: u8) -> Result<(), LevelError> {
+        if level > self.top { Err(LevelError::Level { level, top: self.top }) } else { Ok(()) }
+    }
+
     /// The bits that it takes to write a level down.
     pub(crate) const fn bit_planes(self) -> usize {
         self.top.ilog2() as usize + 1
@@ -107,14 +111,12 @@ pub struct LevelRange {
 impl LevelRange {
     /// The range `min..=max` of a cell with these levels.
     pub fn new(min: u8, max: u8, levels: Levels) -> Result<Self, LevelError> {
-        let (level, top) = (min.max(max), levels.top);
-        if level > top {
-            Err(LevelError::Level { level, top })
-        } else if min > max {
-            Err(LevelError::Empty { min, max })
-        } else {
-            Ok(Self { min, max })
-        }
+        levels.check(min.max(max))?;
+        if min > max { Err(LevelError::Empty { min, max }) } else { Ok(Self { min, max }) }
+    }
+
+    pub(crate) const fn healthy(levels: Levels) -> Self {
+        Self { min: 0, max: levels.top }
     }
 
     pub(crate) fn floor(level: u8, levels: Levels) -> Self {
@@ -138,6 +140,11 @@ impl LevelRange {
     /// The highest level that the cell can hold.
     pub const fn max(self) -> u8 {
         self.max
+    }
+
+    /// The lowest and the highest level: the order in which ranges are listed.
+    pub(crate) const fn ends(self) -> (u8, u8) {
+        (self.min, self.max)
     }
 
     /// Whether the cell can hold `level`.

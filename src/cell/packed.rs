@@ -3,7 +3,7 @@
 //! Plane p holds bit p of every level, least significant plane first. Cell i is bit `i % 64` of
 //! the plane's word `i / 64`. Bits past the last cell are zero.
 
-use super::{Defect, LevelError, LevelRange, Levels};
+use super::{Defect, LevelError, Levels};
 
 /// The size of a block of packed cells.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -124,7 +124,7 @@ impl Cells {
 
     /// Packs one level for each cell.
     pub fn from_levels(levels: Levels, held: &[u8]) -> Result<Self, LevelError> {
-        LevelRange::new(0, held.iter().copied().max().unwrap_or(0), levels)?;
+        levels.check(held.iter().copied().max().unwrap_or(0))?;
         let mut cells = Self::blank(Shape { levels, cells: held.len() });
         cells.shape.pack(held, &mut cells.words);
         Ok(cells)

@@ -14,6 +14,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+use super::paper::field::Field;
 use crate::cell::{LevelRange, Levels};
 
 /// Why there is no such channel.
@@ -91,7 +92,7 @@ impl Channel {
 
     /// Whether s + 1 is a prime power, as [`Self::rate`] assumes.
     pub fn has_field(self) -> bool {
-        super::paper::field::prime_power(u32::from(self.floor) + 1).is_some()
+        Field::of(u32::from(self.floor) + 1).is_some()
     }
 
     /// The symbols that a defect takes from any code.

@@ -19,7 +19,7 @@ impl Gaps {
     /// `rate` is the chance of an event, in units of 2^-64.
     pub(crate) fn new(rate: u64) -> Self {
         let healthy = u64::MAX - rate;
-        let longer = |&chance: &u64| Some(crate::seeded::scale(chance, healthy));
+        let longer = |&chance: &u64| Some(crate::base::seeded::scale(chance, healthy));
         let survival: Vec<u64> =
             std::iter::successors(Some(healthy), longer).take(Self::LONGEST as usize).collect();
         let gap = |draw: u64| survival.partition_point(|&chance| draw < chance) as u16;

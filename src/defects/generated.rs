@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Gaps, MapError};
+use super::{Gaps, MapError, check_rate};
+use crate::base::seeded::Generator;
 use crate::cell::{Defect, LevelRange, Levels};
-use crate::seeded::Generator;
 
 /// How a generated defect limits its cell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -18,6 +18,24 @@ pub enum DefectKind {
     Stuck,
     /// A third of each kind, at uniformly drawn levels.
     Mixed,
+}
+
+impl DefectKind {
+    /// One defect of this kind, at `level` or else at the kind's default; a stuck cell's is 0.
+    pub(crate) fn range(self, level: Option<u8>, levels: Levels) -> Result<LevelRange, MapError> {
+        let top = levels.top();
+        let checked = |kind, default, lowest, highest| {
+            let level = level.unwrap_or(default);
+            let fits = (lowest..=highest).contains(&level);
+            fits.then_some(level).ok_or(MapError::KindLevel { kind, level, lowest, highest })
+        };
+        Ok(match self {
+            Self::Floor => LevelRange::floor(checked("floor", 1, 1, top)?, levels),
+            Self::Ceiling => LevelRange::ceiling(checked("ceiling", top - 1, 0, top - 1)?),
+            Self::Stuck => LevelRange::stuck(checked("stuck", 0, 0, top)?),
+            Self::Mixed => return Err(MapError::MixedLevel),
+        })
+    }
 }
 
 /// All that it takes to generate a map of independent defects.
@@ -50,22 +68,9 @@ impl Recipe {
     /// The ranges that a defect can have; a range listed twice is twice as likely.
     fn ranges(&self, levels: Levels) -> Result<Vec<LevelRange>, MapError> {
         let top = levels.top();
-        let checked = |kind, level: u8, lowest, highest| {
-            let fits = (lowest..=highest).contains(&level);
-            fits.then_some(level).ok_or(MapError::KindLevel { kind, level, lowest, highest })
-        };
         Ok(match (self.kind, self.level) {
-            (DefectKind::Floor, level) => {
-                vec![LevelRange::floor(checked("floor", level.unwrap_or(1), 1, top)?, levels)]
-            }
-            (DefectKind::Ceiling, level) => {
-                vec![LevelRange::ceiling(checked("ceiling", level.unwrap_or(top - 1), 0, top - 1)?)]
-            }
-            (DefectKind::Stuck, Some(level)) => {
-                vec![LevelRange::stuck(checked("stuck", level, 0, top)?)]
-            }
             (DefectKind::Stuck, None) => (0..=top).map(LevelRange::stuck).collect(),
-            (DefectKind::Mixed, Some(_)) => return Err(MapError::MixedLevel),
+
             (DefectKind::Mixed, None) => {
                 // Each kind gets q (q - 1) entries, which both its own level counts divide.
                 let share = (levels.count() * u32::from(top)) as usize;
@@ -77,6 +82,7 @@ impl Recipe {
                     .chain(stuck.cycle().take(share))
                     .collect()
             }
+            (kind, level) => vec![kind.range(level, levels)?],
         })
     }
 }
@@ -93,9 +99,7 @@ pub(super) struct Generated {
 
 impl Generated {
     pub(super) fn new(levels: Levels, recipe: Recipe) -> Result<Self, MapError> {
-        if !(0.0..=1.0).contains(&recipe.rate) {
-            return Err(MapError::Rate(recipe.rate));
-        }
+        check_rate(recipe.rate)?;
         // Scaling by a power of two is exact, and the cast saturates at a rate of 1.
         let gaps = Gaps::new((recipe.rate * (1u128 << 64) as f64) as u64);
         Ok(Self { recipe, ranges: recipe.ranges(levels)?, gaps })

@@ -1,8 +1,8 @@
 //! Listed defects: sorted runs, looked up by bisection and optionally repeated as a tile.
 
 use super::{MAX_CELLS, MapError};
+use crate::base::seeded::Generator;
 use crate::cell::{Defect, LevelRange, Levels};
-use crate::seeded::Generator;
 
 /// Neighbouring cells with the same defect.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,7 +43,7 @@ impl Listed {
         runs.retain(|run| run.count > 0 && !run.range.is_healthy(levels));
         let mut previous_end = 0;
         for run in &runs {
-            LevelRange::new(run.range.min(), run.range.max(), levels)?;
+            levels.check(run.range.max())?;
             if run.first < previous_end {
                 return Err(MapError::Unsorted(run.first));
             }
@@ -91,7 +91,7 @@ fn census(runs: &[DefectRun]) -> Vec<(LevelRange, u64)> {
         *counts.entry(run.range).or_default() += run.count;
     }
     let mut census: Vec<_> = counts.into_iter().collect();
-    census.sort_unstable_by_key(|(range, _)| (range.min(), range.max()));
+    census.sort_unstable_by_key(|(range, _)| range.ends());
     let mut total = 0;
     for (_, cells) in &mut census {
         total += *cells;

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::generated::{Generated, Recipe};
 use super::listed::{DefectRun, Listed};
+use crate::base::seeded::Generator;
 use crate::cell::{Defect, LevelError, LevelRange, Levels};
-use crate::seeded::Generator;
 
 /// No map reaches this cell, which leaves room to add cell numbers without overflow.
 pub(crate) const MAX_CELLS: u64 = 1 << 56;
@@ -49,6 +49,10 @@ pub enum MapError {
     /// The tile is empty or absurdly large.
     #[error("a tile has 1 to 2^56 cells, not {0}")]
     Tile(u64),
+}
+
+pub(crate) fn check_rate(rate: f64) -> Result<(), MapError> {
+    if (0.0..=1.0).contains(&rate) { Ok(()) } else { Err(MapError::Rate(rate)) }
 }
 
 /// The defects of a chip of any size. Cloning is cheap.
@@ -141,7 +145,7 @@ impl DefectMap {
             Source::Generated(generated) => {
                 let share = generated.recipe.rate / generated.ranges.len() as f64;
                 let mut ranges = generated.ranges.clone();
-                ranges.sort_unstable_by_key(|range| (range.min(), range.max()));
+                ranges.sort_unstable_by_key(|range| range.ends());
                 let alike = ranges.chunk_by(|one, other| one == other);
                 alike.map(|group| (group[0], share * group.len() as f64)).collect()
             }

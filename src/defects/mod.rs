@@ -24,5 +24,5 @@ pub(crate) use gaps::Gaps;
 pub use generated::{DefectKind, Recipe};
 pub use listed::DefectRun;
 pub use map::{DefectMap, MapError};
-pub(crate) use map::{MAX_CELLS, Severity, overlay};
+pub(crate) use map::{MAX_CELLS, Severity, check_rate, overlay};
 pub(crate) use thickened::Thickened;

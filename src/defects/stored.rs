@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::map::Source;
 use super::{DefectMap, DefectRun, Recipe};
+use crate::base::stored::{put, take};
 use crate::cell::{LevelRange, Levels};
-use crate::stored::{put, take};
 
 #[derive(Serialize, Deserialize)]
 enum Opening {

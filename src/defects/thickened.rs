@@ -1,8 +1,8 @@
 //! A map with further independent defects laid over it: what a chip may look like when it is older.
 
 use super::{DefectKind, DefectMap, MapError, Recipe, overlay};
+use crate::base::seeded::Generator;
 use crate::cell::Defect;
-use crate::seeded::Generator;
 
 /// Keeps the further defects apart from those of any small seed that a user would choose.
 const SEED: u64 = u64::from_le_bytes(*b"thickens");

@@ -13,10 +13,10 @@ use super::record::Anchors;
 use super::space::blocks_to_cover;
 use super::store::Store;
 use super::table::Table;
+use crate::base::stored;
 use crate::code::block::{BLOCK_BYTES, BlockCode, Chip, CodeName, CodeSpec, fit};
 use crate::defects::DefectMap;
 use crate::medium::{Datasheet, Draft, Endurance, Medium};
-use crate::stored;
 
 /// What the device's blocks hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

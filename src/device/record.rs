@@ -11,11 +11,11 @@ use super::entry::{Kind, Mirror};
 use super::error::Result;
 use super::store::{Domain, Store};
 use super::table::Copies;
-use crate::checksum::xxh3;
+use crate::base::checksum::xxh3;
+use crate::base::seeded::{Fixed, Generator, golden_walk};
+use crate::base::stored;
 use crate::code::block::BLOCK_BYTES;
 use crate::medium::PhysicalBlock;
-use crate::seeded::{Generator, golden_stride};
-use crate::stored;
 
 /// Totals over the medium's life.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -96,8 +96,10 @@ impl Anchors {
     /// Anchors of consecutive turns lie far apart, and at no regular spacing that a tile could hit.
     pub(super) fn place(self, turn: u64) -> PhysicalBlock {
         let (count, spacing) = (self.count(), self.blocks / self.count());
-        let index = turn % count * golden_stride(count) % count;
-        PhysicalBlock(index * self.blocks / count + Generator::stream(2, index).below(spacing))
+        let index = golden_walk(count)(turn);
+        PhysicalBlock(
+            index * self.blocks / count + Generator::fixed(Fixed::Anchor, index).below(spacing),
+        )
     }
 
     pub(super) fn places(self) -> impl Iterator<Item = PhysicalBlock> {

@@ -8,8 +8,8 @@
 use std::collections::VecDeque;
 
 use super::entry::{Kind, Mirror};
+use crate::base::seeded::{GOLDEN, scale};
 use crate::medium::PhysicalBlock;
-use crate::seeded::{GOLDEN, scale};
 
 /// A larger promise is covered by untried blocks, two for one.
 pub(super) const MOST_STANDBY: u64 = 1024;

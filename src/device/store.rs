@@ -7,10 +7,10 @@ use std::sync::Arc;
 use super::entry::{Entry, Kind};
 use super::error::Result;
 use super::pool::{Helped, Pace};
+use crate::base::seeded::Generator;
 use crate::cell::Defect;
 use crate::code::block::{Block, BlockCode, Decoded, Scrutiny};
 use crate::medium::{Medium, PhysicalBlock};
-use crate::seeded::Generator;
 
 /// Neighbouring blocks go to the medium together, as many as stay in the processor's cache.
 const RUN_BLOCKS: usize = 32;

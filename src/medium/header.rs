@@ -13,10 +13,10 @@ use super::error::{Error, Result};
 use super::file::ImageFile;
 use super::layers::LayerPointer;
 use super::lifetime::Endurance;
+use crate::base::checksum::xxh3;
+use crate::base::stored;
 use crate::cell::Levels;
 use crate::cell::packed::Shape;
-use crate::checksum::xxh3;
-use crate::stored;
 
 pub(super) const PAGE_BYTES: u64 = 4096;
 type Page = [u8; PAGE_BYTES as usize];

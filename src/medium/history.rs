@@ -4,9 +4,9 @@ use super::error::{Error, Result};
 use super::file::ImageFile;
 use super::header::{Datasheet, Header};
 use super::{Medium, PhysicalBlock, layers};
+use crate::base::seeded::mix;
 use crate::cell::Defect;
 use crate::defects::{DefectMap, overlay};
-use crate::seeded::mix;
 
 /// What is wrong with the parts of an image outside the cells.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -8,9 +8,9 @@ use serde::{Deserialize, Serialize};
 use super::error::Result;
 use super::file::ImageFile;
 use super::header::{Datasheet, PAGE_BYTES};
-use crate::checksum::xxh3;
+use crate::base::checksum::xxh3;
+use crate::base::stored;
 use crate::defects::DefectMap;
-use crate::stored;
 
 /// Far above the longest list that can be read, and small enough to hold in memory.
 const MOST_LAYER_BYTES: u64 = 1 << 31;

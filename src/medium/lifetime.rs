@@ -9,9 +9,9 @@ use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
 
+use crate::base::seeded::Generator;
 use crate::cell::Defect;
 use crate::defects::{DefectMap, Gaps};
-use crate::seeded::Generator;
 
 /// Gamma(1 + 1/5), the mean lifetime over the Weibull scale, in units of 2^-32.
 const MEAN_OVER_SCALE: u128 = 3_943_504_721;

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::{Error, Medium};
-use crate::seeded::Generator;
+use crate::base::seeded::Generator;
 
 const SECTOR_BYTES: usize = 512;
 

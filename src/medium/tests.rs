@@ -163,7 +163,7 @@ fn refuses_foreign_truncated_newer_and_busy_images() {
     }
     let mut newer = whole.clone();
     newer[8] = 2;
-    let checksum = crate::checksum::xxh3(&newer[..4088]);
+    let checksum = crate::base::checksum::xxh3(&newer[..4088]);
     newer[4088..4096].copy_from_slice(&checksum.to_le_bytes());
     assert!(matches!(refusal(&newer), Error::Newer(2)));
 }

@@ -7,10 +7,10 @@ use anyhow::{Result, ensure};
 use serde::Serialize;
 
 use super::Progress;
+use crate::base::seeded::Generator;
 use crate::code::block::{BLOCK_BYTES, Block};
 use crate::defects::DefectMap;
 use crate::device::{Device, Error, FormatOptions, LogicalBlock};
-use crate::seeded::Generator;
 
 pub(crate) struct Experiment {
     pub(crate) size_bytes: u64,

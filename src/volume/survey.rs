@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use anyhow::Result;
 
+use crate::base::seeded::golden_walk;
 use crate::cell::{Defect, LevelRange};
 use crate::device::Device;
 use crate::medium::PhysicalBlock;
-use crate::seeded::golden_stride;
 
 /// A medium of up to this many blocks is counted exactly; of a larger one, this many are sampled.
 const MOST_BLOCKS: u64 = 8192;
@@ -42,8 +42,8 @@ impl Survey {
             (medium.defect_maps()?, medium.blocks(), medium.cells_per_block());
         let (mut found, mut of_maps, mut scratch) =
             (Tally::default(), Tally::default(), Vec::new());
-        let (mut margins, mut defects_seen, stride) = (Vec::new(), 0, golden_stride(blocks));
-        for block in (0..blocks.min(MOST_BLOCKS)).map(|index| index * stride % blocks) {
+        let (mut margins, mut defects_seen) = (Vec::new(), 0);
+        for block in (0..blocks.min(MOST_BLOCKS)).map(golden_walk(blocks)) {
             let defects = medium.defects(PhysicalBlock(block))?;
             found.add(&defects);
             for map in &maps {
@@ -66,7 +66,7 @@ impl Survey {
         }
         let mut shares = BTreeMap::new();
         for (range, share) in terms {
-            shares.entry((range.min(), range.max())).or_insert((range, 0.0)).1 += share;
+            shares.entry(range.ends()).or_insert((range, 0.0)).1 += share;
         }
         let shares = shares.into_values().filter(|&(_, share)| share > 0.0).collect();
         Ok(Self { shares, margins, is_sampled })

@@ -6,6 +6,7 @@ use super::matrix_file;
 use crate::cell::{LevelRange, Levels};
 use crate::cli::conventions::{parse_levels, wrong_call};
 use crate::code::paper::{Code, Construction, Design, ShiftStore};
+use crate::defects::DefectKind;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Name {
@@ -96,18 +97,16 @@ impl DesignOptions {
     pub(super) fn design(&self, any_ranges: bool) -> anyhow::Result<Design> {
         let design = Design::new(self.levels, self.length);
         let level = match (self.defect_level.as_slice(), self.defect_kind) {
-            ([], Kind::Floor) => 1,
-            ([], Kind::Ceiling) => self.levels.top() - 1,
-            ([], Kind::Stuck) if any_ranges => 0,
-            ([], Kind::Stuck) => {
+            ([], Kind::Stuck) if !any_ranges => {
                 return Err(wrong_call(
                     "only --code stuck-at masks cells that are stuck at any level: choose that \
                      code, or give --defect-level",
                 ));
             }
-            (&[level], _) => level,
+            ([], _) => None,
+            (&[level], _) => Some(level),
             (each, _) if each.len() as u64 == self.masks => {
-                let add = |design: Design, &level| Ok(design.masking(1, self.range(level)?));
+                let add = |design: Design, &level| Ok(design.masking(1, self.range(Some(level))?));
                 return each.iter().try_fold(design, add);
             }
             (each, _) => {
@@ -121,17 +120,12 @@ impl DesignOptions {
         Ok(design.masking(self.masks, self.range(level)?))
     }
 
-    fn range(&self, level: u8) -> anyhow::Result<LevelRange> {
-        let top = self.levels.top();
-        let (kind, lowest, highest, min, max) = match self.defect_kind {
-            Kind::Floor => ("floor", 1, top, level, top),
-            Kind::Ceiling => ("ceiling", 0, top - 1, 0, level),
-            Kind::Stuck => ("stuck", 0, top, level, level),
+    fn range(&self, level: Option<u8>) -> anyhow::Result<LevelRange> {
+        let kind = match self.defect_kind {
+            Kind::Floor => DefectKind::Floor,
+            Kind::Ceiling => DefectKind::Ceiling,
+            Kind::Stuck => DefectKind::Stuck,
         };
-        if !(lowest..=highest).contains(&level) {
-            let error = crate::defects::MapError::KindLevel { kind, level, lowest, highest };
-            return Err(wrong_call(error));
-        }
-        LevelRange::new(min, max, self.levels).map_err(wrong_call)
+        kind.range(level, self.levels).map_err(wrong_call)
     }
 }

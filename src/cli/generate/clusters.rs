@@ -3,13 +3,13 @@
 
 use std::ops::Range;
 
+use crate::base::seeded::Generator;
 use crate::cell::Levels;
 use crate::cli::conventions::{parse_rate, wrong_call};
 use crate::cli::defect_source::{generated_map, parse_cells};
+use crate::code::block::BLOCK_BITS;
 use crate::defects::{DefectMap, Recipe};
-use crate::seeded::Generator;
 
-const BLOCK_BITS: f64 = 4096.0 * 8.0;
 /// Beyond the streams of the defects themselves, which are numbered along the cells.
 const PLACEMENT_STREAM: u64 = u64::MAX;
 
@@ -48,7 +48,8 @@ impl ClusterFlags {
         levels: Levels,
         recipe: Recipe,
     ) -> anyhow::Result<Layout> {
-        let cluster_cells = self.cluster_cells.unwrap_or((BLOCK_BITS / levels.bits()) as u64);
+        let cluster_cells =
+            self.cluster_cells.unwrap_or((BLOCK_BITS as f64 / levels.bits()) as u64);
         let (mut clusters, mut inside_rate, mut outside_rate) = (0, recipe.rate, recipe.rate);
         if self.clustered && self.cluster_share > 0.0 {
             clusters = self.count_clusters(cells, cluster_cells, recipe.rate)?;

@@ -4,13 +4,13 @@ use std::fmt;
 
 use super::masking::{Masking, passes_trials};
 use super::radix::Radix;
-use super::{BLOCK_BYTES, Block, CodeName, CodeSpec};
+use super::{BLOCK_BITS, Block, CodeName, CodeSpec};
+use crate::base::checksum::xxh3;
 use crate::cell::packed::Shape;
 use crate::cell::{Cells, Defect, Levels};
-use crate::checksum::xxh3;
 use crate::code::CannotMask;
 
-/// With so light a load and so few defects, a code without a guarantee is as good as sure to succeed.
+/// With so light a load and so few defects, a code without a guarantee all but surely succeeds.
 /// The load alone does not tell: runs of defects can overfill one part of a mask.
 const LIGHT_LOAD: f64 = 0.3;
 const FEW_DEFECTS: usize = 16;
@@ -76,7 +76,7 @@ impl BlockCode {
 
     /// The share of a block's cells that is not user data: masks, checksum, parity and padding.
     pub fn redundancy(&self) -> f64 {
-        1.0 - (8 * BLOCK_BYTES) as f64 / (self.shape().cells as f64 * self.shape().levels.bits())
+        1.0 - BLOCK_BITS as f64 / (self.shape().cells as f64 * self.shape().levels.bits())
     }
 
     /// Room for one block's cells.
@@ -145,14 +145,10 @@ impl BlockCode {
         };
         match scrutiny {
             Scrutiny::Data => unmask(cells, data, 0).or_else(|| correct_and_unmask(data)),
+            Scrutiny::EveryCell if self.correctable_cells() == 0 => unmask(cells, data, 0),
             // Right data under ruined parity has more wrong cells than can be corrected.
-            Scrutiny::EveryCell => correct_and_unmask(data).or_else(|| {
-                unmask(
-                    cells,
-                    data,
-                    self.correctable_cells() + u32::from(self.correctable_cells() > 0),
-                )
-            }),
+            Scrutiny::EveryCell => correct_and_unmask(data)
+                .or_else(|| unmask(cells, data, self.correctable_cells() + 1)),
         }
         .ok_or(Undecodable)
     }

@@ -1,10 +1,10 @@
 //! The chip that is being planned for: samples of its blocks, and counts of the usable ones.
 
 use super::survey::Survey;
-use super::{BLOCK_BYTES, BlockCode};
+use super::{BLOCK_BITS, BlockCode};
+use crate::base::seeded::golden_walk;
 use crate::cell::{Defect, Levels};
-use crate::defects::{DefectMap, DefectRun, MapError, Severity, Thickened};
-use crate::seeded::golden_stride;
+use crate::defects::{DefectMap, DefectRun, MapError, Severity, Thickened, check_rate};
 
 const SIZING_BLOCKS: u64 = 1024;
 /// A sized code is measured on other, and more, blocks than it was fitted to.
@@ -30,9 +30,7 @@ impl Chip {
     ) -> Result<Self, MapError> {
         let mut chip = Self::unaged(map, blocks);
         if let Some(plan_rate) = plan_rate {
-            if !(0.0..=1.0).contains(&plan_rate) {
-                return Err(MapError::Rate(plan_rate));
-            }
+            check_rate(plan_rate)?;
             let rate = chip.severity().defect_rate;
             let further = ((plan_rate - rate) / (1.0 - rate)).max(0.0);
             chip.map = Thickened::new(map.clone(), further, map)?;
@@ -61,7 +59,7 @@ impl Chip {
 
     /// The cells that a block's data alone takes.
     pub(crate) fn data_cells(&self) -> u64 {
-        ((8 * BLOCK_BYTES) as f64 / self.levels().bits()).ceil() as u64
+        (BLOCK_BITS as f64 / self.levels().bits()).ceil() as u64
     }
 
     /// Today's figures, before any ageing.
@@ -81,7 +79,7 @@ impl Chip {
         counts.sort_unstable();
         let pointers = counts[(counts.len() * 995).div_ceil(1000) - 1] as f64;
         let bits = pointers * ((cells as f64).log2().ceil() + self.levels().bits());
-        bits / (bits + (8 * BLOCK_BYTES) as f64)
+        bits / (bits + BLOCK_BITS as f64)
     }
 
     /// The blocks from which samples are drawn.
@@ -109,10 +107,9 @@ impl Chip {
         let extent = self.extent(block_cells);
         let is_whole = extent <= 2 * count;
         let mut defects_left = count * DEFECTS_PER_SAMPLED_BLOCK;
-        let stride = u128::from(golden_stride(extent));
+        let walk = golden_walk(extent);
         (skipped..skipped + if is_whole { extent } else { count }).map_while(move |index| {
-            let block = (u128::from(index) * stride % u128::from(extent)) as u64;
-            let defects = self.map.defects_in(block * block_cells, block_cells as u32);
+            let defects = self.map.defects_in(walk(index) * block_cells, block_cells as u32);
             let is_wanted = defects_left > 0;
             defects_left = defects_left.saturating_sub(defects.len() as u64);
             is_wanted.then_some(defects)

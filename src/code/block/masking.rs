@@ -1,13 +1,13 @@
 //! What every family of block codes provides.
 
-use super::{BLOCK_BYTES, Block};
+use super::{BLOCK_BITS, BLOCK_BYTES, Block};
+use crate::base::seeded::{Fixed, Generator};
 use crate::cell::Defect;
 use crate::cell::packed::Shape;
 use crate::code::CannotMask;
-use crate::seeded::Generator;
 
 /// A block's message is its data, then a 64-bit check word.
-pub(super) const MESSAGE_BITS: usize = BLOCK_BYTES * 8 + 64;
+pub(super) const MESSAGE_BITS: usize = BLOCK_BITS + 64;
 
 /// No code may take more cells than this for a block, which bounds what an image can ask for.
 pub(super) const MAX_BLOCK_CELLS: usize = 1 << 18;
@@ -45,7 +45,7 @@ pub(super) trait Masking: Send + Sync {
 
 /// Whether the code masks these defects for a random message that depends on `number` alone.
 pub(super) fn masks_trial(code: &dyn Masking, defects: &[Defect], number: u64) -> bool {
-    let (mut random, mut data) = (Generator::stream(3, number), [0; BLOCK_BYTES]);
+    let (mut random, mut data) = (Generator::fixed(Fixed::TrialMessage, number), [0; BLOCK_BYTES]);
     random.fill(&mut data);
     code.encode(&data, random.word(), defects, &mut vec![0; code.shape().words()]).is_ok()
 }

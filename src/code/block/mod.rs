@@ -21,6 +21,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod bits;
 mod checked;
 mod chip;
 mod constructions;
@@ -49,6 +50,8 @@ pub(crate) use spec::CodeSpec;
 
 /// The bytes of user data in a block.
 pub const BLOCK_BYTES: usize = 4096;
+
+pub(crate) const BLOCK_BITS: usize = 8 * BLOCK_BYTES;
 
 /// A block of user data.
 pub type Block = [u8; BLOCK_BYTES];

@@ -4,49 +4,7 @@
 //! next floor(n log2 base) bits. A full group has 32 h digits, where base^h is the largest power
 //! below 2^32; only the last group is shorter.
 
-/// Takes bits from words, lowest first; past the end they are zero.
-pub(super) struct BitReader<'a> {
-    words: &'a [u64],
-    position: usize,
-}
-
-impl<'a> BitReader<'a> {
-    pub(super) fn new(words: &'a [u64]) -> Self {
-        Self { words, position: 0 }
-    }
-
-    /// The next `count` bits, at most 64.
-    #[inline]
-    pub(super) fn take(&mut self, count: usize) -> u64 {
-        let word = |index| u128::from(self.words.get(index).copied().unwrap_or(0));
-        let pair = word(self.position / 64) | word(self.position / 64 + 1) << 64;
-        let bits = (pair >> (self.position % 64)) & ((1 << count) - 1);
-        self.position += count;
-        bits as u64
-    }
-}
-
-/// Fills words with bits, lowest first; past the end they are dropped.
-pub(super) struct BitWriter<'a> {
-    words: &'a mut [u64],
-    position: usize,
-}
-
-impl<'a> BitWriter<'a> {
-    pub(super) fn new(words: &'a mut [u64]) -> Self {
-        words.fill(0);
-        Self { words, position: 0 }
-    }
-
-    /// Appends `count` bits, at most 64. Higher bits of `bits` must be zero.
-    #[inline]
-    pub(super) fn put(&mut self, bits: u64, count: usize) {
-        let pair = u128::from(bits) << (self.position % 64);
-        let words = self.words.iter_mut().skip(self.position / 64);
-        words.zip([pair as u64, (pair >> 64) as u64]).for_each(|(word, part)| *word |= part);
-        self.position += count;
-    }
-}
+use super::bits::{BitReader, BitWriter};
 
 const LIMBS: usize = 16;
 type Number = [u64; LIMBS];
@@ -112,7 +70,7 @@ impl Radix {
                 for (digits, mut rest) in limb_digits.chunks_mut(self.half_limb_digits).zip(halves)
                 {
                     for digit in digits {
-                        let quotient = crate::seeded::scale(rest, reciprocal);
+                        let quotient = crate::base::seeded::scale(rest, reciprocal);
                         *digit = (rest - quotient * self.base) as u8;
                         rest = quotient;
                     }

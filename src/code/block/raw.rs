@@ -1,13 +1,13 @@
 //! The control experiment: data as plain levels, with nothing masked and nothing checked.
 
-use super::radix::{BitReader, BitWriter};
-use super::{BLOCK_BYTES, Block, BlockCode};
+use super::bits::{BitReader, BitWriter};
+use super::{BLOCK_BITS, BLOCK_BYTES, Block, BlockCode};
 
 type Words = [u64; BLOCK_BYTES / 8];
 
 impl BlockCode {
     fn raw_cells(&self) -> usize {
-        self.raw_radix.digits_for(8 * BLOCK_BYTES)
+        self.raw_radix.digits_for(BLOCK_BITS)
     }
 
     /// Spells the data in the block's first cells, and sets the others to level 0.

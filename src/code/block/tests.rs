@@ -1,9 +1,9 @@
 //! The planner's codes on maps of every kind.
 
 use super::*;
+use crate::base::seeded::Generator;
 use crate::cell::{Defect, LevelRange, Levels};
 use crate::defects::{DefectKind, DefectMap, DefectRun, Recipe};
-use crate::seeded::Generator;
 
 fn generated(count: u32, recipe: Recipe) -> DefectMap {
     DefectMap::generated(Levels::new(count).unwrap(), recipe).unwrap()

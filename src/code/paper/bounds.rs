@@ -3,6 +3,7 @@
 use super::field::Field;
 use super::linear::search;
 use super::{Design, DesignError};
+use crate::cell::LevelRange;
 
 /// Bounds on the least redundancy of a design, in cells.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -27,7 +28,7 @@ impl Bounds {
         let (levels, floors) = (design.levels, design.floors()?);
         let (q, cells) = (f64::from(levels.count()), design.cells as f64);
         let masks: u64 = floors.counts.iter().map(|&(_, count)| count).sum();
-        let loss = |floor: u8| 1.0 - (q - f64::from(floor)).log(q);
+        let loss = |floor: u8| LevelRange::floor(floor, levels).loss(levels);
         let mildest = floors.counts.last().map_or(0.0, |&(floor, _)| f64::from(floor));
         // The share of all words that fit wherever the defects are.
         let always_fitting = (1.0 - mildest / q).powf(cells);

@@ -138,7 +138,7 @@ impl Design {
             return Err(DesignError::Masks { masks, cells });
         }
         for (range, _) in &self.defects {
-            LevelRange::new(range.min(), range.max(), self.levels)?;
+            self.levels.check(range.max())?;
         }
         Ok(())
     }
@@ -158,7 +158,7 @@ impl Design {
 
     /// The levels that every defective cell can hold.
     pub(super) fn common_range(&self) -> Option<LevelRange> {
-        let healthy = LevelRange::floor(0, self.levels);
+        let healthy = LevelRange::healthy(self.levels);
         self.defects.iter().try_fold(healthy, |common, (range, _)| common.intersection(*range))
     }
 }

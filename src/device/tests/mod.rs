@@ -9,10 +9,10 @@ use std::path::PathBuf;
 use super::record::Anchors;
 use super::testing::options;
 use super::*;
+use crate::base::seeded::Generator;
 use crate::cell::{LevelRange, Levels};
 use crate::code::block::{BLOCK_BYTES, Block, Scrutiny};
 use crate::defects::{DefectKind, DefectMap, DefectRun, Recipe};
-use crate::seeded::Generator;
 
 fn formatted(options: &FormatOptions) -> (tempfile::TempDir, PathBuf, Device) {
     let folder = crate::testing::folder();

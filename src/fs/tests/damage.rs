@@ -3,12 +3,12 @@
 use super::model::Harness;
 use super::repair::{make_striped, repaired};
 use super::{Image, MIB, Snapshot, errno, findings};
+use crate::base::seeded::Generator;
 use crate::device::{Content, Device, LogicalBlock};
 use crate::fs::mirror::{self, Address};
 use crate::fs::record::{BLOCK, Key, Part};
 use crate::fs::tree::Node;
 use crate::fs::{Allocation, Error, Filesystem, Kind, ROOT, Rename, Seek, superblock};
-use crate::seeded::Generator;
 use crate::testing::generator;
 
 #[test]

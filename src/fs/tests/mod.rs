@@ -80,7 +80,7 @@ struct Seen {
 
 impl std::fmt::Debug for Seen {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let bytes = (self.bytes.len(), crate::checksum::xxh3(&self.bytes));
+        let bytes = (self.bytes.len(), crate::base::checksum::xxh3(&self.bytes));
         (self.inode, self.kind, self.permissions, self.links, bytes, self.xattrs.len())
             .fmt(formatter)
     }

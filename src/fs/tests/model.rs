@@ -4,8 +4,8 @@
 
 use super::reference::{Outcome, Reference};
 use super::{Image, MIB, OWNER, new};
+use crate::base::seeded::Generator;
 use crate::fs::{Allocation, Changes, Error, Filesystem, Kind, ROOT, Rename, Result, SetXattr};
-use crate::seeded::Generator;
 use crate::testing::{generator, random_bytes};
 
 pub(super) struct Harness {

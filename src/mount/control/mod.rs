@@ -54,7 +54,7 @@ enum Reply {
 
 fn address(mounted: &Mounted) -> Result<SocketAddr> {
     // A mount that is still closing may share its device number with a new one.
-    let image = crate::checksum::xxh3(mounted.image.as_os_str().as_bytes());
+    let image = crate::base::checksum::xxh3(mounted.image.as_os_str().as_bytes());
     Ok(SocketAddr::from_abstract_name(format!("psmcfs/{}/{image:016x}", mounted.device))?)
 }
 

@@ -4,10 +4,10 @@
 use super::Codewords;
 use super::rule::Kind;
 use super::spec::Geometry;
-use super::stream::or_bits;
 use crate::cell::Defect;
 use crate::cell::packed::Shape;
 use crate::code::CannotMask;
+use crate::code::block::bits::or_bits;
 
 pub(super) struct AllLevels(Shape);
 

@@ -4,12 +4,8 @@
 //! that starts in the state t: with g* the reversed generator, the power series
 //! `(t g* mod x^r) / g*`. That takes two products by fixed polynomials, and no pass over H.
 
+use crate::code::block::bits::{bit, dot, first_set, xor_into};
 use crate::code::paper::linear::{Demand, hopeless_surplus};
-
-#[inline]
-const fn bit(words: &[u64], index: usize) -> u64 {
-    words[index / 64] >> (index % 64) & 1
-}
 
 fn pack(bits: impl ExactSizeIterator<Item = u64>) -> Vec<u64> {
     let mut words = vec![0; bits.len().div_ceil(64)];
@@ -20,11 +16,6 @@ fn pack(bits: impl ExactSizeIterator<Item = u64>) -> Vec<u64> {
 /// Multiplies by x, dropping what leaves the last word.
 fn shift_up(words: &mut [u64]) {
     words.iter_mut().fold(0, |carry, word| std::mem::replace(word, *word << 1 | carry) >> 63);
-}
-
-#[inline]
-fn xor_into(target: &mut [u64], source: &[u64]) {
-    target.iter_mut().zip(source).for_each(|(word, other)| *word ^= other);
 }
 
 fn keep_lowest(words: &mut [u64], count: usize) {
@@ -135,8 +126,7 @@ impl BinaryCyclic {
         let mut pivots = Vec::with_capacity(stuck.len());
         for start in (0..equations.len()).step_by(words) {
             let (equation, later) = equations[start..].split_at_mut(words);
-            let Some(word) = equation.iter().position(|&word| word != 0) else { continue };
-            let pivot = 64 * word + equation[word].trailing_zeros() as usize;
+            let Some(pivot) = first_set(equation) else { continue };
             if pivot == side {
                 return None;
             }
@@ -150,8 +140,7 @@ impl BinaryCyclic {
         let mut mask = vec![0; words];
         mask[side / 64] = 1 << (side % 64);
         for &(pivot, start) in pivots.iter().rev() {
-            let terms = mask.iter().zip(&equations[start..]).fold(0, |sum, (a, b)| sum ^ a & b);
-            mask[pivot / 64] |= u64::from(terms.count_ones() % 2) << (pivot % 64);
+            mask[pivot / 64] |= dot(&mask, &equations[start..]) << (pivot % 64);
         }
         keep_lowest(&mut mask, self.rows);
         Some(mask)

@@ -3,11 +3,11 @@
 use super::Codewords;
 use super::rule::Kind;
 use super::spec::Geometry;
-use super::stream::or_bits;
 use crate::cell::packed::Shape;
 use crate::cell::{Defect, Levels};
 use crate::code::CannotMask;
-use crate::code::block::radix::{BitReader, BitWriter, Radix};
+use crate::code::block::bits::{BitReader, BitWriter, or_bits};
+use crate::code::block::radix::Radix;
 use crate::code::paper::scheme::{Additive, Digits, One, Scheme, Three, Trivial};
 
 /// A matrix takes a byte for each entry here, and is built at every mount.

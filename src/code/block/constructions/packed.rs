@@ -7,10 +7,10 @@ use super::Codewords;
 use super::binary::BinaryCyclic;
 use super::rule::{Kind, Rule};
 use super::spec::Geometry;
-use super::stream::or_bits;
 use crate::cell::Defect;
 use crate::cell::packed::Shape;
 use crate::code::CannotMask;
+use crate::code::block::bits::or_bits;
 use crate::code::paper::linear::{Demand, Inner};
 use crate::code::paper::scheme::{Shifter, Side, Three};
 

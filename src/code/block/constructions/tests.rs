@@ -1,5 +1,8 @@
+//! The paper's block codes keep their guarantees, agree across their paths, and never change.
+
 use super::spec::Codeword;
 use super::*;
+use crate::base::seeded::Generator;
 use crate::cell::LevelRange;
 use crate::code::block::BLOCK_BYTES;
 use crate::code::block::survey::Survey;
@@ -7,7 +10,6 @@ use crate::code::paper::linear::Inner;
 use crate::code::paper::scheme::Side;
 use crate::defects::DefectKind::{self, Ceiling, Floor, Mixed};
 use crate::defects::{DefectMap, Recipe};
-use crate::seeded::Generator;
 use crate::testing;
 
 const FAMILIES: [Family; 5] =
@@ -298,7 +300,10 @@ fn stored_specs_and_cells_never_change() {
         code.encode(&[7; BLOCK_BYTES], 2015, &defects, &mut cells).unwrap();
         let bytes = bincode::serde::encode_to_vec(&spec, bincode::config::standard()).unwrap();
         let hex: String = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
-        format!("{hex} {:016x}", cells.iter().fold(0, |sum, &word| crate::seeded::mix(sum ^ word)))
+        format!(
+            "{hex} {:016x}",
+            cells.iter().fold(0, |sum, &word| crate::base::seeded::mix(sum ^ word))
+        )
     });
     assert_eq!(
         stored,

@@ -3,9 +3,10 @@
 //! Message digit i gets the product of [`BAND`] fixed coefficients with as many neighbouring
 //! digits of the mask. Neighbouring cells take bands far apart, which spreads clusters.
 
+use crate::base::seeded::{Fixed, GOLDEN, Generator, scale};
 use crate::code::CannotMask;
 use crate::code::block::radix::Radix;
-use crate::seeded::{GOLDEN, Generator, scale};
+use crate::code::paper::field::Field;
 
 pub(super) const BAND: usize = 32;
 
@@ -27,7 +28,7 @@ pub(super) struct Layer {
     prime: u32,
     /// Multiplying by this and dropping 40 bits divides any sum that occurs by the prime.
     reciprocal: u64,
-    inverses: Vec<u32>,
+    field: &'static Field,
     /// Message digit i takes its coefficients from entry i on.
     coefficients: Vec<i16>,
     /// For each message digit, the first mask digit of its band.
@@ -36,7 +37,7 @@ pub(super) struct Layer {
 
 impl Layer {
     pub(super) fn new(index: usize, prime: u32, cells: usize, mask_digits: usize) -> Self {
-        let mut random = Generator::stream(1, index as u64);
+        let mut random = Generator::fixed(Fixed::DigitMatrix, index as u64);
         let message_digits = cells - mask_digits;
         let coefficient = |_| random.below(prime.into()) as i16;
         let last_start = (mask_digits - BAND) as u64;
@@ -44,13 +45,13 @@ impl Layer {
             let aimed = scale((digit as u64).wrapping_mul(GOLDEN), last_start + 1 + 2 * OVERHANG);
             aimed.saturating_sub(OVERHANG).min(last_start) as u32
         };
-        let inverse = |element| (0..prime).find(|other| element * other % prime == 1).unwrap_or(0);
+
         Self {
             mask_digits,
             radix: Radix::new(prime),
             prime,
             reciprocal: (1 << 40) / u64::from(prime) + 1,
-            inverses: (0..prime).map(inverse).collect(),
+            field: Field::of(prime).expect("a prime up to 256 has a field"),
             coefficients: (0..message_digits + BAND).map(coefficient).collect(),
             starts: (0..message_digits).map(start).collect(),
         }
@@ -128,7 +129,7 @@ impl Layer {
             let Some(pivot) = &pivots[column] else {
                 let zero = Equation { coefficients: [0; BAND], side: 0 };
                 pivots[column] =
-                    Some(self.combine(&zero, self.inverses[leading as usize], &equation));
+                    Some(self.combine(&zero, self.field.inverse(leading as u8).into(), &equation));
                 return Ok(());
             };
             equation = self.combine(&equation, self.prime - leading, pivot);

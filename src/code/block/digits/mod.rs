@@ -12,13 +12,14 @@ use serde::{Deserialize, Serialize};
 
 pub(super) use self::design::size;
 use self::layer::{BAND, Layer};
+use super::bits::{BitReader, BitWriter};
 use super::masking::{MAX_BLOCK_CELLS, MESSAGE_BITS, Masking, join_message, split_message};
-use super::radix::{BitReader, BitWriter};
 use super::{Block, layered};
+use crate::base::seeded::Generator;
 use crate::cell::packed::Shape;
 use crate::cell::{Defect, Levels};
 use crate::code::CannotMask;
-use crate::seeded::Generator;
+use crate::code::paper::field::prime_factors;
 
 /// All that fixes a digit code.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -36,12 +37,7 @@ pub(super) struct Digits {
 
 /// The prime factors of q, largest first.
 fn bases(levels: Levels) -> Vec<u32> {
-    let (mut rest, mut bases) = (levels.count(), Vec::new());
-    while let Some(prime) = (2..=rest).find(|&factor| rest.is_multiple_of(factor)) {
-        bases.insert(0, prime);
-        rest /= prime;
-    }
-    bases
+    prime_factors(levels.count()).into_iter().rev().collect()
 }
 
 impl Digits {

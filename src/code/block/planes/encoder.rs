@@ -5,10 +5,11 @@ use super::kernel::{Equation, Forced, Prefixes};
 use super::matrix::Windows;
 use super::solver::Solver;
 use super::{MESSAGE_WORDS, Plane, Planes};
+use crate::base::seeded::Generator;
 use crate::cell::Defect;
 use crate::code::CannotMask;
+use crate::code::block::bits::bit;
 use crate::code::block::layered::DRAWS;
-use crate::seeded::Generator;
 
 /// Each equation beyond the number of unknowns halves the chance of a solution.
 const HOPELESS_EXCESS: usize = 16;
@@ -133,7 +134,7 @@ impl Planes {
             plane.matrix.add_mask(self.kernel, &windows, &zeros, &mut pattern);
             bch.parity(&[&mask[..], &pattern].concat(), &mut parity);
             for (index, row) in rows.chunks_mut(plane.mask_words).enumerate() {
-                row[column / 64] |= (parity[index / 64] >> (index % 64) & 1) << (column % 64);
+                row[column / 64] |= bit(&parity, index) << (column % 64);
             }
         }
         rows

@@ -7,7 +7,7 @@
 //! of defects over all of z.
 
 use super::kernel::{Equation, Kernel, LANES};
-use crate::seeded::{Generator, golden_stride};
+use crate::base::seeded::{Fixed, Generator, golden_walk};
 
 pub(super) struct Matrix {
     mask_words: usize,
@@ -31,9 +31,9 @@ pub(super) struct Windows {
 impl Matrix {
     pub(super) fn new(bit: usize, mask_words: usize, message_words: usize) -> Self {
         let cycle = 8 * mask_words - 1;
-        let stride = golden_stride(cycle as u64) as usize;
-        let offset = |word: usize| (1 + word * stride % cycle) as u16;
-        let mut random = Generator::stream(0, bit as u64);
+        let walk = golden_walk(cycle as u64);
+        let offset = |word: usize| 1 + walk(word as u64) as u16;
+        let mut random = Generator::fixed(Fixed::PlaneMatrix, bit as u64);
         let multiplier = |_| {
             // Odd weight keeps the rows of one word independent where they fold back.
             let bits = random.word() | 1 << 63;

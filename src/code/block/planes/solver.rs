@@ -4,8 +4,9 @@
 //! ones, from forced parity cells, are then reduced to the free columns and fix some of those.
 
 use super::kernel::{Equation, Kernel, Sorted};
+use crate::base::seeded::Generator;
 use crate::code::CannotMask;
-use crate::seeded::Generator;
+use crate::code::block::bits::{bit, dot, first_set, xor_into};
 
 #[derive(Default)]
 pub(super) struct Solver {
@@ -21,11 +22,6 @@ pub(super) struct Solver {
     dense: Vec<u64>,
     /// Each dense equation's pivot column and right side.
     dense_pivots: Vec<(usize, bool)>,
-}
-
-#[inline(always)]
-fn bit(words: &[u64], index: usize) -> bool {
-    words[index / 64] >> (index % 64) & 1 == 1
 }
 
 impl Solver {
@@ -53,20 +49,20 @@ impl Solver {
         self.dense.extend(row.iter().chain(&[0]));
         let (earlier, row) = self.dense.split_at_mut(earlier_words);
         for (column, &pivot) in self.pivots.iter().enumerate() {
-            let used = bit(row, column);
+            let used = bit(row, column) == 1;
             let shifted = u128::from(if used { pivot } else { 0 }) << (column % 64);
             row[column / 64] ^= shifted as u64;
             row[column / 64 + 1] ^= (shifted >> 64) as u64;
             side ^= used & (self.sides[column] == 1);
         }
         for (other, &(column, other_side)) in earlier.chunks(length).zip(&self.dense_pivots) {
-            if bit(row, column) {
-                row.iter_mut().zip(other).for_each(|(word, other)| *word ^= other);
+            if bit(row, column) == 1 {
+                xor_into(row, other);
                 side ^= other_side;
             }
         }
-        match row.iter().position(|&word| word != 0) {
-            Some(at) => self.dense_pivots.push((at * 64 + row[at].trailing_zeros() as usize, side)),
+        match first_set(row) {
+            Some(column) => self.dense_pivots.push((column, side)),
             None if side => return Err(CannotMask),
             None => self.dense.truncate(earlier_words),
         }
@@ -77,9 +73,7 @@ impl Solver {
     pub(super) fn solve(&mut self, mask: &mut [u64]) {
         let dense = self.dense.chunks(self.free.len() + 1).zip(&self.dense_pivots);
         for (row, &(column, side)) in dense.rev() {
-            let sum = row.iter().zip(&self.free).fold(0, |sum, (row, free)| sum ^ row & free);
-            self.free[column / 64] ^=
-                u64::from((sum.count_ones() % 2 == 1) != side) << (column % 64);
+            self.free[column / 64] ^= (dot(row, &self.free) ^ u64::from(side)) << (column % 64);
         }
         // The 64 columns to the right of the current one.
         let mut known = 0u64;

@@ -1,10 +1,10 @@
 //! The kernels against one another, and error correction wherever the errors fall.
 
 use super::*;
+use crate::base::seeded::Generator;
 use crate::cell::LevelRange;
 use crate::code::block::tests::{mixed_map, random_block};
 use crate::code::block::{BLOCK_BYTES, BlockCode, CodeName, CodeSpec, Scrutiny};
-use crate::seeded::Generator;
 
 #[test]
 fn every_kernel_writes_and_reads_the_same_cells() {

@@ -3,7 +3,7 @@
 //! The modulus is the least primitive polynomial: of all `x^m + c(x)` in which x has order
 //! q^m - 1, the one whose coefficients `c0 + c1 q + ...` make the smallest number.
 
-use super::Field;
+use super::{Field, prime_factors};
 
 const MAX_DEGREE: usize = 24;
 
@@ -30,7 +30,8 @@ impl Extension {
 
     pub(crate) fn new(base: &'static Field, degree: usize) -> Option<Self> {
         let order = base.order.checked_pow(degree as u32).filter(|&it| it <= Self::MAX_ORDER)?;
-        let primes = prime_factors(order - 1);
+        let mut primes = prime_factors(order - 1);
+        primes.dedup();
         let candidate = |mut label: u32| {
             let modulus = std::array::from_fn(|_| {
                 let digit = label % base.order;
@@ -85,8 +86,7 @@ impl Extension {
             row.resize(self.degree + rows.len(), 0);
             row.push(1);
             for (pivot, lower) in &rows {
-                let factor = self.base.negate(row[*pivot]);
-                self.base.add_scaled(&mut row, factor, lower);
+                self.base.eliminate(&mut row, *pivot, lower);
             }
             if row[..self.degree].iter().all(|&value| value == 0) {
                 return row.split_off(self.degree);
@@ -95,18 +95,4 @@ impl Extension {
             power = self.multiply(&power, &root);
         }
     }
-}
-
-fn prime_factors(mut number: u32) -> Vec<u32> {
-    let mut primes = Vec::new();
-    for divisor in 2..=number.isqrt() {
-        if number.is_multiple_of(divisor) {
-            primes.push(divisor);
-        }
-        while number.is_multiple_of(divisor) {
-            number /= divisor;
-        }
-    }
-    primes.extend((number > 1).then_some(number));
-    primes
 }

@@ -18,11 +18,24 @@ pub(crate) struct Field {
     inverses: [u8; 256],
 }
 
+/// In rising order, each as often as it divides the number.
+pub(crate) fn prime_factors(mut number: u32) -> Vec<u32> {
+    let mut primes = Vec::new();
+    for divisor in 2..=number.isqrt() {
+        while number.is_multiple_of(divisor) {
+            primes.push(divisor);
+            number /= divisor;
+        }
+    }
+    primes.extend((number > 1).then_some(number));
+    primes
+}
+
 /// The prime p and the exponent e of `order` = p^e, if it is a prime power.
-pub(crate) fn prime_power(order: u32) -> Option<(u32, u32)> {
-    let prime = (2..=order).find(|&divisor| order.is_multiple_of(divisor))?;
-    let exponent = order.ilog(prime);
-    (prime.pow(exponent) == order).then_some((prime, exponent))
+fn prime_power(order: u32) -> Option<(u32, usize)> {
+    let primes = prime_factors(order);
+    let prime = *primes.first()?;
+    (primes.last() == Some(&prime)).then_some((prime, primes.len()))
 }
 
 impl Field {
@@ -37,7 +50,7 @@ impl Field {
         if degree == 1 {
             return Some(Self::tabulate(order, prime, |a, b| a * b % prime));
         }
-        let extension = Extension::new(Self::of(prime)?, degree as usize)?;
+        let extension = Extension::new(Self::of(prime)?, degree)?;
         let label = |exponent| extension.label(&extension.primitive_power(exponent));
         let powers: Vec<u32> = (0..order - 1).map(label).collect();
         let mut logarithms = [0; 256];
@@ -105,6 +118,14 @@ impl Field {
             vector.iter_mut().for_each(|entry| *entry = products[usize::from(*entry)]);
         }
         Some((position, lead))
+    }
+
+    /// Clears `target[pivot]` with a multiple of `row`, which has 1 there. Gives its former value.
+    #[inline]
+    pub(crate) fn eliminate(&self, target: &mut [u8], pivot: usize, row: &[u8]) -> u8 {
+        let entry = target[pivot];
+        self.add_scaled(target, self.negate(entry), row);
+        entry
     }
 
     /// `target += factor * source`, as far as both reach. All linear algebra comes down to this.

@@ -208,8 +208,7 @@ impl RowCondition {
             }
             let pivot = top.iter().position(|&entry| entry != 0)?;
             for (_, column) in &mut below {
-                let factor = field.negate(column[pivot]);
-                field.add_scaled(column, factor, top);
+                field.eliminate(column, pivot, top);
                 field.normalise(column);
             }
             if let Some(rest) = self.order(field, &below, effort)? {

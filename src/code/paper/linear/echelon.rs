@@ -60,9 +60,7 @@ fn echelon(matrix: &Matrix, demands: &[Demand]) -> Option<Vec<Row>> {
         rest.iter_mut().zip(matrix.column(demand.cell)).for_each(|(it, entry)| *it = entry);
         let mut coordinates = Vec::with_capacity(rows.len() + 1);
         for row in &rows {
-            let coordinate = rest[row.pivot];
-            field.add_scaled(&mut rest, field.negate(coordinate), &row.direction);
-            coordinates.push(coordinate);
+            coordinates.push(field.eliminate(&mut rest, row.pivot, &row.direction));
         }
         if let Some((pivot, coordinate)) = field.normalise(&mut rest) {
             coordinates.push(coordinate);

@@ -33,13 +33,11 @@ impl Matrix {
         for given in entries.chunks(columns.max(1)) {
             let mut row = given.to_vec();
             for (pivot, other) in &rows {
-                let factor = field.negate(row[*pivot]);
-                field.add_scaled(&mut row, factor, other);
+                field.eliminate(&mut row, *pivot, other);
             }
             let Some((pivot, _)) = field.normalise(&mut row) else { continue };
             for (_, other) in &mut rows {
-                let factor = field.negate(other[pivot]);
-                field.add_scaled(other, factor, &row);
+                field.eliminate(other, pivot, &row);
             }
             rows.push((pivot, row));
         }

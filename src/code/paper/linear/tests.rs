@@ -1,3 +1,5 @@
+//! The inner codes have the distance that they claim, by two checks and by listing all words.
+
 use super::condition::{Effort, columns_are_independent};
 use super::*;
 use crate::code::paper::field::Field;

@@ -35,7 +35,7 @@ impl Three {
         defects: &[Defect],
         level_of: impl Fn(usize) -> u8,
     ) -> (Vec<Demand>, Vec<LevelRange>) {
-        let mut ranges = vec![LevelRange::floor(0, shifter.levels()); shifter.tail_cells()];
+        let mut ranges = vec![LevelRange::healthy(shifter.levels()); shifter.tail_cells()];
         let mut cells = Vec::with_capacity(defects.len());
         for &Defect { cell, range } in defects {
             let cell = cell as usize;

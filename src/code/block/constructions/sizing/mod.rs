@@ -104,7 +104,7 @@ fn rules_of_three(levels: Levels, side: Side, deepest: u8) -> Vec<Rule> {
 
 fn size_trivial(survey: &dyn Survey) -> Result<Spec, String> {
     // Fewer levels make a longer block, which meets more defects: repeat until that holds still.
-    let mut used = LevelRange::floor(0, survey.levels());
+    let mut used = LevelRange::healthy(survey.levels());
     loop {
         let common = Sample::new(survey, least_cells(used.width())).common_ranges(used);
         let narrower = cheapest_range(&common, survey.levels())

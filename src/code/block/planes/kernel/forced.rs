@@ -1,6 +1,7 @@
 //! Which defective cells are forced in a plane, given the planes above.
 
 use crate::cell::Defect;
+use crate::code::block::bits;
 
 /// Defects are handled this many at a time.
 pub(super) const GROUP: usize = 16;
@@ -25,8 +26,7 @@ impl Forced {
         words: &[u64],
         first_cell: usize,
     ) -> bool {
-        let index = self.cell() - first_cell;
-        (words[index / 64] >> (index % 64) ^ u64::from(self.0)) & 1 == 1
+        bits::bit(words, self.cell() - first_cell) != u64::from(self.value())
     }
 }
 
@@ -63,7 +63,7 @@ impl Prefixes {
         let mut count = 0;
         for (&cell, state) in self.cells.iter().zip(&mut self.states) {
             if let Some(above) = above {
-                *state |= ((above[cell as usize / 64] >> (cell % 64) & 1) as u32) << (16 + bit + 1);
+                *state |= (bits::bit(above, cell as usize) as u32) << (16 + bit + 1);
             }
             let [min, max, settled, _] = state.to_le_bytes();
             let lowest_with_one = settled | 1 << bit;

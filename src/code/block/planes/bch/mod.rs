@@ -4,14 +4,13 @@
 //! with k chosen to fill whole words: every parity cell then depends on the mask, and so can be
 //! masked, which constant padding could not.
 
+mod field;
+
+use self::field::{Field, LEAST_DEGREE, MOST_DEGREE};
 use super::MOST_CORRECTED;
+use crate::code::block::bits::{bit, xor_into};
 
-/// Primitive polynomials of the degrees from [`LEAST_DEGREE`] up to that of the largest block.
-const POLYNOMIALS: [u32; 7] = [0x201B, 0x4443, 0x8003, 0x1_100B, 0x2_0009, 0x4_0081, 0x8_0027];
-const LEAST_DEGREE: usize = 13;
-
-pub(super) const MOST_PARITY_WORDS: usize =
-    ((LEAST_DEGREE + POLYNOMIALS.len() - 1) * MOST_CORRECTED as usize).div_ceil(64);
+pub(super) const MOST_PARITY_WORDS: usize = (MOST_DEGREE * MOST_CORRECTED as usize).div_ceil(64);
 
 /// The field must have a non-zero element for each cell.
 fn field_degree(cells: usize) -> usize {
@@ -25,65 +24,6 @@ pub(super) fn parity_words(cells: usize, correct: u32) -> usize {
 /// Table entries are padded with zeros to one of a few lengths.
 fn entry_words(parity_words: usize) -> usize {
     if parity_words > 8 { MOST_PARITY_WORDS } else { parity_words.next_power_of_two().max(2) }
-}
-
-/// GF(2^m), by logarithms to the base of a primitive element.
-struct Field {
-    powers: Vec<u32>,
-    logarithms: Vec<u32>,
-}
-
-impl Field {
-    fn new(degree: usize) -> Self {
-        let polynomial = POLYNOMIALS[degree - LEAST_DEGREE];
-        let double = |&element: &u32| Some(element << 1 ^ ((element >> (degree - 1)) * polynomial));
-        let powers: Vec<u32> =
-            std::iter::successors(Some(1), double).take((1 << degree) - 1).collect();
-        let mut logarithms = vec![0; 1 << degree];
-        for (logarithm, &element) in powers.iter().enumerate() {
-            logarithms[element as usize] = logarithm as u32;
-        }
-        Self { powers, logarithms }
-    }
-
-    fn order(&self) -> usize {
-        self.powers.len()
-    }
-
-    fn power(&self, exponent: usize) -> u32 {
-        self.powers[exponent % self.order()]
-    }
-
-    fn logarithm(&self, element: u32) -> usize {
-        self.logarithms[element as usize] as usize
-    }
-
-    /// `element` times the primitive element to the power `exponent`.
-    fn shift(&self, element: u32, exponent: usize) -> u32 {
-        if element == 0 { 0 } else { self.power(self.logarithm(element) + exponent) }
-    }
-
-    fn product(&self, one: u32, other: u32) -> u32 {
-        if other == 0 { 0 } else { self.shift(one, self.logarithm(other)) }
-    }
-
-    /// The binary polynomial, lowest coefficient first, with the first 2 `correct` powers as roots.
-    fn generator(&self, correct: usize) -> Vec<u32> {
-        let mut roots = std::collections::BTreeSet::new();
-        for mut exponent in 1..=2 * correct {
-            while roots.insert(exponent) {
-                exponent = 2 * exponent % self.order();
-            }
-        }
-        let mut generator = vec![1];
-        for root in roots {
-            generator.insert(0, 0);
-            for degree in 0..generator.len() - 1 {
-                generator[degree] ^= self.shift(generator[degree + 1], root);
-            }
-        }
-        generator
-    }
 }
 
 pub(super) struct Bch {
@@ -113,7 +53,7 @@ impl Bch {
         for bit in (0..64).rev() {
             let entries = table[bit / 8 * 256 * stride..][..256 * stride].chunks_mut(stride);
             for (_, entry) in entries.enumerate().filter(|(value, _)| value >> (bit % 8) & 1 == 1) {
-                entry.iter_mut().zip(&remainder).for_each(|(entry, word)| *entry ^= word);
+                xor_into(entry, &remainder);
             }
             let overflow = remainder[0] & 1;
             for at in 0..words {
@@ -160,7 +100,7 @@ impl Bch {
         let (covered, stored) = plane.split_at(plane.len() - self.parity_words);
         let difference = &mut [0; MOST_PARITY_WORDS][..self.parity_words];
         self.parity(covered, difference);
-        difference.iter_mut().zip(stored).for_each(|(word, stored)| *word ^= stored);
+        xor_into(difference, stored);
         if difference.iter().all(|&word| word == 0) {
             return Some(Vec::new());
         }
@@ -173,7 +113,7 @@ impl Bch {
 
     fn syndromes(&self, remainder: &[u64]) -> Vec<u32> {
         let bits = 64 * remainder.len();
-        let set = (0..bits).filter(|index| remainder[index / 64] >> (index % 64) & 1 == 1);
+        let set = (0..bits).filter(|&index| bit(remainder, index) == 1);
         let degrees: Vec<usize> = set.map(|index| bits - 1 - index).collect();
         let at_power = |root| degrees.iter().fold(0, |sum, it| sum ^ self.field.power(root * it));
         (1..=2 * self.correct).map(at_power).collect()
@@ -225,19 +165,5 @@ impl Bch {
         let errors = locator.len() - 1;
         let degrees: Vec<usize> = (0..cells).filter(is_root).take(errors).collect();
         (degrees.len() == errors).then_some(degrees)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn every_polynomial_is_primitive() {
-        for degree in LEAST_DEGREE..LEAST_DEGREE + POLYNOMIALS.len() {
-            assert!(!Field::new(degree).powers[1..].contains(&1), "degree {degree}");
-        }
-        let largest = field_degree(crate::code::block::masking::MAX_BLOCK_CELLS);
-        assert_eq!(largest, LEAST_DEGREE + POLYNOMIALS.len() - 1);
     }
 }

@@ -22,11 +22,26 @@ pub(crate) const fn scale(value: u64, bound: u64) -> u64 {
 
 /// A step that visits all of `0..cycle`, evenly at every stage: the first number from `cycle` over
 /// the golden ratio on that has no factor in common with `cycle`.
-pub(crate) fn golden_stride(cycle: u64) -> u64 {
+fn golden_stride(cycle: u64) -> u64 {
     fn coprime(one: u64, other: u64) -> bool {
         if other == 0 { one == 1 } else { coprime(other, one % other) }
     }
     (scale(GOLDEN, cycle)..cycle).find(|&stride| coprime(stride, cycle)).unwrap_or(1)
+}
+
+/// The walk by [`golden_stride`], as a function from the step's number to its place.
+pub(crate) fn golden_walk(cycle: u64) -> impl Fn(u64) -> u64 + Copy {
+    let stride = u128::from(golden_stride(cycle));
+    move |step| (u128::from(step) * stride % u128::from(cycle)) as u64
+}
+
+/// The sequences that are the same for every image, each with its seed.
+#[derive(Clone, Copy)]
+pub(crate) enum Fixed {
+    PlaneMatrix = 0,
+    DigitMatrix = 1,
+    Anchor = 2,
+    TrialMessage = 3,
 }
 
 #[derive(Clone, Debug)]
@@ -42,6 +57,10 @@ impl Generator {
     /// One of many unrelated sequences under the same seed.
     pub(crate) const fn stream(seed: u64, stream: u64) -> Self {
         Self::new(mix(mix(seed.wrapping_add(GOLDEN)) ^ stream))
+    }
+
+    pub(crate) const fn fixed(family: Fixed, stream: u64) -> Self {
+        Self::stream(family as u64, stream)
     }
 
     #[inline]

@@ -1,0 +1,5 @@
+//! What every layer may use and the stored format depends on. It knows nothing of cells.
+
+pub(crate) mod checksum;
+pub(crate) mod seeded;
+pub(crate) mod stored;
