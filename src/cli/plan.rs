@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::conventions::{note, output_as, progress_bar};
 use super::format::{ChipFlags, parse_device_size};
 use super::spelling::{percent, write_facts};
-use crate::code::block::{BLOCK_BYTES, Chip, CodeName, Fit, Refusal, fit, least_in_total};
+use crate::code::block::{Chip, CodeName, Fit, Refusal, fit, least_in_total};
 use crate::device::usable_blocks_for;
 
 /// Show what each code would spend on a defect map, and which `format` would choose
@@ -75,7 +75,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
             "psmcfs: note: planning for the cells up to the last one listed; --tile repeats the map, and --size lays it on a larger medium",
         );
     }
-    let blocks = arguments.size.map(|size| usable_blocks_for(size.div_ceil(BLOCK_BYTES as u64)));
+    let blocks = arguments.size.map(usable_blocks_for);
     let chip = Chip::new(&map, flags.plan_rate, blocks)?;
     let bar = progress_bar("Sizing the codes", CodeName::CANDIDATES.len() as u64);
     let fits: Vec<_> = bar

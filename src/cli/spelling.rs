@@ -37,3 +37,17 @@ pub(super) fn write_facts(
     let width = facts.iter().map(|(label, _)| label.len()).max().unwrap_or(0);
     facts.iter().try_for_each(|(label, value)| writeln!(stream, "{label:width$}  {value}"))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::percent;
+
+    #[test]
+    fn percentages_keep_three_digits() {
+        let fractions = [0.0, 1.0, 0.1, 0.0123456, 0.000_001_5, 0.99999, -0.25];
+        assert_eq!(
+            fractions.map(percent),
+            ["0%", "100%", "10%", "1.23%", "0.00015%", "100%", "-25%"]
+        );
+    }
+}

@@ -9,11 +9,11 @@ use parking_lot::RwLockReadGuard;
 
 use super::entry::{Entry, Kind, Mirror};
 use super::error::{Error, Result};
-use super::placing::Claim;
 use super::pool::Crew;
+use super::space::Claim;
 use super::store::Reading;
 use super::table::LEAF_WORDS;
-use super::{Books, Device, LogicalBlock};
+use super::{Device, LogicalBlock};
 use crate::code::block::{BLOCK_BYTES, Block, Scrutiny};
 
 /// What a logical block that is in use holds.
@@ -39,41 +39,6 @@ pub(crate) struct Lookup<'a> {
     entries: Vec<Entry>,
 }
 
-impl Books {
-    pub(super) fn entry(&self, block: LogicalBlock) -> Entry {
-        if block.0 < self.map.length { Entry(self.map.get(block.0)) } else { Entry::LOST }
-    }
-
-    pub(super) fn set_entry(&mut self, block: LogicalBlock, entry: Entry) {
-        assert!(block.0 < self.map.length, "{block:?} is past the end");
-        let old = Entry(std::mem::replace(self.map.word_mut(block.0), entry.0));
-        self.map.superseded.extend(old.place());
-        self.used += u64::from(entry != Entry::EMPTY);
-        self.used -= u64::from(old != Entry::EMPTY);
-    }
-
-    /// The first of these blocks that is in use, or that is not, at a cost that follows the data.
-    fn first_in(&self, mut blocks: Range<u64>, in_use: bool) -> Option<LogicalBlock> {
-        while let Some(block) = blocks.next().map(LogicalBlock) {
-            if (self.entry(block) != Entry::EMPTY) == in_use {
-                return Some(block);
-            }
-            if in_use && !blocks.is_empty() && blocks.start.is_multiple_of(LEAF_WORDS) {
-                blocks.start = self.map.next_leaf(blocks.start / LEAF_WORDS)? * LEAF_WORDS;
-            }
-        }
-        None
-    }
-
-    fn install(&mut self, writes: impl Iterator<Item = (LogicalBlock, Entry)>) {
-        for (block, entry) in writes {
-            self.set_entry(block, entry);
-            self.writes_since_levelling += 1;
-            self.changes[0] += 1;
-        }
-    }
-}
-
 fn whole_blocks(bytes: &[u8]) -> Result<&[Block]> {
     let (blocks, rest) = bytes.as_chunks();
     if rest.is_empty() { Ok(blocks) } else { Err(Error::OutOfRange) }
@@ -90,10 +55,6 @@ impl Device {
         let count = (data.len() / BLOCK_BYTES) as u64;
         self.check_range(first, count)?;
         self.lookup((first.0..first.0 + count).map(|block| Some(LogicalBlock(block)))).read(data)
-    }
-
-    pub(crate) fn read_block(&self, block: LogicalBlock, data: &mut Block) -> Result<()> {
-        self.read(block, data)
     }
 
     /// `None` stands for a block of zeros.
@@ -198,15 +159,15 @@ impl Device {
         let mut next = first;
         while let Some(block) = books.first_in(next.0..end, true) {
             books.set_entry(block, Entry::EMPTY);
-            books.changes[0] += 1;
+            books.changes += 1;
             next = LogicalBlock(block.0 + 1);
         }
         Ok(())
     }
 
-    /// The blocks in use, as sorted runs: first block, length and content.
-    pub(crate) fn used_runs(&self) -> Vec<(LogicalBlock, u64, Content)> {
-        let mut runs: Vec<(LogicalBlock, u64, Content)> = Vec::new();
+    /// The blocks in use, as sorted runs.
+    pub(crate) fn used_runs(&self) -> Vec<(Range<u64>, Content)> {
+        let mut runs: Vec<(Range<u64>, Content)> = Vec::new();
         for (block, word) in self.books.lock().map.words() {
             let content = match (Entry(word).place(), Entry(word).kind()) {
                 (None, _) => Content::Lost,
@@ -214,13 +175,15 @@ impl Device {
                 _ => Content::Data,
             };
             match runs.last_mut() {
-                Some((first, count, same)) if first.0 + *count == block && *same == content => {
-                    *count += 1
-                }
-                _ => runs.push((LogicalBlock(block), 1, content)),
+                Some((run, same)) if run.end == block && *same == content => run.end += 1,
+                _ => runs.push((block..block + 1, content)),
             }
         }
         runs
+    }
+
+    pub(crate) fn runs_holding(&self, content: Content) -> impl Iterator<Item = Range<u64>> {
+        self.used_runs().into_iter().filter(move |(_, held)| *held == content).map(|(run, _)| run)
     }
 
     /// The first block from `start` on that is in use, or that is not.

@@ -11,7 +11,11 @@ use super::entry::{Kind, Mirror};
 use super::error::{Error, Result};
 use super::journal::Journal;
 use super::record::Record;
-use super::table::Table;
+use super::space::Claim;
+use super::table::{LEAF_WORDS, Table};
+
+/// Room for changes to the map is reserved in runs of up to this many blocks.
+pub(crate) const RUN_BLOCKS: u64 = LEAF_WORDS;
 
 /// A step of this many metadata blocks and runs always has room after a commit.
 pub(super) const ASSURED_STEP: Demand = Demand { metadata_blocks: 300, runs: 64 };
@@ -48,7 +52,7 @@ pub(crate) struct Commit<'a> {
 
 impl Device {
     /// Whether a commit is sure to find room after this many more metadata blocks are written and
-    /// runs of up to 512 blocks change. If not, commit and ask again.
+    /// runs of up to [`RUN_BLOCKS`] change. If not, commit and ask again.
     pub(crate) fn reserve(&self, metadata_blocks: u64, touched_runs: u64) -> bool {
         let mut books = self.books.lock();
         let demand = Demand { metadata_blocks, runs: touched_runs };
@@ -79,7 +83,7 @@ impl Device {
         if !self.is_read_only() {
             self.save(&mut books.map)?;
             for block in std::mem::take(&mut self.space.lock().newly_retired) {
-                *books.retired.word_mut(block.0 / 64) |= 1 << (block.0 % 64);
+                books.retire(block);
             }
             self.save(&mut books.retired)?;
         }
@@ -95,7 +99,7 @@ impl Device {
             ..Record::default()
         };
         let freed = [&books.map, &books.retired].map(|table| table.superseded.len());
-        Ok(Commit { device: self, journal, record, freed, changes: books.changes[0] })
+        Ok(Commit { device: self, journal, record, freed, changes: books.changes })
     }
 
     /// The last commit. It leaves a record that the next mount finds without following a chain.
@@ -104,13 +108,17 @@ impl Device {
             return Ok(());
         }
         match self.commit_for_good() {
-            Err(Error::NoSpare) if matches!(self.books.lock().changes, [now, then] if now == then) =>
-            {
+            Err(Error::NoSpare) if !self.has_uncommitted_changes() => {
                 log::warn!("the medium is worn out; its contents are as they were");
                 Ok(())
             }
             outcome => outcome,
         }
+    }
+
+    fn has_uncommitted_changes(&self) -> bool {
+        let books = self.books.lock();
+        books.changes != books.committed_changes
     }
 
     fn commit_for_good(&self) -> Result<()> {
@@ -151,14 +159,14 @@ impl Commit<'_> {
             device.store.medium.flush()?;
             let next_place = |mirror| {
                 let tried = device.take_tried(mirror);
-                tried.or_else(|| device.space.lock().take(Kind::Metadata(mirror), true))
+                tried.or_else(|| device.space.lock().take(Kind::Metadata(mirror), Claim::Promised))
             };
             let next = Mirror::BOTH.into_iter().filter_map(next_place).collect();
             freed = self.journal.append(&device.store, self.record, next)?;
         }
         {
             let mut books = device.books.lock();
-            books.changes[1] = self.changes;
+            books.committed_changes = self.changes;
             freed.extend(books.map.superseded.drain(..self.freed[0]));
             freed.extend(books.retired.superseded.drain(..self.freed[1]));
         }

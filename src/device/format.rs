@@ -3,56 +3,20 @@
 use std::hash::BuildHasher;
 use std::path::Path;
 
-use serde::{Deserialize, Serialize};
-
 use super::Device;
+use super::bytes::BLOCK;
 use super::commit::ASSURED_STEP;
 use super::error::{Error, Result};
 use super::journal::Journal;
 use super::record::Anchors;
+use super::settings::{Purpose, Settings, check_size};
 use super::space::blocks_to_cover;
 use super::store::Store;
 use super::table::Table;
 use crate::base::stored;
-use crate::code::block::{BLOCK_BYTES, BlockCode, Chip, CodeName, CodeSpec, fit};
+use crate::code::block::{Chip, CodeName, fit};
 use crate::defects::DefectMap;
 use crate::medium::{Datasheet, Draft, Endurance, Medium};
-
-/// What the device's blocks hold.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Purpose {
-    Filesystem,
-    Disk,
-}
-
-/// The device's part of the header.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Settings {
-    pub(super) volume_id: u64,
-    pub(super) size_bytes: u64,
-    pub(super) purpose: Purpose,
-    pub(super) stores_raw: bool,
-    code: CodeSpec,
-}
-
-pub(crate) fn check_size(size_bytes: u64) -> Result<()> {
-    if (1 << 16..=1 << 44).contains(&size_bytes) { Ok(()) } else { Err(Error::Size(size_bytes)) }
-}
-
-impl Settings {
-    /// `None` unless the label describes a device that fits the medium.
-    pub(super) fn read(datasheet: &Datasheet) -> Option<(Self, BlockCode)> {
-        let settings: Self = stored::take(&mut &datasheet.label[..])?;
-        let fits = check_size(settings.size_bytes).is_ok()
-            && settings.blocks() + Anchors::FEWEST <= datasheet.blocks;
-        let code = BlockCode::from_spec(fits.then(|| settings.code.clone())?, datasheet.levels)?;
-        (code.shape() == datasheet.shape()).then_some((settings, code))
-    }
-
-    pub(super) fn blocks(&self) -> u64 {
-        self.size_bytes.div_ceil(BLOCK_BYTES as u64)
-    }
-}
 
 /// How to make a device.
 #[derive(Clone, Debug)]
@@ -124,7 +88,8 @@ pub(super) fn essential_blocks(logical_blocks: u64, anchors: Anchors) -> u64 {
 }
 
 /// The good physical blocks that a new device gets, spares included.
-pub(crate) fn usable_blocks_for(logical_blocks: u64) -> u64 {
+pub(crate) fn usable_blocks_for(size_bytes: u64) -> u64 {
+    let logical_blocks = size_bytes.div_ceil(BLOCK);
     let essential = essential_blocks(logical_blocks, Anchors::of(logical_blocks * 33 / 32));
     (essential + (logical_blocks / 160).max(128)).max(logical_blocks + logical_blocks / 36)
 }
@@ -152,7 +117,7 @@ impl Device {
 
     fn blank(draft: &Draft, options: &FormatOptions) -> Result<Self> {
         let (map, size_bytes) = (&options.map, options.size_bytes);
-        let usable = usable_blocks_for(size_bytes.div_ceil(BLOCK_BYTES as u64));
+        let usable = usable_blocks_for(size_bytes);
         let chip = Chip::new(map, options.plan_rate, Some(usable))?;
         // Today's cheapest code may mask nothing at all of what wear will bring.
         let is_ageing_unplanned = options.endurance.is_some() && options.plan_rate.is_none();

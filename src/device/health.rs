@@ -15,7 +15,7 @@ pub(crate) struct Census {
 
 impl Device {
     pub(crate) fn used_blocks(&self) -> u64 {
-        self.books.lock().used
+        self.books.lock().used_blocks
     }
 
     /// Whether this many blocks can be written before a commit, short of a fault of the host.
@@ -35,7 +35,7 @@ impl Device {
         let (blocks, retired_blocks) = (self.medium().blocks(), self.space.lock().retired);
         let needed = super::format::essential_blocks(self.blocks(), Anchors::of(blocks));
         Census {
-            used_blocks: books.used,
+            used_blocks: books.used_blocks,
             retired_blocks,
             spare_blocks: blocks.saturating_sub(retired_blocks + needed),
             counters: books.counters,
@@ -44,7 +44,7 @@ impl Device {
 
     pub(crate) fn for_each_retired(&self, mut visit: impl FnMut(PhysicalBlock)) {
         let books = self.books.lock();
-        super::retired_blocks(&books.retired).for_each(&mut visit);
+        books.retired_blocks().for_each(&mut visit);
         self.space.lock().newly_retired.iter().copied().for_each(visit);
     }
 }

@@ -25,6 +25,8 @@
 //! ```
 
 mod access;
+mod books;
+pub(crate) mod bytes;
 mod commit;
 mod entry;
 mod error;
@@ -35,6 +37,7 @@ mod placing;
 mod pool;
 mod record;
 mod scrub;
+mod settings;
 mod space;
 mod store;
 mod table;
@@ -51,24 +54,26 @@ use std::sync::Arc;
 use parking_lot::{Mutex, RwLock};
 
 pub(crate) use self::access::{Content, Staged};
-use self::commit::{ASSURED_STEP, Demand};
+use self::books::Books;
+use self::commit::ASSURED_STEP;
+pub(crate) use self::commit::RUN_BLOCKS;
 use self::entry::Entry;
 pub(crate) use self::entry::Mirror;
 pub use self::error::Error;
 pub(crate) use self::error::Result;
 pub use self::format::FormatOptions;
-use self::format::Settings;
-pub(crate) use self::format::{Purpose, check_size, usable_blocks_for};
+pub(crate) use self::format::usable_blocks_for;
 use self::journal::Journal;
 pub(crate) use self::pool::Crew;
-use self::record::Counters;
+
 pub(crate) use self::scrub::Scan;
+use self::settings::Settings;
+pub(crate) use self::settings::{Purpose, check_size};
 use self::space::Space;
 use self::store::Store;
 use self::table::Table;
 use crate::code::block::{BlockCode, CodeName};
-pub(crate) use crate::medium::Access;
-use crate::medium::{Medium, PhysicalBlock};
+use crate::medium::{Access, Medium, PhysicalBlock};
 
 /// One of the device's 4 KiB blocks, counted from 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -100,33 +105,6 @@ pub(crate) struct Losses {
     pub(crate) has_latest_commit_lost: bool,
 }
 
-/// What a commit stores, as it is now.
-struct Books {
-    /// An [`Entry`] for each logical block.
-    map: Table,
-    /// A bit for each physical block.
-    retired: Table,
-    used: u64,
-    /// How often the layer above has changed a block, and how often as of the last commit.
-    changes: [u64; 2],
-    counters: Counters,
-    demand: Demand,
-    levelling_cursor: u64,
-    writes_since_levelling: u64,
-}
-
-impl Books {
-    const TABLES: [fn(&mut Self) -> &mut Table; 2] =
-        [|books| &mut books.map, |books| &mut books.retired];
-}
-
-fn retired_blocks(table: &Table) -> impl Iterator<Item = PhysicalBlock> {
-    table.words().flat_map(|(index, word)| {
-        let bits = (0..64).filter(move |bit| word >> bit & 1 == 1);
-        bits.map(move |bit| PhysicalBlock(index * 64 + bit))
-    })
-}
-
 impl Device {
     /// Opens an image as of its latest commit. After a crash that needs no repair.
     pub fn open(path: impl AsRef<Path>, access: Access) -> Result<Self> {
@@ -137,7 +115,7 @@ impl Device {
         Ok(device)
     }
 
-    /// Opens the device as of the latest commit that is left, whatever its [`losses`](Self::losses).
+    /// Opens the latest commit that is left, whatever the [`losses`](Self::losses).
     pub(crate) fn on(medium: Medium) -> Result<Self> {
         let (settings, code) = Settings::read(medium.datasheet()).ok_or(Error::NoDevice)?;
         if !medium.is_read_only() {
@@ -167,25 +145,7 @@ impl Device {
         };
         journal.wants_anchor |= record.is_superseded;
 
-        let (mut used, mut impossible) = (0, Vec::new());
-        for (block, word) in map.words() {
-            used += 1;
-            if Entry(word).place().is_some_and(|place| !space.claim(place)) {
-                impossible.push(block);
-            }
-        }
-        impossible.into_iter().for_each(|block| *map.word_mut(block) = Entry::LOST.0);
-        space.retired = retired_blocks(&retired).filter(|&block| space.claim(block)).count() as u64;
-        let books = Books {
-            map,
-            retired,
-            used,
-            changes: [0; 2],
-            counters: record.counters,
-            demand: Demand::default(),
-            levelling_cursor: record.levelling_cursor,
-            writes_since_levelling: 0,
-        };
+        let books = Books::open(map, retired, &record, &mut space);
         Ok(Self {
             store: Arc::new(store),
             settings,

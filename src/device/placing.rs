@@ -4,7 +4,7 @@ use super::Device;
 use super::entry::{Entry, Kind, Mirror};
 use super::error::{Error, Result};
 use super::pool::Crew;
-use super::space::MOST_STANDBY;
+use super::space::{Claim, MOST_STANDBY, blocks_to_cover};
 use super::store::Domain;
 use crate::code::block::Block;
 use crate::medium::PhysicalBlock;
@@ -13,13 +13,6 @@ use crate::medium::PhysicalBlock;
 const MOST_FAILURES: u32 = 4096;
 /// After this many bad blocks in a row, the search goes on elsewhere.
 const FAILURES_BEFORE_LEAP: u32 = 128;
-
-/// Whether a write may use the blocks that are held back for the next commit.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Claim {
-    Spare,
-    Promised,
-}
 
 impl Device {
     /// Stores as many of the first blocks as there is room for, and at least one.
@@ -33,7 +26,7 @@ impl Device {
         self.check_writable()?;
         let places: Vec<PhysicalBlock> = {
             let mut space = self.space.lock();
-            blocks.iter().map_while(|_| space.take(kind, claim == Claim::Promised)).collect()
+            blocks.iter().map_while(|_| space.take(kind, claim)).collect()
         };
         let stored = match crew {
             Crew::AllCores => self.store.put(&places, &blocks[..places.len()], kind),
@@ -88,7 +81,7 @@ impl Device {
             let mut space = self.space.lock();
             let place =
                 (wanted.take().filter(|&place| space.spendable() > 0 && space.claim(place)))
-                    .or_else(|| space.take(kind, claim == Claim::Promised))
+                    .or_else(|| space.take(kind, claim))
                     .ok_or(Error::NoSpare)?;
             drop(space);
             let stored = self.store.put(&[place], std::slice::from_ref(block), kind);
@@ -148,8 +141,8 @@ impl Device {
             self.space.lock().add_standby(tried, wanted.max(standby));
         }
         let mut space = self.space.lock();
-        let is_covered = space.standby() >= wanted
-            && space.standby() + space.free() >= super::space::blocks_to_cover(blocks);
+        let is_covered =
+            space.standby() >= wanted && space.standby() + space.free() >= blocks_to_cover(blocks);
         if is_covered {
             space.promised = space.promised.max(blocks);
         }

@@ -19,6 +19,13 @@ pub(super) fn blocks_to_cover(promise: u64) -> u64 {
     promise + promise.saturating_sub(MOST_STANDBY)
 }
 
+/// Whether a write may use the blocks that are held back for the next commit.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Claim {
+    Spare,
+    Promised,
+}
+
 pub(super) struct Space {
     /// A bit for each block that is not free.
     taken: Vec<u64>,
@@ -99,8 +106,8 @@ impl Space {
     }
 
     /// The next block for this kind of content. Only what a commit depends on may use the promise.
-    pub(super) fn take(&mut self, kind: Kind, is_promised: bool) -> Option<PhysicalBlock> {
-        if !is_promised && self.spendable() == 0 {
+    pub(super) fn take(&mut self, kind: Kind, claim: Claim) -> Option<PhysicalBlock> {
+        if claim == Claim::Spare && self.spendable() == 0 {
             None
         } else if kind == Kind::Metadata(Mirror::Second) {
             self.take_free(Mirror::Second).or_else(|| self.standby.pop_back())

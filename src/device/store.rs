@@ -13,7 +13,7 @@ use crate::code::block::{Block, BlockCode, Decoded, Scrutiny};
 use crate::medium::{Medium, PhysicalBlock};
 
 /// Neighbouring blocks go to the medium together, as many as stay in the processor's cache.
-const RUN_BLOCKS: usize = 32;
+const BATCH_BLOCKS: usize = 32;
 
 thread_local! {
     static SCRATCH: RefCell<Vec<u64>> = const { RefCell::new(Vec::new()) };
@@ -100,7 +100,7 @@ impl Store {
             let done = entries.len();
             let adjoining =
                 places[done..].iter().zip(first.0..).take_while(|(it, next)| it.0 == *next);
-            let words = adjoining.take(RUN_BLOCKS).count() * block_words;
+            let words = adjoining.take(BATCH_BLOCKS).count() * block_words;
             SCRATCH.with_borrow_mut(|scratch| {
                 scratch.resize(scratch.len().max(2 * words), 0);
                 let (asked, held) = scratch.split_at_mut(words);

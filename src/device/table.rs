@@ -1,7 +1,8 @@
 //! A sparse table of words, held in memory as the tree of 4 KiB nodes in which it is stored.
 //!
-//! A leaf has 512 words. An inner node has, for each of 128 children, the entries of its
-//! copies: two of a leaf, and four of an inner node, whose loss would cost so much more. A node that is absent is all empty, or all lost if its parent says so.
+//! A leaf has 512 words. An inner node has, for each of 128 children, the entries of its copies:
+//! two of a leaf, and four of an inner node, whose loss would cost so much more. A node that is
+//! absent is all empty, or all lost if its parent says so.
 
 use std::collections::{BTreeMap, BTreeSet};
 

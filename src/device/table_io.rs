@@ -3,8 +3,8 @@
 use super::Device;
 use super::entry::{Entry, Kind, Mirror};
 use super::error::Result;
-use super::placing::Claim;
-use super::space::Space;
+
+use super::space::{Claim, Space};
 use super::store::{Reading, Store};
 use super::table::{CHILDREN, Copies, Node, Table, copies_in};
 use crate::code::block::{BLOCK_BYTES, Block, Scrutiny};

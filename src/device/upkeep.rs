@@ -3,7 +3,7 @@
 
 use super::entry::{Entry, Kind};
 use super::error::{Error, Result};
-use super::placing::Claim;
+use super::space::Claim;
 use super::store::Reading;
 use super::table::LEAF_WORDS;
 use super::{Device, LogicalBlock};

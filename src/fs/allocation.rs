@@ -6,14 +6,15 @@
 use std::ops::Range;
 
 use super::Filesystem;
-use super::contents::blocks_touching;
+
 use super::error::{Error, Result};
 use super::extents::DISCARDED_BLOCKS_PER_EXTENT;
-use super::record::{BLOCK, Inode, MAX_FILE_BYTES, Place};
+use super::record::{Inode, MAX_FILE_BYTES, Place};
 use super::runs::length;
 use super::time::Timestamp;
 use super::transaction::{Purpose, State, Transaction};
 use crate::device::Device;
+use crate::device::bytes::{blocks_touching, blocks_within, split};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Allocation {
@@ -62,7 +63,7 @@ impl State {
     ) -> Result<()> {
         self.finish_truncation(device, number)?;
         let size_bytes = self.view(device).regular_file(number)?.size_bytes;
-        let whole = bytes.start.div_ceil(BLOCK)..bytes.end / BLOCK;
+        let whole = blocks_within(bytes.clone());
         let (Allocation::Reserve { keep_size } | Allocation::Zero { keep_size }) = how else {
             self.zero_edges(device, number, &bytes, size_bytes)?;
             return self.in_steps(device, Purpose::Free, number, whole, |step, inode, blocks| {
@@ -116,9 +117,8 @@ impl State {
         bytes: &Range<u64>,
         size_bytes: u64,
     ) -> Result<()> {
-        let head_end = bytes.start.next_multiple_of(BLOCK).min(bytes.end);
-        let tail_start = (bytes.end / BLOCK * BLOCK).max(head_end);
-        for edge in [bytes.start..head_end, tail_start..bytes.end] {
+        let [head, _, tail] = split(bytes.clone());
+        for edge in [head, tail] {
             let edge = edge.start..edge.end.min(size_bytes);
             if !edge.is_empty()
                 && let Some(staged) = self.stage_zeroed(device, number, edge.clone())?

@@ -5,10 +5,11 @@ use std::time::SystemTime;
 use super::Filesystem;
 use super::contents::install;
 use super::error::{Error, Result};
-use super::record::{BLOCK, Inode, Kind, MAX_FILE_BYTES, Owner, PERMISSION_BITS};
+use super::record::{Inode, Kind, MAX_FILE_BYTES, Owner, PERMISSION_BITS};
 use super::time::Timestamp;
 use super::transaction::{Purpose, State};
 use crate::device::Device;
+use crate::device::bytes::BLOCK;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Attributes {

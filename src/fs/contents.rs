@@ -7,11 +7,12 @@ use std::ops::Range;
 
 use super::Filesystem;
 use super::error::{Error, Result};
-use super::record::{BLOCK, MAX_FILE_BYTES, Place};
+use super::record::{MAX_FILE_BYTES, Place};
 use super::runs::{Run, length};
 use super::time::Timestamp;
 use super::transaction::{Purpose, State};
 use crate::code::block::{BLOCK_BYTES, Block};
+use crate::device::bytes::{BLOCK, blocks_touching};
 use crate::device::{Crew, Device, LogicalBlock, Staged};
 
 /// The most that is staged at once.
@@ -21,6 +22,13 @@ const STEP_BYTES: usize = 1 << 20;
 pub(crate) enum Seek {
     Data,
     Hole,
+}
+
+impl Seek {
+    /// From the `whence` of `lseek(2)`; the kernel serves the other kinds itself.
+    pub(crate) fn of_whence(whence: i32) -> Self {
+        if whence == libc::SEEK_DATA { Self::Data } else { Self::Hole }
+    }
 }
 
 impl Filesystem {
@@ -98,7 +106,7 @@ impl Filesystem {
             && self.device.is_sure_of(AMPLE_BLOCKS)
     }
 
-    /// Codes the whole blocks at once, on this thread; the write takes effect after `await_turn` returns.
+    /// Codes the whole blocks at once, on this thread. The write takes effect after `await_turn`.
     pub(crate) fn write_in_turn(
         &self,
         number: u64,
@@ -214,7 +222,7 @@ impl State {
             return Ok((view.extent_at(number, index)?.place != Place::Hole).then_some(block));
         }
         let Some(logical) = view.resolve(number, index..index + 1)?[0] else { return Ok(None) };
-        device.read_block(LogicalBlock(logical), &mut block)?;
+        device.read(LogicalBlock(logical), &mut block)?;
         block[skipped..][..length(bytes) as usize].fill(0);
         Ok(Some(block))
     }
@@ -261,8 +269,4 @@ impl State {
 
 pub(super) fn install(staged: Staged<'_>, runs: Vec<Run>) {
     staged.install(runs.into_iter().flatten().map(LogicalBlock));
-}
-
-pub(super) fn blocks_touching(bytes: Range<u64>) -> Range<u64> {
-    bytes.start / BLOCK..bytes.end.div_ceil(BLOCK)
 }

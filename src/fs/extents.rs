@@ -8,7 +8,8 @@ use std::ops::{ControlFlow, Range};
 use super::error::{Error, Result};
 use super::record::{Extent, Inode, Key, MAX_FILE_BLOCKS, Part, Place};
 use super::runs::{Run, length};
-use super::transaction::{RUN_BLOCKS, Transaction};
+use super::transaction::Transaction;
+use crate::device::RUN_BLOCKS;
 
 const MAPPED_EXTENTS_PER_STEP: usize = 32;
 /// Few, so that deleting asks little of a worn medium.

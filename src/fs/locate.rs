@@ -5,15 +5,15 @@ use std::path::Path;
 
 use super::Filesystem;
 use super::error::{Error, Result};
-use super::record::{BLOCK, Key, Kind, ROOT};
+use super::record::{Key, Kind, ROOT};
 use crate::device::LogicalBlock;
+use crate::device::bytes::BLOCK;
 
 impl Filesystem {
     /// The block that holds a byte of a regular file. For any other file it is the first copy of
-    /// the node that holds its inode. `path` starts at the root; symbolic links are not followed.
+    /// the node that holds its inode, which has cells once it is committed. `path` starts at the
+    /// root; symbolic links are not followed.
     pub(crate) fn locate(&self, path: &Path, offset: u64) -> Result<LogicalBlock> {
-        // A node has no place on the medium before it has been written.
-        self.commit()?;
         self.view(|view| {
             let names = path.as_os_str().as_bytes().split(|&byte| byte == b'/');
             let (number, inode) = names

@@ -21,7 +21,7 @@ impl Address {
 /// What the block holds, or `None` if it is unreadable.
 pub(super) fn read_copy(device: &Device, block: u64) -> Result<Option<Block>> {
     let mut bytes = [0; BLOCK_BYTES];
-    match device.read_block(LogicalBlock(block), &mut bytes) {
+    match device.read(LogicalBlock(block), &mut bytes) {
         Ok(()) => Ok(Some(bytes)),
         Err(device::Error::Unreadable { .. }) => Ok(None),
         Err(error) => Err(error.into()),
@@ -61,7 +61,7 @@ pub(super) fn read<T: PartialEq>(
 /// A retry leaves out the copies that a failed attempt has written. Each write takes a spare block
 /// until the next commit, so retrying on a full host would otherwise use them all up.
 pub(super) fn write(device: &Device, blocks: &[(Address, &Block)], is_retry: bool) -> Result<()> {
-    for (index, mirror) in [Mirror::First, Mirror::Second].into_iter().enumerate() {
+    for (index, mirror) in Mirror::BOTH.into_iter().enumerate() {
         let mut copies = Vec::with_capacity(blocks.len());
         for &(Address(address), bytes) in blocks {
             if !is_retry || read_copy(device, address[index])?.as_ref() != Some(bytes) {

@@ -11,14 +11,14 @@ use serde::{Deserialize, Serialize};
 use super::error::{Error, Result};
 use super::runs::{Run, length};
 use super::time::Timestamp;
-use crate::code::block::BLOCK_BYTES;
+use crate::device::bytes::BLOCK;
 
 /// The inode number of the root directory.
 pub(crate) const ROOT: u64 = 1;
 pub(crate) const MAX_NAME_BYTES: usize = 255;
 pub(super) const MAX_INODE: u64 = (1 << 56) - 2;
 pub(super) const MAX_FILE_BYTES: u64 = i64::MAX as u64;
-pub(super) const BLOCK: u64 = BLOCK_BYTES as u64;
+
 pub(super) const MAX_FILE_BLOCKS: u64 = MAX_FILE_BYTES.div_ceil(BLOCK);
 /// The longest value. Link targets and extended attributes are cut into pieces of this size.
 pub(super) const MAX_VALUE_BYTES: usize = 1000;
@@ -118,6 +118,12 @@ pub(crate) struct Owner {
     pub(crate) gid: u32,
 }
 
+impl Owner {
+    pub(crate) fn of_this_process() -> Self {
+        Self { uid: nix::unistd::geteuid().into(), gid: nix::unistd::getegid().into() }
+    }
+}
+
 /// Its stored size is fixed, so changing an inode never needs space.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Inode {
@@ -189,10 +195,10 @@ impl Inode {
 
 /// A name in a directory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Entry<'a> {
-    pub(crate) inode: u64,
-    pub(crate) kind: Kind,
-    pub(crate) name: &'a [u8],
+pub(super) struct Entry<'a> {
+    pub(super) inode: u64,
+    pub(super) kind: Kind,
+    pub(super) name: &'a [u8],
 }
 
 impl<'a> Entry<'a> {

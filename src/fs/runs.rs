@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use crate::device::LogicalBlock;
+
 /// Neighbouring logical blocks.
 pub(super) type Run = Range<u64>;
 
@@ -23,6 +25,10 @@ pub(super) struct RunSet {
 }
 
 impl RunSet {
+    pub(super) fn of(blocks: &[LogicalBlock]) -> Self {
+        blocks.iter().map(|block| block.0..block.0 + 1).collect()
+    }
+
     pub(super) fn blocks(&self) -> u64 {
         self.blocks
     }

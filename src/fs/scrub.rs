@@ -13,24 +13,17 @@ use super::transaction::{Purpose, State};
 use super::tree::{Link, walk};
 use crate::device::{Device, LogicalBlock};
 
-/// Counts of nodes; the superblock counts as one.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct MetadataScrub {
-    pub(crate) rewritten: u64,
-    /// Both copies are gone: only a repair helps.
-    pub(crate) lost: u64,
-}
-
 impl Filesystem {
     /// Reads both copies of all metadata, rewrites what has a bad one, and commits.
-    pub(crate) fn scrub_metadata(&self) -> Result<MetadataScrub> {
+    /// Tells how many nodes that were, the superblock counting as one.
+    pub(crate) fn scrub_metadata(&self) -> Result<u64> {
         let device = &self.device;
-        let scrub = self.locked(|shared| {
-            let (state, mut scrub) = (&mut shared.state, MetadataScrub::default());
+        let rewritten = self.locked(|shared| {
+            let (state, mut rewritten) = (&mut shared.state, 0);
             state.write_out(device)?;
             if Superblock::read(device)?.is_none_or(|found| found.is_degraded) {
                 state.stored_superblock = None;
-                scrub.rewritten += 1;
+                rewritten += 1;
             }
             let mut damaged = Vec::new();
             walk(device, Copies::Both, |visit| {
@@ -42,14 +35,14 @@ impl Filesystem {
             for link in damaged {
                 // The cache may still have a node that the medium has lost.
                 match state.rewrite_node(device, &link) {
-                    Ok(()) => scrub.rewritten += 1,
-                    Err(Error::LostNode { .. }) => scrub.lost += 1,
+                    Ok(()) => rewritten += 1,
+                    Err(Error::LostNode { .. }) => {}
                     Err(error) => return Err(error),
                 }
             }
-            Ok(scrub)
+            Ok(rewritten)
         })?;
-        self.commit().map(|()| scrub)
+        self.commit().map(|()| rewritten)
     }
 
     /// The sorted paths of the files that have data in any of `blocks`.
@@ -57,7 +50,7 @@ impl Filesystem {
         if blocks.is_empty() {
             return Ok(Vec::new());
         }
-        let blocks: RunSet = blocks.iter().map(|block| block.0..block.0 + 1).collect();
+        let blocks = RunSet::of(blocks);
         let mut shared = self.shared.lock();
         shared.state.write_out(&self.device)?;
         let (mut holders, mut paths) = (BTreeSet::new(), Paths::default());

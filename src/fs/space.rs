@@ -27,9 +27,7 @@ impl Space {
     pub(super) fn unused_on(device: &Device) -> Self {
         let mut free = RunSet::default();
         free.insert(FIXED_BLOCKS..device.blocks());
-        for (first, count, _) in device.used_runs() {
-            free.remove(first.0..first.0 + count);
-        }
+        device.used_runs().into_iter().for_each(|(run, _)| free.remove(run));
         let headroom_blocks = (device.blocks() / 16).clamp(4, 16);
         Self { free, headroom_blocks, cursor: 0, changes: Vec::new() }
     }

@@ -11,10 +11,8 @@ use super::runs::{Run, length};
 use super::space::Space;
 use super::superblock::{self, Superblock};
 use super::tree::{Cache, Tree};
-use crate::device::{Device, LogicalBlock};
+use crate::device::{Device, LogicalBlock, RUN_BLOCKS};
 
-/// The device charges for changes to its map in runs of at most this many blocks.
-pub(super) const RUN_BLOCKS: u64 = 512;
 /// Spare blocks that growth leaves alone, so that deleting outlives it on a worn medium.
 const DELETION_MARGIN_BLOCKS: u64 = 32;
 

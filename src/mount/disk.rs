@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 
 use super::kernel::{Link, READ_BUFFER, answer, blank_attr, is_synchronous, negotiate, reply_seek};
 use crate::code::block::BLOCK_BYTES;
-use crate::fs::{self, Allocation};
+use crate::fs::{self, Allocation, Owner, Seek};
 use crate::volume::Disk;
 
 pub(super) const DISK: INodeNo = INodeNo(2);
@@ -32,7 +32,7 @@ pub(super) struct DiskAdapter {
 impl DiskAdapter {
     pub(super) fn new(disk: Arc<Disk>, link: Arc<Link>) -> Self {
         let (now, size) = (SystemTime::now(), disk.device().size_bytes());
-        let (uid, gid) = (nix::unistd::geteuid().into(), nix::unistd::getegid().into());
+        let Owner { uid, gid } = Owner::of_this_process();
         let file = FileAttr {
             uid,
             gid,
@@ -218,7 +218,7 @@ impl fuser::Filesystem for DiskAdapter {
         reply: ReplyLseek,
     ) {
         let (disk, offset) = (Arc::clone(&self.disk), offset as u64);
-        let seek = move || disk.seek(offset, whence == libc::SEEK_DATA).ok_or(fs::Error::PastEnd);
+        let seek = move || disk.seek(offset, Seek::of_whence(whence)).ok_or(fs::Error::PastEnd);
         reply_seek(&self.link, DISK, offset, reply, seek);
     }
 }

@@ -6,7 +6,7 @@ use anyhow::Result;
 use serde::Serialize;
 
 use super::Progress;
-use crate::code::block::BLOCK_BYTES;
+use crate::device::bytes::BLOCK;
 use crate::device::{Device, LogicalBlock, Purpose, Scan};
 use crate::fs;
 use crate::medium::{Access, Flaws, Medium};
@@ -48,7 +48,7 @@ pub(crate) fn check(path: &Path, repair: bool, progress: Progress<'_>) -> Result
     let scan = device.scan(&|| anyhow::Ok(device.commit()?), progress)?;
     verdict.judge_scan(&scan, repair);
     match device.purpose() {
-        Purpose::Filesystem => verdict.check_files(&device, repair, progress)?,
+        Purpose::Filesystem => verdict.check_files(&device, &scan, repair)?,
         Purpose::Disk => verdict.check_disk(&device, &scan, repair)?,
     }
     device.close()?;
@@ -93,8 +93,11 @@ impl Verdict {
             self.problems.push(format!("damaged spare copies in the block map: {copies}"));
         }
         if scan.corrected_blocks > 0 {
-            let remedy =
-                if repair { "they were rewritten" } else { "`psmcfs scrub` rewrites them" };
+            let remedy = match (repair, scan.not_rewritten) {
+                (false, _) => "`psmcfs scrub` rewrites them",
+                (true, 0) => "they were rewritten",
+                (true, _) => "the medium is too worn to rewrite them all; copy the data off it",
+            };
             self.notes.push(format!(
                 "blocks that needed correction: {}; {remedy}",
                 scan.corrected_blocks
@@ -102,13 +105,11 @@ impl Verdict {
         }
     }
 
-    fn check_files(&mut self, device: &Device, repair: bool, progress: Progress<'_>) -> Result<()> {
-        // An image is checked in the command's own process, which has no cause to stop the work.
-        let progress = |done, total| drop(progress(done, total));
+    fn check_files(&mut self, device: &Device, scan: &Scan, repair: bool) -> Result<()> {
         let (before, after) = if repair {
-            fs::repair(device, progress).map(|repair| (repair.before, Some(repair.after)))?
+            fs::repair(device, &scan.unreadable).map(|(before, after)| (before, Some(after)))?
         } else {
-            (fs::check(device, progress)?, None)
+            (fs::check(device, &scan.unreadable)?, None)
         };
         let describe = |findings: &fs::Findings| -> Vec<String> {
             let line = |path: &Option<String>, description: &str| match path {
@@ -127,7 +128,7 @@ impl Verdict {
     }
 
     fn check_disk(&mut self, device: &Device, scan: &Scan, repair: bool) -> Result<()> {
-        let byte = |block: u64| device.size_bytes().min(block * BLOCK_BYTES as u64);
+        let byte = |block: u64| device.size_bytes().min(block * BLOCK);
         for run in scan.unreadable.chunk_by(|one, next| one.0 + 1 == next.0) {
             let (start, end) = (byte(run[0].0), byte(run[0].0 + run.len() as u64));
             self.problems.push(format!("disk: bytes {start} to {} are unreadable", end - 1));

@@ -5,9 +5,9 @@ use std::ops::Range;
 use parking_lot::RwLock;
 
 use crate::code::block::BLOCK_BYTES;
+use crate::device::bytes::{BLOCK, split};
 use crate::device::{Device, Error, LogicalBlock, Result};
-
-const BLOCK: u64 = BLOCK_BYTES as u64;
+use crate::fs::Seek;
 
 pub(crate) struct Disk {
     device: Device,
@@ -87,19 +87,12 @@ impl Disk {
     }
 
     /// The first offset from `offset` on that is in data, or in a hole; the end counts as a hole.
-    pub(crate) fn seek(&self, offset: u64, to_data: bool) -> Option<u64> {
-        let size = self.device.size_bytes();
+    pub(crate) fn seek(&self, offset: u64, target: Seek) -> Option<u64> {
+        let (size, to_data) = (self.device.size_bytes(), target == Seek::Data);
         let found = self.device.seek(LogicalBlock(offset / BLOCK), to_data);
         let found = found.map(|block| offset.max(block.0 * BLOCK)).or((!to_data).then_some(size));
         found.filter(|_| offset < size)
     }
-}
-
-/// The part before the first whole block, the whole blocks, and the rest.
-fn split(bytes: Range<u64>) -> [Range<u64>; 3] {
-    let start = bytes.start.next_multiple_of(BLOCK).min(bytes.end);
-    let end = (bytes.end / BLOCK * BLOCK).max(start);
-    [bytes.start..start, start..end, end..bytes.end]
 }
 
 #[cfg(test)]
@@ -131,9 +124,9 @@ mod tests {
         assert!(matches!(disk.write(SIZE - 1, &[1, 2]), Err(Error::OutOfRange)));
         disk.discard(0..SIZE).unwrap();
         disk.write(9000, &[1]).unwrap();
-        let seeks = [(0, true), (8200, false), (12_288, true), (SIZE, false)];
+        let seeks = [(0, Seek::Data), (8200, Seek::Hole), (12_288, Seek::Data), (SIZE, Seek::Hole)];
         assert_eq!(
-            seeks.map(|(at, data)| disk.seek(at, data)),
+            seeks.map(|(at, target)| disk.seek(at, target)),
             [Some(8192), Some(12_288), None, None]
         );
         assert_eq!(disk.device.used_blocks(), 1);

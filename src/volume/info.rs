@@ -5,11 +5,11 @@ use serde::{Deserialize, Serialize};
 
 use super::Volume;
 use super::survey::Survey;
-use crate::code::block::BLOCK_BYTES;
 use crate::defects::Severity;
+use crate::device::bytes::BLOCK;
 use crate::medium::{FORMAT_VERSION, Medium};
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Info {
     pub(crate) format_version: u32,
     pub(crate) block_device: bool,
@@ -89,7 +89,7 @@ impl Volume {
             correct: code.correctable_cells(),
             endurance: medium.datasheet().endurance.map(|endurance| endurance.mean_writes),
             size_bytes: device.size_bytes(),
-            used_bytes: device.size_bytes().min(used_blocks * BLOCK_BYTES as u64),
+            used_bytes: device.size_bytes().min(used_blocks * BLOCK),
             cells: medium.cells(),
             cells_per_block: medium.cells_per_block(),
             physical_blocks: medium.blocks(),

@@ -67,7 +67,8 @@ impl Experiment {
             block
         };
         let (mut random, mut writes) = (Generator::new(self.seed), 0);
-        let mut last_writes = vec![None; device.blocks() as usize];
+        // For each block so far, the write that it holds.
+        let mut last_writes = Vec::new();
         loop {
             let block =
                 if writes < device.blocks() { writes } else { random.below(device.blocks()) };
@@ -75,7 +76,10 @@ impl Experiment {
                 Err(Error::NoSpare) => break,
                 written => written?,
             }
-            last_writes[block as usize] = Some(writes);
+            match last_writes.get_mut(block as usize) {
+                Some(last) => *last = writes,
+                None => last_writes.push(writes),
+            }
             writes += 1;
             if writes.is_multiple_of(1024) {
                 progress(writes, writes.max(device.blocks() * u64::from(self.endurance) / 2))?;
@@ -84,7 +88,7 @@ impl Experiment {
         let mut data = [0; BLOCK_BYTES];
         for (block, write) in (0..).map(LogicalBlock).zip(last_writes) {
             device.read(block, &mut data)?;
-            ensure!(data == write.map_or([0; BLOCK_BYTES], contents), "block {} is wrong", block.0);
+            ensure!(data == contents(write), "block {} is wrong", block.0);
         }
         Ok(Life {
             code: device.code_name().to_string(),

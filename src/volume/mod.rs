@@ -36,8 +36,7 @@ pub(crate) fn is_worn_out(error: &anyhow::Error) -> bool {
 impl Volume {
     /// A new filesystem's root belongs to whoever formats it.
     pub(crate) fn format(path: &Path, options: &FormatOptions) -> Result<Self> {
-        let owner =
-            Owner { uid: nix::unistd::geteuid().into(), gid: nix::unistd::getegid().into() };
+        let owner = Owner::of_this_process();
         Self::on(Device::format_with(path, options, |device| match device.purpose() {
             Purpose::Filesystem => Filesystem::format(device, owner).map_err(anyhow::Error::from),
             Purpose::Disk => Ok(()),

@@ -9,9 +9,9 @@ use serde::{Deserialize, Serialize};
 use super::portrait::Portrait;
 use super::{Info, Scrub, Volume};
 use crate::cell::Levels;
-use crate::code::block::BLOCK_BYTES;
 use crate::defects::DefectMap;
 use crate::device::LogicalBlock;
+use crate::device::bytes::BLOCK;
 
 /// Is told the steps done and their total. Failing ends the work.
 pub(crate) type Progress<'a> = &'a mut dyn FnMut(u64, u64) -> Result<()>;
@@ -78,9 +78,7 @@ impl Volume {
             Self::Files(files) => {
                 files.locate(path, offset).with_context(|| path.display().to_string())?
             }
-            Self::Disk(_) if offset < device.size_bytes() => {
-                LogicalBlock(offset / BLOCK_BYTES as u64)
-            }
+            Self::Disk(_) if offset < device.size_bytes() => LogicalBlock(offset / BLOCK),
             Self::Disk(_) => bail!("the offset is past the end of {} bytes", device.size_bytes()),
         };
         let place = (device.locate(block))

@@ -4,6 +4,7 @@ use anyhow::{Result, ensure};
 use serde::{Deserialize, Serialize};
 
 use super::{Progress, Volume, is_worn_out};
+use crate::code::block::BLOCK_BYTES;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Scrub {
@@ -36,11 +37,11 @@ impl Volume {
         };
         if let Self::Files(files) = self {
             match files.scrub_metadata() {
-                Ok(metadata) => scrub.restored_copies += metadata.rewritten,
+                Ok(rewritten) => scrub.restored_copies += rewritten,
                 Err(error) => unless_worn_out(error.into())?,
             }
             // Those with a good copy are whole again, and others may have been overwritten since.
-            scan.unreadable.retain(|&block| device.read_block(block, &mut [0; _]).is_err());
+            scan.unreadable.retain(|&block| device.read(block, &mut [0; BLOCK_BYTES]).is_err());
             scrub.damaged_files = files.files_holding(&scan.unreadable)?;
         }
         scrub.unreadable_blocks = scan.unreadable.len() as u64;

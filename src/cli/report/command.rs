@@ -29,9 +29,9 @@ pub(in crate::cli) fn run(arguments: &Arguments) -> Result<()> {
     let mut target = Target::open(&arguments.target, Access::ReadOnly)?;
     let response =
         with_progress("Sizing the codes", |progress| target.ask_with(Request::Portrait, progress))?;
-    let mut portrait = unpack!(response, Response::Portrait(portrait) => portrait);
-    portrait.target = arguments.target.display().to_string();
-    let page = super::render(&portrait)?;
+    let portrait = unpack!(response, Response::Portrait(portrait) => portrait);
+
+    let page = super::render(&arguments.target.display().to_string(), &portrait)?;
     let write = |stream: &mut dyn std::io::Write| stream.write_all(page.as_bytes());
     if is_standard_stream(path) {
         return output(write);

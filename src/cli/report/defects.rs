@@ -17,8 +17,8 @@ pub(super) fn write_places(html: &mut String, portrait: &Portrait) -> fmt::Resul
         html,
         "<p>The medium, read like a page, in {} of about {}. Point at a square for its figures.{}</p>",
         counted(regions.len() as u64, "region"),
-        counted(portrait.cells / regions.len().max(1) as u64, "cell"),
-        if portrait.sampled { " Each is estimated from a sample of its blocks." } else { "" }
+        counted(portrait.info.cells / regions.len().max(1) as u64, "cell"),
+        if portrait.info.sampled { " Each is estimated from a sample of its blocks." } else { "" }
     )?;
     let value = |region: &Region| region.defect_rate;
     HeatMap { regions, subject: "defects", value, spell: percent, unit: "defective" }.write(html)
@@ -31,7 +31,7 @@ pub(super) fn write_kinds(html: &mut String, portrait: &Portrait) -> fmt::Result
         return writeln!(html, "<p>This chip is perfect: every cell holds every level.</p>");
     }
     defects.sort_by(|one, other| other.share.total_cmp(&one.share));
-    let top = portrait.levels.saturating_sub(1);
+    let top = portrait.info.levels.saturating_sub(1);
     writeln!(
         html,
         "<p>A healthy cell holds any level from 0 to {top}. One with a <em>floor</em> cannot go \
@@ -74,9 +74,9 @@ fn write_table(
         html,
         "<table><tr><th>Defect<th>Levels left<th>Of the defects<th>Of all cells<th>Cells, about"
     )?;
-    let level_width = 100.0 / f64::from(portrait.levels.max(1));
+    let level_width = 100.0 / f64::from(portrait.info.levels.max(1));
     for &defect in defects {
-        let (kind, name) = kind_of(defect, portrait.levels.saturating_sub(1));
+        let (kind, name) = kind_of(defect, portrait.info.levels.saturating_sub(1));
         let left = f64::from(defect.min) * level_width;
         let width = (f64::from(defect.max) + 1.0) * level_width - left;
         writeln!(
@@ -85,7 +85,7 @@ fn write_table(
              style=\"margin-left:{left:.1}%;width:{width:.1}%\"></i></div><td>{}<td>{}<td>{}",
             percent(defect.share / total),
             percent(defect.share),
-            count((defect.share * portrait.cells as f64).round() as u64)
+            count((defect.share * portrait.info.cells as f64).round() as u64)
         )?;
     }
     writeln!(html, "</table>")

@@ -5,27 +5,28 @@ use std::fmt::{self, Write};
 use super::bars::{Column, write_histogram, write_parts};
 use super::heat_map::HeatMap;
 use crate::cli::spelling::{count, counted, figure, percent};
-use crate::volume::portrait::{BlockCounts, Portrait, Region, WearBin};
+use crate::volume::portrait::{Portrait, Region, WearBin};
 
 const MARGIN_STEP_PERCENT: usize = 10;
 
 pub(super) fn write_blocks(html: &mut String, portrait: &Portrait) -> fmt::Result {
-    let BlockCounts { physical, used, spare, retired, corrected } = portrait.blocks;
+    let (info, used) = (&portrait.info, portrait.used_blocks);
+    let (physical, spare, retired) = (info.physical_blocks, info.spare_blocks, info.retired_blocks);
     writeln!(html, "<h2>Blocks</h2>")?;
     write!(
         html,
         "<p>The medium has {}, each holding 4 KiB in {} cells. A block whose defects the code \
          cannot work round is <em>retired</em>, and a <em>spare</em> takes its place. ",
         counted(physical, "block"),
-        count(portrait.cells_per_block)
+        count(info.cells_per_block.into())
     )?;
-    match portrait.correct {
+    match info.correct {
         0 => writeln!(html, "Cells that fail under stored data are not corrected.</p>")?,
         cells => writeln!(
             html,
             "If cells fail under stored data, up to {cells} in a block are corrected. Blocks \
              corrected so far: {}.</p>",
-            count(corrected)
+            count(info.corrected_blocks)
         )?,
     }
     let free = [used, spare, retired].into_iter().fold(physical, u64::saturating_sub);
@@ -75,14 +76,14 @@ pub(super) fn write_wear(html: &mut String, portrait: &Portrait) -> fmt::Result 
     let (regions, value) = (&portrait.regions[..], |region: &Region| region.mean_wear);
     let map = HeatMap { regions, subject: "wear", value, spell: figure, unit: "writes a block" };
     let mean = map.mean();
-    match portrait.endurance {
+    match portrait.info.endurance {
         None => write!(html, "<p>These cells never wear out. ")?,
         Some(endurance) => write!(
             html,
             "<p>A cell survives about {} and then becomes a defect; on average {} of that life is \
              spent. ",
-            counted(endurance, "write"),
-            percent(mean / endurance.max(1) as f64)
+            counted(endurance.into(), "write"),
+            percent(mean / f64::from(endurance.max(1)))
         )?,
     }
     if mean == 0.0 {

@@ -16,21 +16,23 @@ mod tests;
 use std::fmt::{self, Write};
 
 use crate::cli::spelling::{count, percent, size};
+use crate::volume::Info;
 use crate::volume::portrait::{CurvePoint, Portrait};
 use chart::{Axis, Chart, INK, Line, Marker, PALETTE};
 use escape::escaped;
 
-fn render(portrait: &Portrait) -> anyhow::Result<String> {
+/// `target` is the image or folder, as the user named it.
+fn render(target: &str, portrait: &Portrait) -> anyhow::Result<String> {
     let mut html = format!(
         "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
          <meta http-equiv=\"Content-Security-Policy\" \
          content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
          <title>{} · psmcfs report</title>\n<style>\n{}</style>\n</head>\n<body>\n<main>\n",
-        escaped(&portrait.target),
+        escaped(target),
         include_str!("style.css")
     );
-    write_summary(&mut html, portrait)?;
+    write_summary(&mut html, target, &portrait.info)?;
     defects::write_places(&mut html, portrait)?;
     defects::write_kinds(&mut html, portrait)?;
     write_cost(&mut html, portrait)?;
@@ -42,25 +44,25 @@ fn render(portrait: &Portrait) -> anyhow::Result<String> {
     Ok(html + "</main>\n</body>\n</html>\n")
 }
 
-fn write_summary(html: &mut String, portrait: &Portrait) -> fmt::Result {
-    writeln!(html, "<header><small>psmcfs report</small><h1>{}</h1>", escaped(&portrait.target))?;
+fn write_summary(html: &mut String, target: &str, info: &Info) -> fmt::Result {
+    writeln!(html, "<header><small>psmcfs report</small><h1>{}</h1>", escaped(target))?;
     writeln!(
         html,
         "<p>{} of storage in {} memory cells of {} levels each. A defective cell can hold only \
          some of its levels. A code <em>masks</em> it by spelling the data in a way that the cell \
          can hold, and the room that this takes is the <em>redundancy</em>.</p>\n\
          <p>Code: <b>{}</b>. <span class=\"quiet\">{}</span></p></header>\n<ul class=\"figures\">",
-        size(portrait.size_bytes),
-        count(portrait.cells),
-        portrait.levels,
-        escaped(&portrait.code),
-        escaped(&portrait.code_description)
+        size(info.size_bytes),
+        count(info.cells),
+        info.levels,
+        escaped(&info.code),
+        escaped(&info.code_description)
     )?;
     for (fraction, name, meaning) in [
-        (portrait.defect_rate, "defect rate", "of the cells are defective"),
-        (portrait.limit_redundancy, "limit", "is the least that any code can spend on them"),
-        (portrait.code_redundancy, "code redundancy", "of a block goes to the code and checksum"),
-        (portrait.total_redundancy, "total redundancy", "with spare blocks and bookkeeping too"),
+        (info.defect_rate, "defect rate", "of the cells are defective"),
+        (info.limit_redundancy, "limit", "is the least that any code can spend on them"),
+        (info.code_redundancy, "code redundancy", "of a block goes to the code and checksum"),
+        (info.total_redundancy, "total redundancy", "with spare blocks and bookkeeping too"),
     ] {
         writeln!(html, "<li><small>{name}</small><b>{}</b>{meaning}", percent(fraction))?;
     }
@@ -73,7 +75,11 @@ fn write_cost(html: &mut String, portrait: &Portrait) -> anyhow::Result<()> {
         "<h2>What masking costs</h2>\n<p>The redundancy that each code needs as defects like this \
          medium's grow more common. Lower is better, and no code can go below the limit. A line \
          covers the rates that its code can serve. Both scales are logarithmic{}.</p>",
-        if portrait.defect_rate > 0.0 { "" } else { ", so a perfect chip stands at the left edge" }
+        if portrait.info.defect_rate > 0.0 {
+            ""
+        } else {
+            ", so a perfect chip stands at the left edge"
+        }
     )?;
     let line = |name: &str, colour, points: &[CurvePoint]| {
         let points = points.iter().map(|point| (point.defect_rate, point.redundancy));
@@ -84,7 +90,7 @@ fn write_cost(html: &mut String, portrait: &Portrait) -> anyhow::Result<()> {
     let mut lines: Vec<_> = codes.map(|(it, colour)| line(&it.name, colour, &it.points)).collect();
     lines.push(line("the limit", INK, &portrait.limit_curve));
     lines.retain(|line| !line.points.is_empty());
-    let point = (portrait.defect_rate, portrait.code_redundancy);
+    let point = (portrait.info.defect_rate, portrait.info.code_redundancy);
     let points = || lines.iter().flat_map(|line| &line.points).chain([&point]);
     let chart = Chart {
         title: String::new(),

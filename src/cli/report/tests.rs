@@ -1,7 +1,7 @@
 //! A report says what its portrait holds, whatever that is, and user text in it stays text.
 
 use super::*;
-use crate::volume::portrait::{BlockCounts, Curve, DefectShare, Region, WearBin};
+use crate::volume::portrait::{Curve, DefectShare, Region, WearBin};
 
 fn worn_medium() -> Portrait {
     let region = |index: u64| Region {
@@ -14,15 +14,20 @@ fn worn_medium() -> Portrait {
     let point = |(defect_rate, redundancy)| CurvePoint { defect_rate, redundancy };
     let points = [(0.0, 0.002), (0.01, 0.008), (0.2, 0.06)].map(point).to_vec();
     Portrait {
-        target: "chip.img".into(),
-        levels: 4,
-        code: "planes".into(),
-        size_bytes: 1 << 40,
-        cells: 100_000,
-        defect_rate: 0.0199,
-        code_redundancy: 0.008,
-        endurance: Some(1000),
-        blocks: BlockCounts { physical: 2000, used: 1500, spare: 99, retired: 1, corrected: 0 },
+        info: Info {
+            levels: 4,
+            code: "planes".into(),
+            size_bytes: 1 << 40,
+            cells: 100_000,
+            defect_rate: 0.0199,
+            code_redundancy: 0.008,
+            endurance: Some(1000),
+            physical_blocks: 2000,
+            spare_blocks: 99,
+            retired_blocks: 1,
+            ..Info::default()
+        },
+        used_blocks: 1500,
         regions: (0..100).map(region).collect(),
         defects: [(1, 3, 0.015), (0, 0, 0.005)]
             .map(|(min, max, share)| DefectShare { min, max, share })
@@ -31,13 +36,12 @@ fn worn_medium() -> Portrait {
         wear: vec![WearBin { fewest_writes: 200, most_writes: 299, blocks: 2000 }],
         limit_curve: [(0.001, 0.0002), (0.2, 0.04)].map(point).to_vec(),
         code_curves: vec![Curve { name: "planes".into(), points }],
-        ..Portrait::default()
     }
 }
 
 #[test]
 fn shows_the_figures_of_the_medium() {
-    let html = render(&worn_medium()).unwrap();
+    let html = render("chip.img", &worn_medium()).unwrap();
     for expected in [
         "1 TiB of storage in 100,000 memory cells",
         "<b>1.99%</b>",
@@ -61,10 +65,10 @@ fn user_text_stays_text_and_nothing_is_fetched() {
     let hostile = "</title><script src=x>&\"'\u{1b}";
     let mut portrait = worn_medium();
     let name = &mut portrait.code_curves[0].name;
-    for text in [&mut portrait.target, &mut portrait.code, &mut portrait.code_description, name] {
+    for text in [&mut portrait.info.code, &mut portrait.info.code_description, name] {
         *text = hostile.into();
     }
-    let html = render(&portrait).unwrap();
+    let html = render(hostile, &portrait).unwrap();
     assert!(html.contains("<h1>&lt;/title&gt;&lt;script src=x&gt;&amp;&quot;&#39;\\u{1b}</h1>"));
     for forbidden in ["<script", "://", "href", "url(", "@import"] {
         assert!(!html.contains(forbidden), "{forbidden}");
@@ -73,16 +77,10 @@ fn user_text_stays_text_and_nothing_is_fetched() {
 
 #[test]
 fn a_medium_with_nothing_to_show_says_so() {
-    let html = render(&Portrait::default()).unwrap();
+    let html = render("", &Portrait::default()).unwrap();
     for expected in ["This chip is perfect", "No margin was measured", "No wear has been recorded"]
     {
         assert!(html.contains(expected), "{expected}");
     }
     assert!(!html.contains("NaN") && !html.contains("inf%"));
-}
-
-#[test]
-fn percentages_keep_three_digits() {
-    let fractions = [0.0, 1.0, 0.1, 0.0123456, 0.000_001_5, 0.99999, -0.25];
-    assert_eq!(fractions.map(percent), ["0%", "100%", "10%", "1.23%", "0.00015%", "100%", "-25%"]);
 }

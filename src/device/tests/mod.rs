@@ -39,7 +39,7 @@ fn write(device: &Device, first: u64, versions: &[u64]) -> Result<()> {
 
 fn read(device: &Device, block: u64) -> Result<Block> {
     let mut data = [0; BLOCK_BYTES];
-    device.read_block(LogicalBlock(block), &mut data).map(|()| data)
+    device.read(LogicalBlock(block), &mut data).map(|()| data)
 }
 
 fn holds(device: &Device, versions: &[u64]) -> bool {
@@ -190,7 +190,7 @@ fn mirrors_lie_far_apart() {
 #[test]
 fn overhead_stays_under_four_points_from_256_mib_up() {
     for blocks in (16..32).flat_map(|power| [1u64 << power, 3 << (power - 1)]) {
-        assert!((usable_blocks_for(blocks) as f64) < 1.033 * blocks as f64, "{blocks}");
+        assert!((usable_blocks_for(blocks * 4096) as f64) < 1.033 * blocks as f64, "{blocks}");
     }
 }
 

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use super::census::{Census, File};
 use super::fault::{Fault, Remedy, Stage};
+use crate::device::bytes::BLOCK;
 use crate::fs::extents::DISCARDED_BLOCKS_PER_EXTENT;
-use crate::fs::record::{BLOCK, FIXED_BLOCKS};
+use crate::fs::record::FIXED_BLOCKS;
 use crate::fs::runs::{RunSet, pieces};
 use crate::fs::superblock::Superblock;
 

@@ -2,12 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use crate::code::block::BLOCK_BYTES;
-use crate::device::{self, Content, Device, LogicalBlock};
+use crate::device::{Content, Device};
 use crate::fs::error::Result;
-use crate::fs::mirror::{self, Address, Copies, Found};
+use crate::fs::mirror::{Address, Copies, Found};
 use crate::fs::record::{self, Entry, Extent, Inode, Key, Keys, Part};
-use crate::fs::runs::{Run, RunSet, length, pieces};
+use crate::fs::runs::{Run, RunSet};
 use crate::fs::superblock::Superblock;
 use crate::fs::tree::{Link, Node, stray_leaves, walk};
 
@@ -29,44 +28,12 @@ pub(super) struct Census<'a> {
     pub(super) unreadable: RunSet,
 }
 
-fn blocks_with(device: &Device, content: Content) -> RunSet {
-    let runs = device.used_runs().into_iter().filter(|run| run.2 == content);
-    runs.map(|(first, count, _)| first.0..first.0 + count).collect()
-}
-
-/// Reads all file data.
-pub(super) fn unreadable_data(
-    device: &Device,
-    mut progress: impl FnMut(u64, u64),
-) -> Result<RunSet> {
-    const BATCH_BLOCKS: u64 = 256;
-    let data = blocks_with(device, Content::Data);
-    let mut buffer = vec![0; BATCH_BLOCKS as usize * BLOCK_BYTES];
-    let (mut unreadable, mut done) = (RunSet::default(), 0);
-    for batch in data.iter().flat_map(|run| pieces(run, BATCH_BLOCKS)) {
-        done += length(&batch);
-        let lookup = device.lookup(batch.clone().map(|block| Some(LogicalBlock(block))));
-        match lookup.read(&mut buffer[..length(&batch) as usize * BLOCK_BYTES]) {
-            Err(device::Error::Unreadable { .. }) => {
-                for block in batch {
-                    if mirror::read_copy(device, block)?.is_none() {
-                        unreadable.insert(block..block + 1);
-                    }
-                }
-            }
-            outcome => outcome?,
-        }
-        progress(done, data.blocks());
-    }
-    Ok(unreadable)
-}
-
 impl<'a> Census<'a> {
-    /// `unreadable_data` may be older than the last changes, as long as those wrote no data.
-    pub(super) fn take(device: &'a Device, unreadable_data: &RunSet) -> Result<Self> {
-        let data = blocks_with(device, Content::Data);
-        let mut unreadable = blocks_with(device, Content::Lost);
-        unreadable.extend(unreadable_data.iter().flat_map(|run| data.within(run)));
+    /// `failed_reads` may be older than the last changes, as long as those wrote no data.
+    pub(super) fn take(device: &'a Device, failed_reads: &RunSet) -> Result<Self> {
+        let blocks_with = |content| device.runs_holding(content).collect::<RunSet>();
+        let (data, mut unreadable) = (blocks_with(Content::Data), blocks_with(Content::Lost));
+        unreadable.extend(failed_reads.iter().flat_map(|run| data.within(run)));
         let mut census = Self {
             device,
             superblock: Superblock::read(device)?,
@@ -76,7 +43,7 @@ impl<'a> Census<'a> {
             degraded_nodes: Vec::new(),
             displaced_nodes: Vec::new(),
             data,
-            metadata: blocks_with(device, Content::Metadata),
+            metadata: blocks_with(Content::Metadata),
             unreadable,
         };
         walk(device, Copies::Both, |visit| {

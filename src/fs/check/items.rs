@@ -5,9 +5,10 @@ use std::collections::BTreeMap;
 use super::census::File;
 use super::fault::{Fault, Remedy, Stage};
 use crate::device::Device;
+use crate::device::bytes::BLOCK;
 use crate::fs::namespace::target_keys;
 use crate::fs::record::{
-    BLOCK, Extent, Inode, Key, Kind, MAX_FILE_BYTES, MAX_VALUE_BYTES, Part, Place, ROOT,
+    Extent, Inode, Key, Kind, MAX_FILE_BYTES, MAX_VALUE_BYTES, Part, Place, ROOT,
 };
 use crate::fs::xattr;
 

@@ -2,17 +2,16 @@
 
 use std::ops::Range;
 
-use serde::Serialize;
-
-use super::census::{self, Census};
+use super::census::Census;
 use super::fault::{Diagnosis, Remedy};
 use super::{Findings, rebuild};
-use crate::device::Device;
+use crate::device::bytes::BLOCK;
+use crate::device::{Device, LogicalBlock};
 use crate::fs::error::{Error, Result};
 use crate::fs::extents::DISCARDED_BLOCKS_PER_EXTENT;
-use crate::fs::record::{BLOCK, Extent, Inode, Kind, MAX_FILE_BLOCKS, MAX_FILE_BYTES};
+use crate::fs::record::{Extent, Inode, Kind, MAX_FILE_BLOCKS, MAX_FILE_BYTES};
 use crate::fs::record::{Owner, Place, ROOT};
-use crate::fs::runs::{Run, length, pieces};
+use crate::fs::runs::{Run, RunSet, length, pieces};
 use crate::fs::survey;
 use crate::fs::time::Timestamp;
 use crate::fs::transaction::{Purpose, State, Transaction};
@@ -20,16 +19,12 @@ use crate::fs::transaction::{Purpose, State, Transaction};
 /// Every stage settles in a round or two; this only bounds what nobody has thought of.
 const MAX_ROUNDS: usize = 40;
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-pub(crate) struct Repair {
-    pub(crate) before: Findings,
-    /// Clean, unless the filesystem was too full for the names in lost+found.
-    pub(crate) after: Findings,
-}
-
 /// Checks as [`super::check`] does, and repairs and commits. A clean filesystem is left untouched.
-pub(crate) fn repair(device: &Device, progress: impl FnMut(u64, u64)) -> Result<Repair> {
-    let unreadable = census::unreadable_data(device, progress)?;
+///
+/// Gives the findings before and after. Those after have no problem, unless the filesystem was too
+/// full for the names in lost+found.
+pub(crate) fn repair(device: &Device, unreadable: &[LogicalBlock]) -> Result<(Findings, Findings)> {
+    let unreadable = RunSet::of(unreadable);
     let mut census = Census::take(device, &unreadable)?;
     let before = Findings::new(&census);
     let mut stuck_stages = Vec::new();
@@ -53,7 +48,7 @@ pub(crate) fn repair(device: &Device, progress: impl FnMut(u64, u64)) -> Result<
         drop(census);
         census = Census::take(device, &unreadable)?;
     }
-    Ok(Repair { before, after: Findings::new(&census) })
+    Ok((before, Findings::new(&census)))
 }
 
 struct Round<'a> {
@@ -112,13 +107,12 @@ impl State {
 
 /// What a repair makes belongs to whoever runs it, and is closed to others.
 fn private(kind: Kind) -> Inode {
-    let owner = Owner { uid: nix::unistd::geteuid().into(), gid: nix::unistd::getegid().into() };
     let mode = match kind {
         Kind::Directory => 0o700,
         Kind::Symlink => 0o777,
         _ => 0o600,
     };
-    Inode::new(kind, mode, owner, ROOT)
+    Inode::new(kind, mode, Owner::of_this_process(), ROOT)
 }
 
 impl Transaction<'_> {

@@ -2,11 +2,12 @@
 
 use super::model::Harness;
 use super::repair::{make_striped, repaired};
-use super::{Image, MIB, Snapshot, errno, findings};
+use super::{Image, MIB, Snapshot, errno, findings, repair};
 use crate::base::seeded::Generator;
+use crate::device::bytes::BLOCK;
 use crate::device::{Content, Device, LogicalBlock};
 use crate::fs::mirror::{self, Address};
-use crate::fs::record::{BLOCK, Key, Part};
+use crate::fs::record::{Key, Part};
 use crate::fs::tree::Node;
 use crate::fs::{Allocation, Error, Filesystem, Kind, ROOT, Rename, Seek, superblock};
 use crate::testing::generator;
@@ -52,8 +53,7 @@ fn one_bad_copy_of_metadata_loses_nothing_and_is_rewritten() {
     fs.destroy([1, 3, leaf[1]]);
     let found = findings(fs.device());
     assert_eq!((found.problems.len(), found.damaged_files.len()), (3, 0));
-    let scrub = fs.scrub_metadata().unwrap();
-    assert_eq!((scrub.rewritten, scrub.lost), (3, 0));
+    assert_eq!(fs.scrub_metadata().unwrap(), 3);
     fs.assert_clean();
 }
 
@@ -81,7 +81,7 @@ fn an_operation_that_meets_a_lost_node_changes_nothing() {
     fs.drop_caches().unwrap();
     assert_eq!((fs.usage(), fs.attributes(source).unwrap(), fs.attributes(moved).unwrap()), before);
     fs.rename((source, name), (ROOT, name), Rename::Replace).unwrap();
-    assert_eq!(fs.scrub_metadata().unwrap().lost, 1);
+    assert_eq!(fs.scrub_metadata().unwrap(), 0, "a lost node cannot be rewritten");
 }
 
 #[test]
@@ -92,7 +92,7 @@ fn a_newer_format_is_refused() {
     let mut block = mirror::read_copy(&device, 0).unwrap().unwrap();
     block[4] = 2;
     mirror::write(&device, &[(superblock::ADDRESS, &block)], false).unwrap();
-    assert!(matches!(crate::fs::repair(&device, |_, _| {}), Err(Error::NewerVersion(2))));
+    assert!(matches!(repair(&device), Err(Error::NewerVersion(2))));
     assert!(matches!(Filesystem::open(device), Err(Error::NewerVersion(2))));
 }
 
@@ -107,8 +107,7 @@ fn populated(generator: Generator) -> (Image, Snapshot, Generator) {
 }
 
 fn pick_block(device: &Device, content: Content, generator: &mut Generator) -> u64 {
-    let runs = device.used_runs().into_iter().filter(|run| run.2 == content);
-    let blocks: Vec<u64> = runs.flat_map(|(first, count, _)| first.0..first.0 + count).collect();
+    let blocks: Vec<u64> = device.runs_holding(content).flatten().collect();
     blocks[generator.below(blocks.len() as u64) as usize]
 }
 

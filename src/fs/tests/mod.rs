@@ -13,9 +13,12 @@ mod tree;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use super::record::{BLOCK, Key};
+use super::record::Key;
+use super::superblock::Superblock;
 use super::{Attributes, Changes, Filesystem, Findings, Kind, NewFile, Owner, ROOT, Result, check};
-use crate::device::{self, Access, Device, LogicalBlock};
+use crate::device::bytes::BLOCK;
+use crate::device::{self, Device, LogicalBlock};
+use crate::medium::Access;
 
 const OWNER: Owner = Owner { uid: 1000, gid: 100 };
 const MIB: u64 = 1 << 20;
@@ -97,8 +100,32 @@ fn errno<T: std::fmt::Debug>(outcome: Result<T>) -> i32 {
     outcome.unwrap_err().errno()
 }
 
+fn unreadable(device: &Device) -> Vec<LogicalBlock> {
+    device.scan(&|| device.commit(), &mut |_, _| Ok(())).unwrap().unreadable
+}
+
 fn findings(device: &Device) -> Findings {
-    check(device, |_, _| {}).unwrap()
+    check(device, &unreadable(device)).unwrap()
+}
+
+struct Repair {
+    before: Findings,
+    after: Findings,
+}
+
+fn repair(device: &Device) -> Result<Repair> {
+    let (before, after) = super::repair(device, &unreadable(device))?;
+    Ok(Repair { before, after })
+}
+
+fn stored_superblock(device: &Device) -> Superblock {
+    Superblock::read(device).unwrap().unwrap().value
+}
+
+impl Findings {
+    fn is_clean(&self) -> bool {
+        self.problems.is_empty()
+    }
 }
 
 impl Filesystem {
@@ -201,6 +228,7 @@ impl Filesystem {
     }
 
     fn block_of(&self, path: &str, offset: u64) -> LogicalBlock {
+        self.commit().unwrap();
         self.locate(Path::new(path), offset).unwrap()
     }
 

@@ -1,12 +1,14 @@
 //! Power cuts at every write to the host, with the unflushed writes dropped, reordered and torn.
 
 use super::model::Harness;
-use super::{Image, MIB, findings};
+use super::{Image, MIB, findings, repair, stored_superblock};
+use crate::device::Device;
+use crate::device::bytes::BLOCK;
 use crate::device::testing::Recording;
-use crate::device::{Access, Device};
-use crate::fs::record::{BLOCK, Key};
+use crate::fs::record::Key;
 use crate::fs::transaction::Purpose;
-use crate::fs::{Filesystem, Kind, ROOT, repair};
+use crate::fs::{Filesystem, Kind, ROOT};
+use crate::medium::Access;
 use crate::testing::generator;
 
 #[test]
@@ -32,8 +34,8 @@ fn every_cut_leaves_a_commit_no_older_than_the_last_fsync() {
     let (mut cuts, mut cuts_with_orphans) = (0, 0);
     recording.for_each_cut(&mut harness.generator, |path, position| {
         let device = Device::open(path, Access::ReadWrite).unwrap();
-        let found = findings(&device);
-        assert_eq!(found.problems, [], "cut at {position}");
+        let found = stored_superblock(&device);
+        assert_eq!(findings(&device).problems, [], "cut at {position}");
         cuts += 1;
         cuts_with_orphans += u32::from(found.unfinished_inodes > 0);
 
@@ -61,7 +63,7 @@ fn a_truncation_cut_short_is_finished_by_the_next_mount() {
     });
     first_step.unwrap();
     fs.assert_clean();
-    assert_eq!(findings(fs.device()).unfinished_inodes, 1);
+    assert_eq!(stored_superblock(fs.device()).unfinished_inodes, 1);
 
     let fs = image.crash(fs);
     assert_eq!(fs.usage().free_blocks, free_blocks);
@@ -80,13 +82,13 @@ fn a_repair_cut_short_shows_no_wrong_data_and_can_be_run_again() {
 
     let device = image.device();
     let recording = Recording::start(&device, &image.path);
-    let whole = repair(&device, |_, _| {}).unwrap().after;
+    let whole = repair(&device).unwrap().after;
     assert!(whole.is_clean() && whole.known_losses.len() == 1, "{whole:?}");
     assert!(recording.position() > 4, "a repair writes and flushes");
     recording.for_each_cut(&mut generator(5), |path, position| {
         let fs = Filesystem::open(Device::open(path, Access::ReadWrite).unwrap()).unwrap();
         super::repair::failing_blocks(&fs, striped, &expected);
-        let again = repair(fs.device(), |_, _| {}).unwrap().after;
+        let again = repair(fs.device()).unwrap().after;
         assert_eq!(again, whole, "cut at {position}");
     });
 }

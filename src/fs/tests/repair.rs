@@ -1,12 +1,13 @@
 //! Chosen damage, and what `check` and `repair` make of it.
 
-use super::{Image, MIB, errno, findings};
+use super::{Image, MIB, Repair, errno, findings, repair};
 use crate::device::LogicalBlock;
-use crate::fs::check::Repair;
-use crate::fs::record::{BLOCK, Extent, Key, Part, Place};
+
+use crate::device::bytes::BLOCK;
+use crate::fs::record::{Extent, Key, Part, Place};
 use crate::fs::transaction::{Purpose, Transaction};
 use crate::fs::tree::Link;
-use crate::fs::{Filesystem, Kind, ROOT, Result, repair};
+use crate::fs::{Filesystem, Kind, ROOT, Result};
 
 /// A file in which every other block is a hole, so that its extents fill several leaves.
 pub(super) fn make_striped(fs: &Filesystem, name: &str, extents: u64) -> u64 {
@@ -35,7 +36,7 @@ pub(super) fn failing_blocks(fs: &Filesystem, number: u64, expected: &[u8]) -> V
 /// Repairs an image, which must then check clean.
 pub(super) fn repaired(image: &Image) -> (Filesystem, Repair) {
     let device = image.device();
-    let report = repair(&device, |_, _| {}).unwrap();
+    let report = repair(&device).unwrap();
     drop(device);
     let device = image.device();
     assert_eq!(report.after.problems, []);
@@ -48,11 +49,10 @@ fn a_clean_filesystem_is_left_untouched() {
     let (image, fs) = Image::format(MIB);
     fs.make_file(ROOT, "file", &[1; 5000]);
     fs.unmount();
-    let (device, mut reported) = (image.device(), (0, 0));
+    let device = image.device();
     let before = std::fs::read(&image.path).unwrap();
-    let report = repair(&device, |done, total| reported = (done, total)).unwrap();
+    let report = repair(&device).unwrap();
     assert!(report.before.is_clean() && std::fs::read(&image.path).unwrap() == before);
-    assert_eq!((reported, report.before.inodes, report.before.metadata_blocks), ((2, 2), 2, 4));
 }
 
 #[test]

@@ -5,14 +5,16 @@ use std::path::Path;
 use std::time::{Duration, UNIX_EPOCH};
 
 use super::{Image, MIB, OWNER, errno, new};
-use crate::device::{Access, Device};
+use crate::device::Device;
+use crate::device::bytes::BLOCK;
 use crate::fs::directory::positions;
 use crate::fs::namespace::MAX_LINKS;
-use crate::fs::record::{BLOCK, Entry, Key, MAX_FILE_BYTES, Part};
+use crate::fs::record::{Entry, Key, MAX_FILE_BYTES, Part};
 use crate::fs::transaction::Purpose;
 use crate::fs::{
     Allocation, Changes, Error, Filesystem, Kind, NewFile, ROOT, Rename, Seek, SetXattr,
 };
+use crate::medium::Access;
 
 #[test]
 fn times_keep_their_nanoseconds_before_1970_and_after_2038() {
@@ -142,7 +144,7 @@ fn seeking_and_locating_tell_data_from_holes() {
     assert_eq!(fs.seek(file, 3 * BLOCK, Seek::Hole).unwrap(), 3 * BLOCK + 1);
 
     let mut block = [0; 4096];
-    fs.device().read_block(fs.block_of("/d/../d//f", 3 * BLOCK), &mut block).unwrap();
+    fs.device().read(fs.block_of("/d/../d//f", 3 * BLOCK), &mut block).unwrap();
     assert_eq!(block[..2], *b"b\0");
     assert_eq!(fs.block_of("d", 0).0, fs.leaf_blocks(Key::of_inode(directory))[0]);
     let locate = |path, offset| fs.locate(Path::new(path), offset);

@@ -1,8 +1,9 @@
 //! Running out of space, reserving it, and what operations cost in blocks.
 
 use super::{Image, MIB, errno};
+use crate::device::bytes::BLOCK;
 use crate::device::{self, Device};
-use crate::fs::record::{BLOCK, Key, Part};
+use crate::fs::record::{Key, Part};
 use crate::fs::{Allocation, Error, Kind, ROOT, Rename, SetXattr};
 
 #[test]
@@ -39,7 +40,7 @@ fn allocated_space_costs_no_data_writes_and_stays_reserved_after_a_remount() {
     fs.allocate(number, 0, 2 * MIB, reserve).unwrap();
     assert_eq!(fs.attributes(number).unwrap().sectors, 2 * MIB / 512);
     fs.assert_clean();
-    assert_eq!(super::findings(fs.device()).data_blocks, 0);
+    assert_eq!(fs.device().runs_holding(device::Content::Data).count(), 0);
 
     let fs = image.remount(fs);
     fs.fill("rest");

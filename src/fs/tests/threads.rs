@@ -3,7 +3,7 @@
 use std::thread;
 
 use super::{Image, MIB};
-use crate::fs::record::BLOCK;
+use crate::device::bytes::BLOCK;
 use crate::fs::{Kind, ROOT, Rename};
 
 const THREADS: u8 = 4;

@@ -44,8 +44,7 @@ pub(in crate::fs) fn stray_leaves(
     mut visit: impl FnMut(&Node) -> Result<()>,
 ) -> Result<()> {
     let mut seen = reached.clone();
-    let runs = device.used_runs().into_iter().filter(|run| run.2 == Content::Metadata);
-    for block in runs.flat_map(|(first, count, _)| first.0..first.0 + count) {
+    for block in device.runs_holding(Content::Metadata).flatten() {
         if !seen.overlaps(block..block + 1)
             && let Some(bytes) = mirror::read_copy(device, block)?
             && let Some(leaf) = Node::parse(bytes, device.blocks())

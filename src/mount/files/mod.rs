@@ -486,7 +486,7 @@ impl fuser::Filesystem for FilesAdapter {
         reply: ReplyLseek,
     ) {
         let _turn = self.begin();
-        let target = if whence == libc::SEEK_DATA { Seek::Data } else { Seek::Hole };
+        let target = Seek::of_whence(whence);
         let (files, offset) = (Arc::clone(&self.files), offset as u64);
         let link = Arc::clone(&self.link);
         let seek = move || {

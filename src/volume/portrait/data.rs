@@ -4,29 +4,15 @@
 
 use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+use crate::volume::Info;
+
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Portrait {
-    /// The image or folder, as the user named it.
-    pub(crate) target: String,
-    pub(crate) levels: u32,
-    pub(crate) code: String,
-    pub(crate) code_description: String,
-    pub(crate) size_bytes: u64,
-    pub(crate) cells: u64,
-    pub(crate) cells_per_block: u64,
-    pub(crate) defect_rate: f64,
-    pub(crate) code_redundancy: f64,
-    pub(crate) limit_redundancy: f64,
-    pub(crate) total_redundancy: f64,
-    /// How many wrong cells in a block are corrected.
-    pub(crate) correct: u32,
-    /// The mean number of writes that a cell survives, if cells wear out.
-    pub(crate) endurance: Option<u64>,
-    pub(crate) blocks: BlockCounts,
+    pub(crate) info: Info,
+    /// The physical blocks that hold a logical one.
+    pub(crate) used_blocks: u64,
     /// Up to 4096 stretches that cover the medium, in order.
     pub(crate) regions: Vec<Region>,
-    /// Whether the figures of regions and margins come from a sample of the blocks.
-    pub(crate) sampled: bool,
     pub(crate) defects: Vec<DefectShare>,
     /// For each of a sample of blocks, 1 less its load; negative if its defects overload the code.
     pub(crate) margins: Vec<f64>,
@@ -37,16 +23,7 @@ pub(crate) struct Portrait {
     pub(crate) code_curves: Vec<Curve>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct BlockCounts {
-    pub(crate) physical: u64,
-    pub(crate) used: u64,
-    pub(crate) spare: u64,
-    pub(crate) retired: u64,
-    pub(crate) corrected: u64,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Region {
     pub(crate) first_cell: u64,
     pub(crate) cell_count: u64,
@@ -56,7 +33,7 @@ pub(crate) struct Region {
 }
 
 /// The share of all cells that hold only the levels `min..=max`.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct DefectShare {
     pub(crate) min: u8,
     pub(crate) max: u8,
@@ -64,22 +41,22 @@ pub(crate) struct DefectShare {
 }
 
 /// The blocks that have been written `fewest_writes..=most_writes` times.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct WearBin {
     pub(crate) fewest_writes: u64,
     pub(crate) most_writes: u64,
     pub(crate) blocks: u64,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Curve {
-    /// The code's name, as in [`Portrait::code`].
+    /// The code's name, and its correction if it has any.
     pub(crate) name: String,
     /// By rising rate, and only at rates that the code can serve.
     pub(crate) points: Vec<CurvePoint>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct CurvePoint {
     pub(crate) defect_rate: f64,
     pub(crate) redundancy: f64,

@@ -4,11 +4,10 @@ mod data;
 
 use anyhow::Result;
 
-pub(crate) use self::data::{
-    BlockCounts, Curve, CurvePoint, DefectShare, Portrait, Region, WearBin,
-};
+pub(crate) use self::data::{Curve, CurvePoint, DefectShare, Portrait, Region, WearBin};
 use super::survey::Survey;
 use super::{Progress, Volume};
+use crate::cell::LevelRange;
 use crate::code::block::{Chip, CodeName, fit};
 use crate::defects::{DefectMap, Severity};
 use crate::device::Device;
@@ -22,7 +21,6 @@ const CURVE_RATES: [f64; 8] = [0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2];
 const BLOCKS_PER_CURVE_POINT: u64 = 64;
 
 impl Volume {
-    /// Everything but the target's name, which only the caller knows.
     pub(super) fn portrait(&self, progress: Progress<'_>) -> Result<Portrait> {
         let (device, survey) = (self.device(), Survey::take(self.device())?);
         let info = self.info_from(&survey)?;
@@ -31,39 +29,21 @@ impl Volume {
             |map: &&DefectMap| Severity::of(map.levels(), &map.shares(info.cells)).defect_rate;
         let kinds = maps.iter().rev().max_by(|one, other| rate(one).total_cmp(&rate(other)));
         let (limit_curve, code_curves) = curves(kinds.unwrap_or(&maps[0]), info.correct, progress)?;
-        let share = |&(range, share): &(crate::cell::LevelRange, f64)| DefectShare {
+        let share = |&(range, share): &(LevelRange, f64)| DefectShare {
             min: range.min(),
             max: range.max(),
             share,
         };
         Ok(Portrait {
-            target: String::new(),
-            levels: info.levels,
-            code: info.code,
-            code_description: info.code_description,
-            size_bytes: info.size_bytes,
-            cells: info.cells,
-            cells_per_block: info.cells_per_block.into(),
-            defect_rate: info.defect_rate,
-            code_redundancy: info.code_redundancy,
-            limit_redundancy: info.limit_redundancy,
-            total_redundancy: info.total_redundancy,
-            correct: info.correct,
-            endurance: info.endurance.map(u64::from),
-            blocks: BlockCounts {
-                physical: info.physical_blocks,
-                used: device.census().used_blocks,
-                spare: info.spare_blocks,
-                retired: info.retired_blocks,
-                corrected: info.corrected_blocks,
-            },
+            used_blocks: device.used_blocks(),
             regions: regions(device)?,
-            sampled: survey.is_sampled,
+
             defects: survey.shares.iter().map(share).collect(),
             margins: survey.margins,
             wear: wear_bins(device, info.wear_max)?,
             limit_curve,
             code_curves,
+            info,
         })
     }
 }
@@ -131,14 +111,18 @@ fn curves(
     let mut curves = Vec::new();
     for (done, name) in (0..).zip(CodeName::CANDIDATES) {
         progress(done, CodeName::CANDIDATES.len() as u64)?;
+        // Only the plane code corrects, and its parity is part of what this medium spends.
+        let correct = if name == CodeName::Planes { correct } else { 0 };
         let point = |defect_rate| {
             let chip = Chip::like(kinds, defect_rate).ok()?.sampled_by(BLOCKS_PER_CURVE_POINT);
-            let fit = fit(&chip, name, if name == CodeName::Planes { correct } else { 0 }).ok()?;
+            let fit = fit(&chip, name, correct).ok()?;
             Some(CurvePoint { defect_rate, redundancy: fit.code.redundancy() })
         };
         let points: Vec<CurvePoint> = CURVE_RATES.into_iter().map_while(point).collect();
         if !points.is_empty() {
-            curves.push(Curve { name: name.to_string(), points });
+            let correction =
+                if correct > 0 { format!(", corrects {correct}") } else { String::new() };
+            curves.push(Curve { name: format!("{name}{correction}"), points });
         }
     }
     Ok((limit.into(), curves))

@@ -1,0 +1,45 @@
+//! What never changes about a device, as the label in the medium's header holds it.
+
+use serde::{Deserialize, Serialize};
+
+use super::bytes::BLOCK;
+use super::error::{Error, Result};
+use super::record::Anchors;
+use crate::base::stored;
+use crate::code::block::{BlockCode, CodeSpec};
+use crate::medium::Datasheet;
+
+/// What the device's blocks hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Purpose {
+    Filesystem,
+    Disk,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Settings {
+    pub(super) volume_id: u64,
+    pub(super) size_bytes: u64,
+    pub(super) purpose: Purpose,
+    pub(super) stores_raw: bool,
+    pub(super) code: CodeSpec,
+}
+
+pub(crate) fn check_size(size_bytes: u64) -> Result<()> {
+    if (1 << 16..=1 << 44).contains(&size_bytes) { Ok(()) } else { Err(Error::Size(size_bytes)) }
+}
+
+impl Settings {
+    /// `None` unless the label describes a device that fits the medium.
+    pub(super) fn read(datasheet: &Datasheet) -> Option<(Self, BlockCode)> {
+        let settings: Self = stored::take(&mut &datasheet.label[..])?;
+        let fits = check_size(settings.size_bytes).is_ok()
+            && settings.blocks() + Anchors::FEWEST <= datasheet.blocks;
+        let code = BlockCode::from_spec(fits.then(|| settings.code.clone())?, datasheet.levels)?;
+        (code.shape() == datasheet.shape()).then_some((settings, code))
+    }
+
+    pub(super) fn blocks(&self) -> u64 {
+        self.size_bytes.div_ceil(BLOCK)
+    }
+}
