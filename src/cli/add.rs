@@ -4,11 +4,12 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::conventions::{spinner, wrong_call};
 use super::defect_source::DefectSource;
-use super::target::{Target, unpack};
+use super::exit::wrong_call;
+use super::progress::spinner;
+use super::target::Target;
 use crate::medium::Access;
-use crate::volume::{Request, Response};
+use crate::volume::{Geometry, Request};
 
 /// Break cells under the stored data, for good
 ///
@@ -31,7 +32,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         return Err(wrong_call("give the defects to add, with --defects or --defect-rate"));
     }
     let mut target = Target::open(&arguments.target, Access::ReadWrite)?;
-    let (levels, cells) = unpack!(target.ask(Request::Geometry)?, Response::Geometry { levels, cells, .. } => (levels, cells));
+    let Geometry { levels, cells, .. } = target.geometry()?;
     let defects = arguments.defects.load(levels)?;
     defects.map.check_fits(cells).map_err(|_| defects.out_of_range(cells))?;
     let _working = spinner("Adding defects");

@@ -6,7 +6,9 @@ use std::process::ExitCode;
 
 use anyhow::Context;
 
-use super::conventions::{ClosedPipe, fail, output_as, with_progress};
+use super::exit::fail;
+use super::output::{ClosedPipe, output_as};
+use super::progress::with_progress;
 use super::spelling::counted;
 use super::target::refuse_if_mounted;
 use crate::volume::check::{Status, Verdict, check};

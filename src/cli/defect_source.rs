@@ -7,10 +7,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, anyhow};
 
-use super::conventions::{note, parse_rate, parse_size, progress_bar, wrong_call};
+use super::exit::wrong_call;
+use super::output::note;
+use super::progress::progress_bar;
+use super::values::{is_standard_stream, parse_cells, parse_rate, parse_size};
 use crate::cell::Levels;
 use crate::defects::file::{self, Format, Listing};
-use crate::defects::{DefectKind, DefectMap, MAX_CELLS, Recipe};
+use crate::defects::{DefectKind, DefectMap, Recipe};
 
 /// What `badblocks` takes when it is given no `-b`.
 const BADBLOCKS_DEFAULT_BYTES: NonZeroU64 = NonZeroU64::new(1024).unwrap();
@@ -23,7 +26,8 @@ pub(super) struct DefectSource {
     ///
     /// CSV with the header cell,min,max or cell,kind,level. A cell may be a range, as in
     /// 4096-8191, and # starts a comment.
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["defect_rate", "defect_kind", "defect_level"])]
+    #[arg(long, value_name = "FILE")]
+    #[arg(conflicts_with_all = ["defect_rate", "defect_kind", "defect_level"])]
     defects: Option<PathBuf>,
     /// Repeat the file's map every CELLS cells
     #[arg(long, value_name = "CELLS", value_parser = parse_cells)]
@@ -115,7 +119,7 @@ impl DefectSource {
         };
         let listing = read_listing(path, self.format()?, levels, self.tile)?;
         if listing.map().shares(1).is_empty() {
-            note(format_args!("psmcfs: note: {} lists no defective cell", name_of(path)));
+            note(format_args!("{} lists no defective cell", name_of(path)));
         }
         Ok(LoadedDefects { map: listing.map().clone(), file: Some((path.clone(), listing)) })
     }
@@ -125,7 +129,7 @@ impl DefectSource {
             (FormatName::Badblocks, Some(block_bytes)) => Format::Badblocks { block_bytes },
             (FormatName::Badblocks, None) => {
                 note(format_args!(
-                    "psmcfs: note: taking blocks of {BADBLOCKS_DEFAULT_BYTES} bytes; if badblocks \
+                    "taking blocks of {BADBLOCKS_DEFAULT_BYTES} bytes; if badblocks \
                      ran with -b, give the same --defects-block-size"
                 ));
                 Format::Badblocks { block_bytes: BADBLOCKS_DEFAULT_BYTES }
@@ -190,17 +194,8 @@ fn read_listing(
     file::read(input, format, levels, tile_cells).with_context(|| name_of(path))
 }
 
-pub(super) fn is_standard_stream(path: &Path) -> bool {
-    path == Path::new("-")
-}
-
 fn name_of(path: &Path) -> String {
     if is_standard_stream(path) { "standard input".into() } else { path.display().to_string() }
-}
-
-pub(super) fn parse_cells(text: &str) -> Result<u64, String> {
-    let cells = parse_size(text)?;
-    (1..=MAX_CELLS).contains(&cells).then_some(cells).ok_or_else(|| "give 1 to 2^56 cells".into())
 }
 
 fn parse_block_bytes(text: &str) -> Result<NonZeroU64, String> {
@@ -212,7 +207,7 @@ mod tests {
     use clap::Parser;
 
     use super::*;
-    use crate::cli::conventions::WrongCall;
+    use crate::cli::exit::WrongCall;
 
     #[derive(Parser)]
     struct Call {

@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-use super::conventions::{output, parse_size};
+use super::output::output;
+use super::values::parse_size;
 use crate::defects::file::Writer;
 use crate::medium::{Access, Medium, PhysicalBlock};
 use crate::mount::Connection;

@@ -5,10 +5,12 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use super::conventions::{note, output, parse_levels, parse_rate, parse_size, spinner};
 use super::defect_source::DefectSource;
+use super::output::{note, output};
+use super::progress::spinner;
 use super::spelling::{count, percent, size};
 use super::target::refuse_if_mounted;
+use super::values::{parse_device_size, parse_levels, parse_rate};
 use crate::cell::Levels;
 use crate::code::block::{CodeName, MOST_CORRECTED};
 use crate::defects::MapError;
@@ -67,12 +69,8 @@ fn code_names() -> impl TypedValueParser<Value = CodeName> {
     PossibleValuesParser::new(CodeName::all().map(CodeName::as_str)).try_map(named)
 }
 
-pub(super) fn parse_device_size(text: &str) -> Result<u64, String> {
-    let size = parse_size(text)?;
-    device::check_size(size).map(|()| size).map_err(|error| error.to_string())
-}
-
-const TOO_FRAIL: &str = "too few blocks take even their first write; give a larger --endurance, or a --plan-rate that covers the cells that fail at once";
+const TOO_FRAIL: &str = "too few blocks take even their first write; give a larger --endurance, \
+                         or a --plan-rate that covers the cells that fail at once";
 
 pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let (image, chip) = (&arguments.image, &arguments.chip);
@@ -103,9 +101,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     })?;
     drop(working);
     if arguments.endurance.is_some() && chip.plan_rate.is_none() {
-        note(
-            "psmcfs: note: the code is sized for today's defects; --plan-rate leaves room for worn cells",
-        );
+        note("the code is sized for today's defects; --plan-rate leaves room for worn cells");
     }
     let device = volume.device();
     output(|stream| {

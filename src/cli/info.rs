@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::conventions::output_as;
+use super::output::output_as;
 use super::spelling::{count, counted, figure, percent, size, write_facts};
 use super::target::{Target, unpack};
 use crate::medium::Access;
@@ -23,7 +23,7 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let response = Target::open(&arguments.target, Access::ReadOnly)?.ask(Request::Info)?;
-    let info = unpack!(response, Response::Info(info) => info);
+    let info = unpack!(response, Response::Info);
     output_as(arguments.json, &info, |stream| write_facts(stream, &facts(&info)))
 }
 

@@ -2,9 +2,11 @@
 
 use anyhow::{Context, Result};
 
-use super::conventions::{output_as, parse_levels, parse_rate, with_progress};
 use super::defect_source::{KindName, generated_map};
-use super::format::parse_device_size;
+use super::output::output_as;
+use super::progress::with_progress;
+use super::values::{parse_device_size, parse_levels, parse_rate};
+
 use super::spelling::{count, figure, percent};
 use crate::cell::Levels;
 use crate::defects::Recipe;
@@ -24,7 +26,8 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "Q", value_parser = parse_levels, default_value = "4")]
     levels: Levels,
     /// The writes that a cell survives on average
-    #[arg(long, value_name = "N", default_value_t = 200, value_parser = clap::value_parser!(u32).range(10..))]
+    #[arg(long, value_name = "N", default_value_t = 200)]
+    #[arg(value_parser = clap::value_parser!(u32).range(10..))]
     endurance: u32,
     /// The defect rate that the masking code is sized for
     #[arg(long, value_name = "P", value_parser = parse_rate, default_value = "1%")]

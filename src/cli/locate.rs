@@ -4,8 +4,10 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::conventions::{output_as, parse_size, wrong_call};
+use super::exit::wrong_call;
+use super::output::output_as;
 use super::target::{Target, unpack};
+use super::values::parse_size;
 use crate::medium::Access;
 use crate::volume::{Request, Response};
 
@@ -31,10 +33,7 @@ pub(super) struct Arguments {
 
 pub(super) fn run(Arguments { target, path, offset, json }: Arguments) -> Result<()> {
     let mut target = Target::open(&target, Access::ReadOnly)?;
-    match (
-        unpack!(target.ask(Request::Geometry)?, Response::Geometry { holds_files, .. } => holds_files),
-        &path,
-    ) {
+    match (target.geometry()?.holds_files, &path) {
         (true, None) => {
             return Err(wrong_call("give the PATH of a file, from the filesystem's root"));
         }
@@ -44,7 +43,7 @@ pub(super) fn run(Arguments { target, path, offset, json }: Arguments) -> Result
         _ => {}
     }
     let response = target.ask(Request::Locate { path: path.unwrap_or_default().into(), offset })?;
-    let place = unpack!(response, Response::Location(place) => place);
+    let place = unpack!(response, Response::Location);
     output_as(json, &place, |stream| {
         let (first, count, block) = (place.first_cell, place.cell_count, place.physical_block);
         writeln!(

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use anyhow::Result;
 use clap_mangen::Man;
 
-use super::conventions::output;
+use super::output::output;
 
 /// Print completions for a shell
 #[derive(clap::Args)]

@@ -2,11 +2,12 @@
 
 mod add;
 mod capacity;
+mod chart;
 mod check;
 mod codeword;
-mod conventions;
 mod defect_source;
 mod dump;
+mod exit;
 mod format;
 mod generate;
 mod info;
@@ -15,11 +16,14 @@ mod locate;
 mod logging;
 mod manual;
 mod mount;
+mod output;
 mod plan;
+mod progress;
 mod report;
 mod scrub;
 mod spelling;
 mod target;
+mod values;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -121,7 +125,7 @@ pub fn main() -> ExitCode {
         }
         Command::Man(_) => manual::run_man(Arguments::command()),
     };
-    conventions::exit_code(outcome)
+    exit::exit_code(outcome)
 }
 
 #[cfg(test)]

@@ -11,10 +11,11 @@ use std::process::{Command, ExitCode, Stdio};
 use anyhow::{Context, Result, ensure};
 use nix::unistd;
 
-use super::conventions::{exit_code, fail, wrong_call};
+use super::exit::{exit_code, fail, wrong_call};
 use super::logging;
+use super::output::refuse_image;
 use super::target::refuse_if_mounted;
-use crate::medium::is_image;
+
 use crate::mount::{MountOptions, Mounted, serve, unmount};
 use crate::volume::Volume;
 
@@ -124,7 +125,7 @@ fn run_here(arguments: &Arguments) -> Result<()> {
 }
 
 fn writable_log(path: &Path) -> Result<PathBuf> {
-    ensure!(!is_image(path), "{} is a psmcfs image; choose another log file", path.display());
+    refuse_image(path)?;
     let opened = File::options().append(true).create(true).open(path);
     opened.and_then(|_| path.canonicalize()).with_context(|| format!("log file {}", path.display()))
 }

@@ -5,9 +5,11 @@ use std::io::{self, Write};
 use anyhow::Result;
 use serde::Serialize;
 
-use super::conventions::{note, output_as, progress_bar};
-use super::format::{ChipFlags, parse_device_size};
+use super::format::ChipFlags;
+use super::output::{note, output_as};
+use super::progress::progress_bar;
 use super::spelling::{percent, write_facts};
+use super::values::parse_device_size;
 use crate::code::block::{Chip, CodeName, Fit, Refusal, fit, least_in_total};
 use crate::device::usable_blocks_for;
 
@@ -72,7 +74,8 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let map = flags.defects.load(flags.levels)?.map;
     if arguments.size.is_none() && map.finite_runs().is_some_and(|runs| !runs.is_empty()) {
         note(
-            "psmcfs: note: planning for the cells up to the last one listed; --tile repeats the map, and --size lays it on a larger medium",
+            "planning for the cells up to the last one listed; --tile repeats the map, and \
+             --size lays it on a larger medium",
         );
     }
     let blocks = arguments.size.map(usable_blocks_for);
@@ -127,7 +130,8 @@ impl Plan {
         line("", "pointers (ECP)", [&pointers, "", ""], "a yardstick, by formula")?;
         writeln!(
             stream,
-            "\nRedundancy is the share of a 4 KiB block's cells that holds no user data. Blocks with more\n\
+            "\nRedundancy is the share of a 4 KiB block's cells that holds no user data. \
+             Blocks with more\n\
              defects than a code masks are given up for spares. * is what `format` chooses.\n"
         )?;
         let detail = |row: &Row| {

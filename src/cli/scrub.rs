@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 
-use super::conventions::{output_as, with_progress};
+use super::output::output_as;
+use super::progress::with_progress;
 use super::spelling::{count, counted, write_facts};
 use super::target::{Target, unpack};
 use crate::medium::Access;
@@ -27,7 +28,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let mut target = Target::open(&arguments.target, Access::ReadWrite)?;
     let response =
         with_progress("Scrubbing", |progress| target.ask_with(Request::Scrub, progress))?;
-    let scrub = unpack!(response, Response::Scrub(scrub) => scrub);
+    let scrub = unpack!(response, Response::Scrub);
     let (cells, blocks) =
         (counted(scrub.corrected_cells, "cell"), counted(scrub.corrected_blocks, "block"));
     let mut facts = vec![

@@ -6,7 +6,19 @@ use anyhow::{Context, Result, bail};
 
 use crate::medium::Access;
 use crate::mount::{Connection, Mounted};
-use crate::volume::{Progress, Request, Response, Volume};
+use crate::volume::{Geometry, Progress, Request, Response, Volume};
+
+/// Takes the expected kind of response apart.
+macro_rules! unpack {
+    ($response:expr, $kind:path) => {
+        match $response {
+            $kind(value) => value,
+            other => anyhow::bail!("the mount gave an answer that does not fit: {other:?}"),
+        }
+    };
+}
+
+pub(super) use unpack;
 
 pub(super) enum Target {
     Image(Volume),
@@ -31,6 +43,10 @@ impl Target {
         open().with_context(|| path.display().to_string())
     }
 
+    pub(super) fn geometry(&mut self) -> Result<Geometry> {
+        Ok(unpack!(self.ask(Request::Geometry)?, Response::Geometry))
+    }
+
     pub(super) fn ask(&mut self, request: Request) -> Result<Response> {
         self.ask_with(request, &mut |_, _| Ok(()))
     }
@@ -46,18 +62,6 @@ impl Target {
         }
     }
 }
-
-/// Takes the expected kind of response apart.
-macro_rules! unpack {
-    ($response:expr, $kind:pat => $value:expr) => {
-        match $response {
-            $kind => $value,
-            other => anyhow::bail!("the mount gave an answer that does not fit: {other:?}"),
-        }
-    };
-}
-
-pub(super) use unpack;
 
 /// For a command that needs the image to itself: says where it is mounted rather than wait for it.
 pub(super) fn refuse_if_mounted(image: &Path) -> Result<()> {

@@ -134,7 +134,7 @@ impl Store {
         self.admits(defects).then(|| self.code.encode_tagged(block, tag, defects, cells).ok())?
     }
 
-    /// Reads a run back, and clears the entry of each block whose cells differ from those asked for.
+    /// Reads a run back, and clears the entry of each block whose cells are not those asked for.
     fn verify(
         &self,
         first: PhysicalBlock,

@@ -48,7 +48,7 @@ impl Attributes {
 }
 
 /// What to set. The change time, and with a size the modification time, default to now.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Changes {
     /// Only its permission bits count.
     pub(crate) mode: Option<u32>,

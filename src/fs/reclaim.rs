@@ -1,7 +1,7 @@
 //! Freeing what deleted and truncated files leave behind.
 //!
 //! That can be more than one commit holds. So the deletion or truncation itself only marks the
-//! inode as unfinished, which is atomic, and the rest follows in small steps that anyone can resume.
+//! inode as unfinished, which is atomic, and the rest follows in steps that anyone can resume.
 
 use super::error::Result;
 use super::record::{Key, MAX_FILE_BLOCKS, Part};

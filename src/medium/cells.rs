@@ -122,8 +122,8 @@ impl Medium {
         self.file.copy(self.offset_of(block), self.datasheet.shape().words())
     }
 
-    /// Like [`sense_run`](Self::sense_run), for blocks just programmed: mapping those would make the
-    /// host read ahead into the holes beyond them.
+    /// Like [`sense_run`](Self::sense_run), for blocks just programmed: mapping those would make
+    /// the host read ahead into the holes beyond them.
     pub(crate) fn sense_back(&self, first: PhysicalBlock, words: &mut [u64]) -> Result<()> {
         self.file.read(self.offset_of(first), bytemuck::cast_slice_mut(words))
     }

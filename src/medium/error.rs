@@ -73,7 +73,8 @@ impl Error {
 
     pub(crate) fn is_host_full(&self) -> bool {
         use io::ErrorKind::{QuotaExceeded, StorageFull};
-        matches!(self, Self::Host { cause, .. } if matches!(cause.kind(), StorageFull | QuotaExceeded))
+        let Self::Host { cause, .. } = self else { return false };
+        matches!(cause.kind(), StorageFull | QuotaExceeded)
     }
 }
 

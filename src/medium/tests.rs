@@ -94,7 +94,8 @@ fn a_power_cut_leaves_an_addition_whole_or_absent() {
                 let medium = Medium::open(cut, access).unwrap();
                 let is_added = !medium.defects(PhysicalBlock(0)).unwrap().is_empty();
                 assert!(is_added || position < recording.position());
-                assert!((0..8).all(|block| stored(&medium, block) == [u8::from(is_added); CELLS as usize]));
+                let expected = [u8::from(is_added); CELLS as usize];
+                assert!((0..8).all(|block| stored(&medium, block) == expected));
             }
             assert_eq!(Medium::open(cut, Access::ReadOnly).unwrap().flaws(), Flaws::default());
         });

@@ -11,7 +11,8 @@ use fuser::{
 };
 use parking_lot::Mutex;
 
-use super::kernel::{Link, READ_BUFFER, answer, blank_attr, is_synchronous, negotiate, reply_seek};
+use super::kernel::{READ_BUFFER, answer, blank_attr, is_synchronous, negotiate};
+use super::link::Link;
 use crate::code::block::BLOCK_BYTES;
 use crate::fs::{self, Allocation, Owner, Seek};
 use crate::volume::Disk;
@@ -126,7 +127,8 @@ impl fuser::Filesystem for DiskAdapter {
     ) {
         let _turn = self.link.turns.for_bytes(size as usize);
         READ_BUFFER.with_borrow_mut(|buffer| {
-            answer!(reply, self.disk.read(self.disk.clip(offset, size.into()), buffer), data => reply.data(data));
+            let outcome = self.disk.read(self.disk.clip(offset, size.into()), buffer);
+            answer!(reply, outcome, data => reply.data(data));
         });
     }
 
@@ -182,7 +184,7 @@ impl fuser::Filesystem for DiskAdapter {
     fn statfs(&self, _: &Request, _: INodeNo, reply: ReplyStatfs) {
         let (blocks, block) = (self.disk.device().blocks(), BLOCK_BYTES as u32);
         let free = blocks - self.disk.device().used_blocks();
-        reply.statfs(blocks, free, free, 2, 0, block, 255, block);
+        reply.statfs(blocks, free, free, 2, 0, block, fs::MAX_NAME_BYTES as u32, block);
     }
 
     fn fallocate(
@@ -198,14 +200,17 @@ impl fuser::Filesystem for DiskAdapter {
         let _turn = self.link.turns.long();
         let bytes = self.disk.clip(offset, length);
         let is_inside = bytes.end - bytes.start == length;
-        answer!(reply, Allocation::of_mode(mode), how => match how {
-            Allocation::Reserve { keep_size: false } | Allocation::Zero { keep_size: false } if !is_inside => {
-                reply.error(Errno::ENOSPC);
+        let allocate = |how| match how {
+            Allocation::Reserve { keep_size } | Allocation::Zero { keep_size }
+                if !keep_size && !is_inside =>
+            {
+                Err(fs::Error::Full)
             }
             // There is always room for every block.
-            Allocation::Reserve { .. } => reply.ok(),
-            Allocation::Zero { .. } | Allocation::PunchHole => answer!(reply, self.disk.discard(bytes)),
-        });
+            Allocation::Reserve { .. } => Ok(()),
+            Allocation::Zero { .. } | Allocation::PunchHole => Ok(self.disk.discard(bytes)?),
+        };
+        answer!(reply, Allocation::of_mode(mode).and_then(allocate));
     }
 
     fn lseek(
@@ -219,6 +224,6 @@ impl fuser::Filesystem for DiskAdapter {
     ) {
         let (disk, offset) = (Arc::clone(&self.disk), offset as u64);
         let seek = move || disk.seek(offset, Seek::of_whence(whence)).ok_or(fs::Error::PastEnd);
-        reply_seek(&self.link, DISK, offset, reply, seek);
+        self.link.reply_seek(DISK, offset, reply, seek);
     }
 }

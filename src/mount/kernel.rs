@@ -3,23 +3,12 @@
 use std::cell::RefCell;
 use std::time::{Duration, UNIX_EPOCH};
 
-use fuser::{Errno, FileAttr, FileType, INodeNo, InitFlags, KernelConfig, OpenFlags, ReplyLseek};
+use fuser::{Errno, FileAttr, FileType, INodeNo, InitFlags, KernelConfig, OpenFlags};
 
-use super::behind::Behind;
-use super::page_cache::PageCache;
-use super::turns::Turns;
+use crate::code::block::BLOCK_BYTES;
 use crate::fs;
 
-/// What an adapter and its session share of their connection to the kernel.
-pub(super) struct Link {
-    pub(super) turns: Turns,
-    pub(super) pages: PageCache,
-    pub(super) behind: Behind,
-    /// Whether the kernel gathers writes in its cache, rather than pass each on at once.
-    pub(super) writeback: bool,
-}
-
-/// Every change goes through the kernel, so what it has cached stays true until it is told otherwise.
+/// Every change goes through the kernel, so what it has cached stays true unless it is told.
 pub(super) const CACHE_TIME: Duration = Duration::from_secs(24 * 60 * 60);
 
 const MOST_WRITE_BYTES: u32 = 1 << 20;
@@ -86,23 +75,7 @@ pub(super) fn blank_attr(inode: u64, kind: FileType) -> FileAttr {
         uid: 0,
         gid: 0,
         rdev: 0,
-        blksize: crate::code::block::BLOCK_BYTES as u32,
+        blksize: BLOCK_BYTES as u32,
         flags: 0,
     }
-}
-
-/// Answers SEEK_DATA or SEEK_HOLE. The kernel does not write back first, so what looks like a hole
-/// here may hold data there, and a program that skips holes would lose it.
-pub(super) fn reply_seek(
-    link: &Link,
-    inode: INodeNo,
-    offset: u64,
-    reply: ReplyLseek,
-    seek: impl FnOnce() -> fs::Result<u64> + Send + 'static,
-) {
-    link.pages.drop_from_then(
-        inode,
-        offset,
-        move || answer!(reply, seek(), found => reply.offset(found as i64)),
-    );
 }

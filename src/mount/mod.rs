@@ -5,6 +5,7 @@ mod control;
 mod disk;
 mod files;
 mod kernel;
+mod link;
 mod options;
 mod page_cache;
 mod session;

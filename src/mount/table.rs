@@ -1,4 +1,4 @@
-//! The psmcfs mounts in the kernel's table. Reading it touches no mount, so a dead one is found too.
+//! The psmcfs mounts in the kernel's table. Reading it touches no mount, so it finds dead ones too.
 
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
@@ -84,8 +84,8 @@ mod tests {
 
     #[test]
     fn reads_a_line_with_tags_and_escapes() {
-        let line = br"61 29 0:52 / /mnt/my\040chip rw shared:3 - fuse.psmcfs /a\134b.img rw,user_id=7,group_id=8";
-        let (folder, image) = ("/mnt/my chip".into(), r"/a\b.img".into());
+        let line = br"61 29 0:52 / /my\040chip rw shared:3 - fuse.psmcfs /a\134b.img rw,user_id=7";
+        let (folder, image) = ("/my chip".into(), r"/a\b.img".into());
         assert_eq!(
             parse(line).unwrap().1,
             Some(Mounted { folder, image, device: "0:52".into(), owner: 7 })

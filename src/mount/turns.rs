@@ -1,8 +1,8 @@
 //! Lets one worker serve a stream of short requests without ever sleeping.
 //!
 //! Waking a thread costs several times what a short request does, and the kernel wakes one for each
-//! request if any is waiting. So after its reply a worker watches for the next request for a moment,
-//! while the others stand aside until there is a backlog or a long request.
+//! request if any is waiting. So after its reply a worker watches for the next request for a
+//! moment, while the others stand aside until there is a backlog or a long request.
 //!
 //! The caller sleeps too, and in a virtual machine waking its core from a halt can take hundreds of
 //! microseconds. With two cores it must be the other one, so a second worker then keeps that awake.

@@ -9,8 +9,8 @@ use nix::mount::{MntFlags, umount2};
 
 use super::{Connection, Mounted};
 
-const BUSY: &str = "cannot unmount, it is busy: a program has a file open there or works in it, or a loop device \
-                    uses it; `fuser -vm` on the folder lists the programs";
+const BUSY: &str = "cannot unmount, it is busy: a program has a file open there or works in it, \
+                    or a loop device uses it; `fuser -vm` on the folder lists the programs";
 
 pub(crate) fn unmount(folder: &Path) -> Result<()> {
     let mounted = Mounted::on(folder).context("no psmcfs image is mounted there")?;

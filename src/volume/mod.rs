@@ -17,7 +17,7 @@ use anyhow::Result;
 
 pub(crate) use self::disk::Disk;
 pub(crate) use self::info::Info;
-pub(crate) use self::request::{Progress, Request, Response};
+pub(crate) use self::request::{Geometry, Progress, Request, Response};
 pub(crate) use self::scrub::Scrub;
 use crate::device::{self, Device, FormatOptions, Purpose};
 use crate::fs::{self, Filesystem, Owner};

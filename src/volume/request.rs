@@ -32,7 +32,7 @@ pub(crate) enum Request {
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) enum Response {
-    Geometry { levels: Levels, cells: u64, holds_files: bool },
+    Geometry(Geometry),
     Info(Box<Info>),
     Portrait(Box<Portrait>),
     Location(Location),
@@ -40,6 +40,14 @@ pub(crate) enum Response {
     Done,
 }
 
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Geometry {
+    pub(crate) levels: Levels,
+    pub(crate) cells: u64,
+    pub(crate) holds_files: bool,
+}
+
+/// The field names are the keys of `locate --json`.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Location {
     pub(crate) first_cell: u64,
@@ -52,11 +60,11 @@ impl Volume {
     pub(crate) fn serve(&self, request: &Request, progress: Progress<'_>) -> Result<Response> {
         let medium = self.device().medium();
         Ok(match request {
-            Request::Geometry => Response::Geometry {
+            Request::Geometry => Response::Geometry(Geometry {
                 levels: medium.levels(),
                 cells: medium.cells(),
                 holds_files: matches!(self, Self::Files(_)),
-            },
+            }),
             Request::Info => Response::Info(Box::new(self.info()?)),
             Request::Portrait => Response::Portrait(Box::new(self.portrait(progress)?)),
             Request::Locate { path, offset } => {

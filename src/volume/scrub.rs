@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::{Progress, Volume, is_worn_out};
 use crate::code::block::BLOCK_BYTES;
 
+/// The field names are the keys of `scrub --json`.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Scrub {
     pub(crate) checked_blocks: u64,

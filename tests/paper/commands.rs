@@ -57,7 +57,8 @@ fn the_last_message_goes_through_the_defects_and_back() {
             [1..=2, 1..=2],
         ),
         (
-            "construction-3 --levels 4 --length 64 --masks 2 --defect-kind ceiling --defect-level 2,1",
+            "construction-3 --levels 4 --length 64 --masks 2 --defect-kind ceiling \
+             --defect-level 2,1",
             "ceilings",
             [0..=1, 0..=2],
         ),

@@ -1,7 +1,7 @@
 //! The paper's three figures on capacity, and one for the user's own cells, as one SVG picture.
 
 use crate::cell::Levels;
-use crate::cli::report::chart::{self, Axis, Chart, Line, Marker, PALETTE};
+use crate::cli::chart::{self, Axis, Chart, Line, Marker, PALETTE};
 use crate::code::capacity::Channel;
 
 /// The floors of the paper's table of difference coefficients.

@@ -5,10 +5,12 @@ mod figures;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, ensure};
+use anyhow::ensure;
 
-use super::conventions::{output, output_json, parse_levels, parse_rate, wrong_call};
+use super::exit::wrong_call;
+use super::output::{output, output_json, output_to};
 use super::spelling::percent;
+use super::values::{parse_levels, parse_rate};
 use crate::cell::Levels;
 use crate::code::capacity::Channel;
 
@@ -107,10 +109,10 @@ fn write_caveats(
     Ok(())
 }
 
-/// An earlier plot is replaced; a slip of the hand must not replace an image.
+/// An earlier plot is replaced, and nothing else.
 fn write_plot(path: &Path, svg: &str) -> anyhow::Result<()> {
     let is_svg = path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("svg"));
     let holds_data = path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0);
     ensure!(is_svg || !holds_data, "{} exists: give a new name, or one in .svg", path.display());
-    std::fs::write(path, svg).with_context(|| format!("cannot write {}", path.display()))
+    output_to(path, true, |stream| stream.write_all(svg.as_bytes()))
 }

@@ -10,7 +10,8 @@ use anyhow::Context;
 use serde_json::json;
 
 use self::options::{CodeOptions, DesignOptions};
-use super::conventions::{output, output_json, wrong_call};
+use super::exit::wrong_call;
+use super::output::{output, output_json};
 use crate::code::paper::{BigUint, Bounds, DecodeError, EncodeError};
 
 #[derive(clap::Subcommand)]
@@ -100,7 +101,8 @@ fn encode(options: &CodeOptions, message: &str, file: Option<PathBuf>) -> anyhow
             wrong_call(format!("{error}: it must be below the `messages` of `code describe`"))
         }
         _ => anyhow::anyhow!(
-            "{error}: they go beyond --masks, --defect-kind or --defect-level; make those cover them"
+            "{error}: they go beyond --masks, --defect-kind or --defect-level; make those cover \
+             them"
         ),
     })?;
     let levels: Vec<String> = word.iter().map(u8::to_string).collect();

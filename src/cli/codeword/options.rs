@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use super::matrix_file;
 use crate::cell::{LevelRange, Levels};
-use crate::cli::conventions::{parse_levels, wrong_call};
+use crate::cli::exit::wrong_call;
+use crate::cli::values::parse_levels;
 use crate::code::paper::{Code, Construction, Design, ShiftStore};
 use crate::defects::DefectKind;
 
@@ -44,7 +45,8 @@ pub(in crate::cli) struct CodeOptions {
     /// A parity-check matrix to use as the inner code: one row a line
     #[arg(long, value_name = "FILE")]
     matrix: Option<PathBuf>,
-    /// How construction-3 stores its shift [default: the paper's marker if it fits, else the cheapest]
+    /// How construction-3 stores its shift [default: the paper's marker if it fits, else the
+    /// cheapest]
     #[arg(long, value_name = "WAY")]
     shift_store: Option<Store>,
 }
@@ -63,7 +65,8 @@ pub(in crate::cli) struct DesignOptions {
     /// The kind of the defects
     #[arg(long, value_name = "KIND", default_value = "floor")]
     defect_kind: Kind,
-    /// The level of all defects, or of each [default: 1 for a floor, Q-2 for a ceiling, any if stuck]
+    /// The level of all defects, or of each [default: 1 for a floor, Q-2 for a ceiling, any if
+    /// stuck]
     #[arg(long, value_name = "S[,S...]", value_delimiter = ',')]
     defect_level: Vec<u8>,
 }

@@ -5,8 +5,9 @@ use std::ops::Range;
 
 use crate::base::seeded::Generator;
 use crate::cell::Levels;
-use crate::cli::conventions::{parse_rate, wrong_call};
-use crate::cli::defect_source::{generated_map, parse_cells};
+use crate::cli::defect_source::generated_map;
+use crate::cli::exit::wrong_call;
+use crate::cli::values::{parse_cells, parse_rate};
 use crate::code::block::BLOCK_BITS;
 use crate::defects::{DefectMap, Recipe};
 

@@ -6,14 +6,16 @@ use std::io::{self, Write};
 use std::ops::Range;
 use std::path::PathBuf;
 
-use anyhow::{Context, ensure};
+use anyhow::Context;
 
-use super::conventions::{output, parse_levels, progress_bar, write_file};
-use super::defect_source::{RecipeFlags, is_standard_stream, parse_cells};
+use self::clusters::ClusterFlags;
+use super::defect_source::RecipeFlags;
+use super::output::output_to;
+use super::progress::progress_bar;
+use super::values::{parse_cells, parse_levels};
 use crate::cell::Levels;
 use crate::defects::DefectMap;
 use crate::defects::file::Writer;
-use clusters::ClusterFlags;
 
 const WINDOW_CELLS: u64 = 1 << 16;
 
@@ -49,15 +51,7 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<()> {
     let recipe = arguments.recipe.recipe().context("give a --defect-rate")?;
     let layout = arguments.clusters.lay_out(cells, levels, recipe)?;
     let write = |stream: &mut dyn Write| write_map(stream, cells, layout.stretches());
-    match arguments.output.filter(|path| !is_standard_stream(path)) {
-        None => output(write),
-        Some(path) => {
-            let exists = path.symlink_metadata().is_ok();
-            ensure!(arguments.force || !exists, "{} exists: --force replaces it", path.display());
-            write_file(&path, arguments.force, write)
-                .with_context(|| format!("cannot write {}", path.display()))
-        }
-    }
+    output_to(&arguments.output.unwrap_or("-".into()), arguments.force, write)
 }
 
 fn write_map<'a>(

@@ -2,12 +2,13 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::Result;
 
-use crate::cli::conventions::{output, with_progress, write_file};
-use crate::cli::defect_source::is_standard_stream;
+use crate::cli::output::output_to;
+use crate::cli::progress::with_progress;
+
 use crate::cli::target::{Target, unpack};
-use crate::medium::{Access, is_image};
+use crate::medium::Access;
 use crate::volume::{Request, Response};
 
 /// Write a page about a medium: where its defects are, its margin and wear, and what codes cost
@@ -24,17 +25,11 @@ pub(in crate::cli) struct Arguments {
 }
 
 pub(in crate::cli) fn run(arguments: &Arguments) -> Result<()> {
-    let path = &arguments.output;
-    ensure!(!is_image(path), "{} is a psmcfs image; choose another --output", path.display());
     let mut target = Target::open(&arguments.target, Access::ReadOnly)?;
     let response =
         with_progress("Sizing the codes", |progress| target.ask_with(Request::Portrait, progress))?;
-    let portrait = unpack!(response, Response::Portrait(portrait) => portrait);
+    let portrait = unpack!(response, Response::Portrait);
 
     let page = super::render(&arguments.target.display().to_string(), &portrait)?;
-    let write = |stream: &mut dyn std::io::Write| stream.write_all(page.as_bytes());
-    if is_standard_stream(path) {
-        return output(write);
-    }
-    write_file(path, true, write).with_context(|| format!("cannot write {}", path.display()))
+    output_to(&arguments.output, true, |stream| stream.write_all(page.as_bytes()))
 }

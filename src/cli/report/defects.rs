@@ -15,7 +15,8 @@ pub(super) fn write_places(html: &mut String, portrait: &Portrait) -> fmt::Resul
     writeln!(html, "<h2>Where the defects are</h2>")?;
     writeln!(
         html,
-        "<p>The medium, read like a page, in {} of about {}. Point at a square for its figures.{}</p>",
+        "<p>The medium, read like a page, in {} of about {}. Point at a square for its \
+         figures.{}</p>",
         counted(regions.len() as u64, "region"),
         counted(portrait.info.cells / regions.len().max(1) as u64, "cell"),
         if portrait.info.sampled { " Each is estimated from a sample of its blocks." } else { "" }

@@ -4,7 +4,7 @@
 //! which escapes its own.
 
 mod bars;
-pub(super) mod chart;
+
 pub(super) mod command;
 mod defects;
 mod escape;
@@ -15,11 +15,11 @@ mod tests;
 
 use std::fmt::{self, Write};
 
+use self::escape::escaped;
+use super::chart::{self, Axis, Chart, INK, Line, Marker, PALETTE};
 use crate::cli::spelling::{count, percent, size};
 use crate::volume::Info;
 use crate::volume::portrait::{CurvePoint, Portrait};
-use chart::{Axis, Chart, INK, Line, Marker, PALETTE};
-use escape::escaped;
 
 /// `target` is the image or folder, as the user named it.
 fn render(target: &str, portrait: &Portrait) -> anyhow::Result<String> {

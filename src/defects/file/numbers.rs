@@ -65,7 +65,8 @@ pub(super) fn level(column: &str, text: &str, levels: Levels) -> Result<u8, Stri
         Ok(level) if level <= levels.top().into() => return Ok(level as u8),
         Err(flaw) if flaw != Flaw::Huge && !negative() => flaw.cause().into(),
         _ => format!(
-            "is out of range: cells with {} levels hold 0 to {}; correct it, or the number of levels",
+            "is out of range: cells with {} levels hold 0 to {}; correct it, or the number of \
+             levels",
             levels.count(),
             levels.top()
         ),

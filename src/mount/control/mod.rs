@@ -1,8 +1,8 @@
 //! The channel between a command and a running mount.
 //!
 //! It is an abstract Unix socket named after the mount, and so needs no file, and lets root reach a
-//! mount that is private to its owner. Each side checks who the other is. Requests do not go through
-//! FUSE, so serving one may call back into the kernel.
+//! mount that is private to its owner. Each side checks who the other is. Requests do not go
+//! through FUSE, so serving one may call back into the kernel.
 
 mod client;
 mod server;

@@ -1,8 +1,10 @@
-//! The FUSE adapter of the filesystem: it only translates.
+//! The FUSE adapter of the filesystem. This file translates each request; those beside it hold
+//! what a request needs beyond that.
 //!
 //! The kernel is told that opening a file needs no request, so an unlinked file lives until the
 //! kernel forgets its inode.
 
+mod privileges;
 mod reclaiming;
 mod streams;
 mod translate;
@@ -23,9 +25,10 @@ use fuser::{
 
 use self::reclaiming::Reclaiming;
 use self::streams::Streams;
-use self::translate::{file_attr, file_type, unknown_attr, without_set_id};
+use self::translate::{file_attr, file_type, unknown_attr};
 use self::writing::Write;
-use super::kernel::{CACHE_TIME, Link, READ_BUFFER, answer, is_synchronous, negotiate, reply_seek};
+use super::kernel::{CACHE_TIME, READ_BUFFER, answer, blank_attr, is_synchronous, negotiate};
+use super::link::Link;
 use super::turns::Turn;
 use crate::code::block::BLOCK_BYTES;
 use crate::fs::{
@@ -62,6 +65,10 @@ impl FilesAdapter {
         self.reclaiming.taking(&self.files, take)
     }
 
+    fn make(&self, parent: INodeNo, name: &OsStr, new: NewFile) -> fs::Result<Attributes> {
+        self.taking_space(|| self.files.create(parent.0, name.as_bytes(), new))
+    }
+
     /// Begins a short request, which sees every write that has been acknowledged.
     fn begin(&self) -> Turn<'_> {
         self.begin_in(self.link.turns.short())
@@ -75,6 +82,10 @@ impl FilesAdapter {
 
 fn reply_entry(outcome: fs::Result<Attributes>, reply: ReplyEntry) {
     answer!(reply, outcome, found => reply.entry(&CACHE_TIME, &file_attr(&found), GENERATION));
+}
+
+fn reply_attr(outcome: fs::Result<Attributes>, reply: ReplyAttr) {
+    answer!(reply, outcome, found => reply.attr(&CACHE_TIME, &file_attr(&found)));
 }
 
 /// A `room` of 0 asks for the size alone.
@@ -99,12 +110,11 @@ impl fuser::Filesystem for FilesAdapter {
 
     fn lookup(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
         let _turn = self.begin();
-        #[cfg(test)]
-        assert!(name != "panic", "the test asks for one");
+
         match self.files.lookup(parent.0, name.as_bytes()) {
             // Inode 0 lets the kernel remember that the name is free.
             Err(fs::Error::NotFound) => {
-                let absent = super::kernel::blank_attr(0, fuser::FileType::RegularFile);
+                let absent = blank_attr(0, fuser::FileType::RegularFile);
                 reply.entry(&CACHE_TIME, &absent, GENERATION);
             }
             outcome => reply_entry(outcome, reply),
@@ -120,7 +130,7 @@ impl fuser::Filesystem for FilesAdapter {
 
     fn getattr(&self, _: &Request, inode: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
         let _turn = self.begin();
-        answer!(reply, self.files.attributes(inode.0), found => reply.attr(&CACHE_TIME, &file_attr(&found)));
+        reply_attr(self.files.attributes(inode.0), reply);
     }
 
     fn setattr(
@@ -144,18 +154,8 @@ impl fuser::Filesystem for FilesAdapter {
     ) {
         let _turn = self.begin();
         let [accessed, modified] = [accessed, modified].map(|time| time.map(translate::time));
-        let mut changes = Changes { mode, uid, gid, size_bytes, accessed, modified, changed };
-        // Before a write or an fallocate, the kernel's only sign is a request that changes nothing.
-        let is_empty = (mode, uid, gid, size_bytes, accessed, modified) == Default::default();
-        let outcome = self.files.attributes(inode.0).and_then(|old| {
-            let may_change = [Some(0), Some(old.owner.uid)].contains(&request.uid())
-                || old.permissions & 0o022 != 0;
-            if drops_set_id || is_empty && may_change {
-                changes.mode = mode.or(without_set_id(&old));
-            }
-            self.files.set_attributes(inode.0, &changes)
-        });
-        answer!(reply, outcome, new => reply.attr(&CACHE_TIME, &file_attr(&new)));
+        let changes = Changes { mode, uid, gid, size_bytes, accessed, modified, changed };
+        reply_attr(self.set_attributes(inode, changes, request.uid(), drops_set_id), reply);
     }
 
     fn readlink(&self, _: &Request, inode: INodeNo, reply: ReplyData) {
@@ -176,11 +176,7 @@ impl fuser::Filesystem for FilesAdapter {
     ) {
         let _turn = self.begin();
         let owner = translate::owner(owner);
-        let create = |kind| {
-            self.taking_space(|| {
-                self.files.create(parent.0, name.as_bytes(), NewFile { kind, mode, owner, rdev })
-            })
-        };
+        let create = |kind| self.make(parent, name, NewFile { kind, mode, owner, rdev });
         reply_entry(Kind::of_mode(mode).and_then(create), reply);
     }
 
@@ -198,7 +194,7 @@ impl fuser::Filesystem for FilesAdapter {
     ) {
         let _turn = self.begin();
         let new = NewFile { kind: Kind::File, mode, owner: translate::owner(owner), rdev: 0 };
-        answer!(reply, self.taking_space(|| self.files.create(parent.0, name.as_bytes(), new)), made => {
+        answer!(reply, self.make(parent, name, new), made => {
             let may_stream = !self.link.writeback && self.capabilities.contains(Streams::NEEDS);
             let (handle, how) = self.streams.open_new(INodeNo(made.inode), flags, may_stream);
             reply.created(&CACHE_TIME, &file_attr(&made), GENERATION, handle, how);
@@ -232,15 +228,13 @@ impl fuser::Filesystem for FilesAdapter {
     ) {
         let _turn = self.begin();
         let new = NewFile { kind: Kind::Directory, mode, owner: translate::owner(owner), rdev: 0 };
-        reply_entry(self.taking_space(|| self.files.create(parent.0, name.as_bytes(), new)), reply);
+        reply_entry(self.make(parent, name, new), reply);
     }
 
     fn unlink(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
         let _turn = self.begin();
-        answer!(
-            reply,
-            self.reclaiming.deleting(&self.files, || self.files.unlink(parent.0, name.as_bytes()))
-        );
+        let unlink = || self.files.unlink(parent.0, name.as_bytes());
+        answer!(reply, self.reclaiming.deleting(&self.files, unlink));
     }
 
     fn rmdir(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
@@ -278,12 +272,8 @@ impl fuser::Filesystem for FilesAdapter {
     ) {
         let _turn = self.begin();
         let (from, to) = ((parent.0, name.as_bytes()), (new_parent.0, new_name.as_bytes()));
-        answer!(
-            reply,
-            Rename::of_flags(flags.bits()).and_then(|how| self
-                .reclaiming
-                .deleting(&self.files, || self.files.rename(from, to, how)))
-        );
+        let rename = || self.files.rename(from, to, Rename::of_flags(flags.bits())?);
+        answer!(reply, self.reclaiming.deleting(&self.files, rename));
     }
 
     fn link(&self, _: &Request, inode: INodeNo, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
@@ -453,12 +443,8 @@ impl fuser::Filesystem for FilesAdapter {
     ) {
         let _turn = self.link.turns.long();
         let _bar = self.link.behind.bar();
-        answer!(
-            reply,
-            Allocation::of_mode(mode).and_then(
-                |how| self.taking_space(|| self.files.allocate(inode.0, offset, length, how))
-            )
-        );
+        let allocate = || self.files.allocate(inode.0, offset, length, Allocation::of_mode(mode)?);
+        answer!(reply, self.taking_space(allocate));
     }
 
     fn ioctl(
@@ -496,8 +482,8 @@ impl fuser::Filesystem for FilesAdapter {
         match (target, seek()) {
             (Seek::Data, Ok(found)) if found == offset => reply.offset(found as i64),
             // Only the hole and what follows it is in doubt.
-            (Seek::Hole, Ok(hole)) => reply_seek(&self.link, inode, hole, reply, seek),
-            _ => reply_seek(&self.link, inode, offset, reply, seek),
+            (Seek::Hole, Ok(hole)) => self.link.reply_seek(inode, hole, reply, seek),
+            _ => self.link.reply_seek(inode, offset, reply, seek),
         }
     }
 }

@@ -6,6 +6,7 @@ use fuser::{FileAttr, FileType, INodeNo, TimeOrNow};
 
 use crate::code::block::BLOCK_BYTES;
 use crate::fs::{Attributes, Kind, Listed, Owner};
+use crate::mount::kernel::blank_attr;
 
 /// Programs that go by `st_blksize` then write in pieces that are worth a trip to the daemon.
 const PREFERRED_IO_BYTES: u32 = 16 * BLOCK_BYTES as u32;
@@ -45,10 +46,7 @@ pub(super) fn file_attr(attributes: &Attributes) -> FileAttr {
 /// Lets a name be listed although its inode is lost. The kernel takes a size that no file can have
 /// as a sign to list the name and keep nothing about it, so that looking at it fails.
 pub(super) fn unknown_attr(listed: &Listed<'_>) -> FileAttr {
-    FileAttr {
-        size: u64::MAX,
-        ..crate::mount::kernel::blank_attr(listed.inode, file_type(listed.kind))
-    }
+    FileAttr { size: u64::MAX, ..blank_attr(listed.inode, file_type(listed.kind)) }
 }
 
 pub(super) fn owner(owner: fuser::Owner) -> Owner {
@@ -60,12 +58,4 @@ pub(super) fn time(time: TimeOrNow) -> SystemTime {
         TimeOrNow::SpecificTime(time) => time,
         TimeOrNow::Now => SystemTime::now(),
     }
-}
-
-/// The mode after a write, truncation or change of owner, if that differs.
-pub(super) fn without_set_id(attributes: &Attributes) -> Option<u32> {
-    let mode = u32::from(attributes.permissions);
-    // Set-gid on a file that the group cannot run grants nothing.
-    let granting = libc::S_ISUID | if mode & libc::S_IXGRP == 0 { 0 } else { libc::S_ISGID };
-    (attributes.kind != Kind::Directory && mode & granting != 0).then_some(mode & !granting)
 }

@@ -4,9 +4,9 @@ use fuser::{FileHandle, INodeNo, ReplyWrite, WriteFlags};
 
 use super::FilesAdapter;
 use super::streams::STREAM;
-use super::translate::without_set_id;
+
 use crate::code::block::BLOCK_BYTES;
-use crate::fs::{self, Changes};
+use crate::fs::{self};
 use crate::mount::kernel::{answer, errno};
 
 pub(super) struct Write<'a> {
@@ -71,23 +71,5 @@ impl FilesAdapter {
         } else {
             finish();
         }
-    }
-
-    /// The kernel leaves set-id bits to the filesystem, and for a stream capabilities too.
-    fn drop_privileges(&self, &Write { inode, handle, flags, .. }: &Write<'_>) -> fs::Result<()> {
-        const CAPABILITIES: &[u8] = b"security.capability";
-        if flags.contains(WriteFlags::FUSE_WRITE_KILL_SUIDGID)
-            && let Some(mode) = without_set_id(&self.files.attributes(inode.0)?)
-        {
-            self.files
-                .set_attributes(inode.0, &Changes { mode: Some(mode), ..Changes::default() })?;
-            self.link.pages.drop_attributes(inode);
-        }
-        if self.streams.is_shared_stream(inode, handle)
-            && self.files.xattr(inode.0, CAPABILITIES).is_ok()
-        {
-            self.files.remove_xattr(inode.0, CAPABILITIES)?;
-        }
-        Ok(())
     }
 }

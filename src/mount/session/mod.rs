@@ -18,7 +18,7 @@ use signal_hook::iterator::Signals;
 use super::control::{Served, Server};
 use super::disk::{DISK, DiskAdapter};
 use super::files::FilesAdapter;
-use super::kernel::Link;
+use super::link::Link;
 use super::turns::Turns;
 use super::unmount::detach;
 use super::{MountOptions, Mounted};
@@ -95,10 +95,12 @@ fn attach(
 ) -> Result<()> {
     match File::options().read(true).write(true).open("/dev/fuse").map_err(|error| error.kind()) {
         Err(ErrorKind::NotFound) => bail!(
-            "/dev/fuse does not exist: load the kernel's fuse module, or give this container the device"
+            "/dev/fuse does not exist: load the kernel's fuse module, or give this container the \
+             device"
         ),
         Err(ErrorKind::PermissionDenied) => bail!(
-            "/dev/fuse is closed to this user: mount as root, or have root run `chmod 666 /dev/fuse`"
+            "/dev/fuse is closed to this user: mount as root, or have root run \
+             `chmod 666 /dev/fuse`"
         ),
         _ => {}
     }

@@ -8,8 +8,28 @@ use crate::device::Purpose;
 
 const FOLDER_VARIABLE: &str = "PSMCFS_TEST_PANIC_FOLDER";
 
+/// fuser logs each request in the worker that serves it, which lets the panic happen there.
+struct PanickingLogger;
+
+impl log::Log for PanickingLogger {
+    fn enabled(&self, _: &log::Metadata<'_>) -> bool {
+        true
+    }
+
+    fn log(&self, record: &log::Record<'_>) {
+        let message = record.args().to_string();
+        assert!(!message.contains("LOOKUP name \"panic\""), "the test asks for one");
+        if record.level() == log::Level::Error {
+            eprintln!("{message}");
+        }
+    }
+
+    fn flush(&self) {}
+}
+
 fn serve_until_panic(folder: &Path) {
-    env_logger::init();
+    log::set_logger(&PanickingLogger).unwrap();
+    log::set_max_level(log::LevelFilter::Debug);
     let mut options = crate::device::testing::options(1 << 20);
     options.purpose = Purpose::Filesystem;
     let (image, point) = (folder.join("image"), folder.join("point"));
@@ -29,7 +49,6 @@ fn a_panic_in_a_worker_ends_the_mount_with_a_logged_cause() {
     let mut daemon = Command::new(std::env::current_exe().unwrap())
         .args(["a_panic_in_a_worker", "--nocapture"])
         .env(FOLDER_VARIABLE, &folder)
-        .env("RUST_LOG", "psmcfs=error")
         .stdout(Stdio::null())
         .stderr(Stdio::piped())
         .spawn()

@@ -1,4 +1,4 @@
-//! A damaged image gives errors, never a panic or a hang; with its settings whole, never wrong data.
+//! A damaged image gives errors, never a panic or a hang; with whole settings, never wrong data.
 //!
 //! An input is the number of a sample, the part to damage, and the damage. Checksums are mended, so
 //! that the parsers behind them are reached. Only a longer layer makes an image grow.

@@ -1,4 +1,4 @@
-//! The paper's constructions as codes for whole blocks; docs/format-constructions.md has the layout.
+//! The paper's constructions as block codes; docs/format-constructions.md has the layout.
 //!
 //! A block is a row of equal codewords. Its message is scrambled first, so that past the guarantee
 //! constant data masks as often as random data does.

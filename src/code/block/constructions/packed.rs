@@ -142,7 +142,7 @@ impl Codewords for Packed {
 
             let [tail, reference] = [shape.cells, self.rows].map(|end| shape.level(&word, end - 1));
             let shift = self.shifter.read(&[tail], Some(reference))?;
-            // The mask is the lowest plane of y - z. Its bits past the rows drop out of the product.
+            // The mask is the lowest plane of y - z. Bits past the rows drop out of the product.
             let lowest_shift_bit = u64::from(shift & 1).wrapping_neg();
             mask.iter_mut().zip(&word).for_each(|(it, bits)| *it = bits ^ lowest_shift_bit);
 

@@ -5,10 +5,10 @@ use std::ops::Range;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
-use crate::cli::spelling::percent;
+use super::spelling::percent;
 
 /// From the palette of Okabe and Ito, which stays distinct to colour-blind readers.
-pub(in crate::cli) const PALETTE: [RGBColor; 7] = [
+pub(super) const PALETTE: [RGBColor; 7] = [
     RGBColor(0, 114, 178),
     RGBColor(213, 94, 0),
     RGBColor(0, 158, 115),
@@ -25,27 +25,27 @@ const LEGEND_ROW_PIXELS: i32 = 22;
 
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 
-pub(in crate::cli) struct Chart {
-    pub(in crate::cli) title: String,
-    pub(in crate::cli) x: Axis,
-    pub(in crate::cli) y: Axis,
-    pub(in crate::cli) lines: Vec<Line>,
-    pub(in crate::cli) marker: Option<Marker>,
+pub(super) struct Chart {
+    pub(super) title: String,
+    pub(super) x: Axis,
+    pub(super) y: Axis,
+    pub(super) lines: Vec<Line>,
+    pub(super) marker: Option<Marker>,
 }
 
-pub(in crate::cli) struct Line {
-    pub(in crate::cli) name: String,
-    pub(in crate::cli) colour: RGBColor,
-    pub(in crate::cli) dashed: bool,
-    pub(in crate::cli) points: Vec<(f64, f64)>,
+pub(super) struct Line {
+    pub(super) name: String,
+    pub(super) colour: RGBColor,
+    pub(super) dashed: bool,
+    pub(super) points: Vec<(f64, f64)>,
 }
 
-pub(in crate::cli) struct Marker {
-    pub(in crate::cli) label: String,
-    pub(in crate::cli) point: (f64, f64),
+pub(super) struct Marker {
+    pub(super) label: String,
+    pub(super) point: (f64, f64),
 }
 
-pub(in crate::cli) struct Axis {
+pub(super) struct Axis {
     name: &'static str,
     /// In powers of ten if the axis is logarithmic.
     span: Range<f64>,
@@ -53,7 +53,7 @@ pub(in crate::cli) struct Axis {
 }
 
 impl Axis {
-    pub(in crate::cli) fn linear(name: &'static str, span: Range<f64>) -> Self {
+    pub(super) fn linear(name: &'static str, span: Range<f64>) -> Self {
         Self { name, span, logarithmic: false }
     }
 
@@ -83,7 +83,7 @@ impl Axis {
 }
 
 /// One picture of this many pixels, with the charts in rows.
-pub(in crate::cli) fn svg(rows: &[Vec<Chart>], pixels: (u32, u32)) -> anyhow::Result<String> {
+pub(super) fn svg(rows: &[Vec<Chart>], pixels: (u32, u32)) -> anyhow::Result<String> {
     let mut svg = String::new();
     {
         let picture = SVGBackend::with_string(&mut svg, pixels).into_drawing_area();
