@@ -1,6 +1,8 @@
 //! What the tests of every layer share.
 
 use crate::base::seeded::Generator;
+use crate::cell::Levels;
+use crate::defects::{DefectMap, Recipe};
 
 /// The test's seed, printed so that a failure can be replayed. `PSMCFS_SEED` overrides it.
 pub(crate) fn seed(default: u64) -> u64 {
@@ -18,6 +20,14 @@ pub(crate) fn random_bytes(generator: &mut Generator, length: usize) -> Vec<u8> 
     let mut bytes = vec![0; length];
     generator.fill(&mut bytes);
     bytes
+}
+
+pub(crate) fn levels(count: u32) -> Levels {
+    Levels::new(count).unwrap()
+}
+
+pub(crate) fn generated_map(count: u32, recipe: Recipe) -> DefectMap {
+    DefectMap::generated(levels(count), recipe).unwrap()
 }
 
 /// A temporary folder, in memory where the machine allows it: the tests flush very often.

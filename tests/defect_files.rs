@@ -1,34 +1,19 @@
 //! The commands that write defect maps and capacity figures, and the maps in `defect-maps/`.
 
+mod program;
+
 use std::collections::BTreeSet;
 use std::fs;
 use std::num::NonZeroU64;
 use std::path::Path;
-use std::process::{Command, Output};
 
 use psmcfs::cell::{Defect, Levels};
 use psmcfs::defects::file::{self, Format};
 use psmcfs::defects::{DefectKind, DefectMap, Recipe};
 
+use self::program::{assert_fails, json, succeed};
+
 const MAPS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/defect-maps");
-
-fn call(folder: &Path, arguments: &str) -> Output {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_psmcfs"));
-    command.current_dir(folder).args(arguments.split_whitespace()).output().unwrap()
-}
-
-fn succeed(folder: &Path, arguments: &str) -> Vec<u8> {
-    let output = call(folder, arguments);
-    assert!(output.status.success(), "{arguments}: {}", String::from_utf8_lossy(&output.stderr));
-    output.stdout
-}
-
-fn assert_fails(folder: &Path, arguments: &str, exit_code: i32, cause: &str) {
-    let output = call(folder, arguments);
-    let message = String::from_utf8_lossy(&output.stderr);
-    assert_eq!(output.status.code(), Some(exit_code), "{arguments}: {message}");
-    assert!(message.contains(cause) && output.stdout.is_empty(), "{arguments}: {message}");
-}
 
 /// All the defects of a file that must stay within `cells` cells.
 fn defects_of(bytes: &[u8], format: Format, levels: u32, cells: u32) -> Vec<Defect> {
@@ -48,7 +33,7 @@ fn independent_defects_are_those_of_the_recipe() {
     let map = DefectMap::generated(Levels::new(8).unwrap(), recipe).unwrap();
     let mut expected = Vec::new();
     map.defects_in(0, 150_001, &mut expected);
-    assert_eq!(defects_of(&csv, Format::Csv, 8, 150_001), expected);
+    assert_eq!(defects_of(csv.as_bytes(), Format::Csv, 8, 150_001), expected);
 }
 
 #[test]
@@ -56,7 +41,7 @@ fn a_few_blocks_hold_25_times_the_mean_and_the_mean_is_kept() {
     let folder = tempfile::tempdir().unwrap();
     let csv = succeed(folder.path(), "defects generate --cells 4M --defect-rate 1% --clustered");
     let mut blocks = [0u32; 256];
-    for defect in defects_of(&csv, Format::Csv, 4, 4 << 20) {
+    for defect in defects_of(csv.as_bytes(), Format::Csv, 4, 4 << 20) {
         blocks[defect.cell as usize / 16384] += 1;
     }
     blocks.sort_unstable();
@@ -78,6 +63,19 @@ fn no_file_is_replaced_unasked() {
     succeed(folder, &format!("{generate} --force"));
     assert_eq!(fs::read_to_string(&kept).unwrap(), "cell,min,max\n0,1,3\n1,1,3\n");
     assert_eq!(fs::read_dir(folder).unwrap().count(), 1);
+}
+
+#[test]
+fn no_output_replaces_an_image_even_if_forced() {
+    let folder = tempfile::tempdir().unwrap();
+    let folder = folder.path();
+    succeed(folder, "format chip.svg --size 64K");
+    for command in
+        ["defects generate --cells 2 --defect-rate 1 --force --output", "code capacity --plot"]
+    {
+        assert_fails(folder, &format!("{command} chip.svg"), 1, "is a psmcfs image");
+    }
+    succeed(folder, "check chip.svg");
 }
 
 #[test]
@@ -106,9 +104,8 @@ fn capacity_prints_its_figures_and_draws_them() {
     assert!(
         ["Difference coefficient", "q = 8", "q = 12"].iter().all(|title| svg().contains(title))
     );
-    let flags = "--levels 4 --defect-rate 50% --defect-level 2 --json --plot c.svg";
-    let json = succeed(folder.path(), &format!("code capacity {flags}"));
-    let json: serde_json::Value = serde_json::from_slice(&json).unwrap();
+    let flags = "--levels 4 --defect-rate 50% --defect-level 2 --plot c.svg";
+    let json = json(folder.path(), &format!("code capacity {flags}"));
     let keys = ["capacity", "rate", "max_rate", "difference_coefficient"];
     assert_eq!(keys.map(|key| json[key].as_f64().unwrap()), [0.75, 0.5, 0.5, 0.5]);
     assert!(svg().contains("q = 4, s = 2"));

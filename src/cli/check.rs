@@ -70,6 +70,8 @@ fn write(stream: &mut dyn Write, verdict: &Verdict) -> io::Result<()> {
         Status::Damaged if verdict.unrepaired.is_empty() => {
             writeln!(stream, "damaged: {problems} in {blocks}; --repair keeps all that is readable")
         }
-        Status::Damaged => writeln!(stream, "damage is left: delete some files, and repair again"),
+        Status::Damaged => {
+            writeln!(stream, "damage is left, for lack of room: delete some files and repair again")
+        }
     }
 }

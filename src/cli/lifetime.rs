@@ -48,7 +48,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let map = generated_map(levels, Recipe::new(0.0, defect_kind.into()))?;
     let experiment = Experiment { size_bytes: size, map, endurance, plan_rate, seed };
     let folder = tempfile::tempdir().context("cannot make a temporary folder")?;
-    let outcome = with_progress("Wearing out", |progress| experiment.run(folder.path(), progress))?;
+    let outcome = with_progress("Wearing out", |progress| experiment.run(folder, progress))?;
     output_as(json, &outcome, |stream| {
         writeln!(stream, "{:28}{:>18}{:>18}", "", "total redundancy", "writes survived")?;
         for (name, life) in

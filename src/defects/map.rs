@@ -217,6 +217,7 @@ pub(crate) fn overlay(defects: &mut Vec<Defect>, newer: &[Defect]) {
 mod tests {
     use super::*;
     use crate::defects::DefectKind;
+    use crate::testing::generated_map;
 
     fn window(map: &DefectMap, first: u64, count: u32) -> Vec<(u64, u8, u8)> {
         let mut defects = Vec::new();
@@ -225,14 +226,10 @@ mod tests {
         defects.iter().map(row).collect()
     }
 
-    fn generated(count: u32, recipe: Recipe) -> DefectMap {
-        DefectMap::generated(Levels::new(count).unwrap(), recipe).unwrap()
-    }
-
     #[test]
     fn a_generated_map_is_the_same_through_any_window() {
         let seed = crate::testing::seed(3);
-        let map = generated(8, Recipe::new(0.03, DefectKind::Mixed).with_seed(seed));
+        let map = generated_map(8, Recipe::new(0.03, DefectKind::Mixed).with_seed(seed));
         let pieces: Vec<_> = (0..30).flat_map(|piece| window(&map, piece * 777, 777)).collect();
         assert_eq!(pieces, window(&map, 0, 30 * 777));
     }
@@ -240,7 +237,8 @@ mod tests {
     #[test]
     fn generated_defects_have_the_rate_asked_for() {
         for rate in [0.0, 0.0001, 0.01, 0.5, 1.0] {
-            let found = window(&generated(4, Recipe::new(rate, DefectKind::Floor)), 0, 2_000_000);
+            let found =
+                window(&generated_map(4, Recipe::new(rate, DefectKind::Floor)), 0, 2_000_000);
             let deviation = (2e6 * rate * (1.0 - rate)).sqrt();
             assert!((found.len() as f64 - 2e6 * rate).abs() <= 4.0 * deviation, "{rate}");
         }
@@ -248,7 +246,7 @@ mod tests {
 
     #[test]
     fn mixed_defects_have_the_known_limit() {
-        let map = generated(16, Recipe::new(0.1, DefectKind::Mixed));
+        let map = generated_map(16, Recipe::new(0.1, DefectKind::Mixed));
         let limit = Severity::of(map.levels(), &map.shares(0)).limit_redundancy;
         assert!((limit - 0.0553).abs() < 0.00005, "{limit}");
     }

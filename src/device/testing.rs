@@ -3,16 +3,16 @@
 use std::path::Path;
 
 use super::{Device, FormatOptions, LogicalBlock};
-use crate::cell::Levels;
+
 use crate::code::block::CodeName;
-use crate::defects::{DefectKind, DefectMap, Recipe};
+use crate::defects::{DefectKind, Recipe};
 pub(crate) use crate::medium::power_cut::Recording;
 use crate::medium::{Medium, PhysicalBlock};
 
 /// Four levels with 1% of mixed defects, and nothing left to chance.
 pub(crate) fn options(size_bytes: u64) -> FormatOptions {
-    let map = DefectMap::generated(Levels::new(4).unwrap(), Recipe::new(0.01, DefectKind::Mixed));
-    let mut options = FormatOptions::new(size_bytes, map.unwrap()).code(CodeName::Planes);
+    let map = crate::testing::generated_map(4, Recipe::new(0.01, DefectKind::Mixed));
+    let mut options = FormatOptions::new(size_bytes, map).code(CodeName::Planes);
     options.volume_id = Some(1);
     options
 }

@@ -37,7 +37,7 @@ use rustc_hash::FxHashMap;
 
 pub(crate) use self::allocation::Allocation;
 pub(crate) use self::attributes::{Attributes, Changes};
-pub(crate) use self::check::{Findings, check, repair};
+pub(crate) use self::check::{Findings, Loss, Problem, check, repair};
 pub(crate) use self::contents::Seek;
 pub(crate) use self::directory::Listed;
 pub(crate) use self::error::{Error, Result};

@@ -101,6 +101,10 @@ impl Header {
         self.newest_layer.end()
     }
 
+    fn image_bytes(&self) -> u64 {
+        self.last_page_offset() + PAGE_BYTES
+    }
+
     /// The header, and whether both of its copies are valid and alike.
     pub(super) fn read(file: &ImageFile) -> Result<(Self, bool)> {
         let length = file.length()?;
@@ -121,11 +125,14 @@ impl Header {
             (Ok(Ok(only)), _) | (_, Ok(Ok(only))) => (only, false),
             (Err(Error::Foreign), Err(error)) | (Err(error), _) => return Err(error),
         };
-        let expected = header.last_page_offset() + PAGE_BYTES;
-        if length < expected {
-            return Err(Error::Truncated { found: length, expected });
-        }
-        Ok((header, is_whole && length == expected))
+        header.check_length(length)?;
+        let is_whole = is_whole && length == header.image_bytes();
+        Ok((header, is_whole))
+    }
+
+    pub(super) fn check_length(&self, found: u64) -> Result<()> {
+        let expected = self.image_bytes();
+        if found < expected { Err(Error::Truncated { found, expected }) } else { Ok(()) }
     }
 
     /// A page with a right checksum gives a header, or the later version that it has.
@@ -167,7 +174,7 @@ impl Header {
         }
         for offset in offsets {
             file.write(offset, &page)?;
-            file.set_length(self.last_page_offset() + PAGE_BYTES)?;
+            file.set_length(self.image_bytes())?;
             file.flush()?;
         }
         Ok(())

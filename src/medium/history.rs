@@ -37,6 +37,10 @@ impl History {
         &self.header.datasheet
     }
 
+    pub(super) fn check_length(&self, file: &ImageFile) -> Result<()> {
+        self.header.check_length(file.length()?)
+    }
+
     pub(super) fn is_settled(&self) -> bool {
         self.header.settled
     }

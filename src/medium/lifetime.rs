@@ -56,14 +56,14 @@ impl Endurance {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::cell::Levels;
+
     use crate::defects::{DefectKind, Recipe};
 
     #[test]
     fn lifetimes_have_the_mean_asked_for_and_no_cell_recovers() {
         let endurance = Endurance { mean_writes: 100, seed: crate::testing::seed(30) };
         let kinds = Recipe::new(0.0, DefectKind::Mixed);
-        let kinds = DefectMap::generated(Levels::new(8).unwrap(), kinds).unwrap();
+        let kinds = crate::testing::generated_map(8, kinds);
         let (mut earlier, mut writes_survived) = (Vec::new(), 0);
         for writes in 1..=165 {
             let worn = endurance.worn_cells(3, 4000, writes, &kinds);

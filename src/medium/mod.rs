@@ -167,6 +167,8 @@ impl Medium {
 
     /// Returns once all that was programmed is durable.
     pub fn flush(&self) -> Result<()> {
+        // The lock is advisory, and does not keep another program from cutting the image short.
+        self.history.read().check_length(&self.file)?;
         self.wear.write_back(&self.file)?;
         self.file.flush()
     }

@@ -7,6 +7,7 @@ use super::power_cut::Recording;
 use super::*;
 use crate::cell::{Cells, LevelRange};
 use crate::defects::{DefectKind, DefectRun, Recipe};
+use crate::testing::generated_map;
 
 const CELLS: u32 = 5000;
 
@@ -40,7 +41,7 @@ fn stored(medium: &Medium, block: u64) -> Vec<u8> {
 #[test]
 fn programming_clamps_every_defective_cell_and_no_other() {
     let recipe = Recipe::new(0.2, DefectKind::Mixed).with_seed(crate::testing::seed(31));
-    let (_folder, _, medium) = chip(&DefectMap::generated(four(), recipe).unwrap());
+    let (_folder, _, medium) = chip(&generated_map(4, recipe));
     for level in 0..4 {
         program_all(&medium, level);
         let mut expected = vec![level; CELLS as usize];
@@ -71,7 +72,7 @@ fn added_defects_intersect_or_replace_and_clamp_at_once() {
 
 #[test]
 fn adding_the_same_recipe_again_hits_other_cells() {
-    let map = DefectMap::generated(four(), Recipe::new(0.02, DefectKind::Floor)).unwrap();
+    let map = generated_map(4, Recipe::new(0.02, DefectKind::Floor));
     let (_folder, _, medium) = chip(&map);
     for times in 2..5 {
         medium.add_defects(&map).unwrap();
@@ -85,9 +86,7 @@ fn a_power_cut_leaves_an_addition_whole_or_absent() {
     let (_folder, path, medium) = chip(&DefectMap::perfect(four()));
     program_all(&medium, 0);
     let recording = Recording::start(&medium, &path);
-    medium
-        .add_defects(&DefectMap::generated(four(), Recipe::new(1.0, DefectKind::Floor)).unwrap())
-        .unwrap();
+    medium.add_defects(&generated_map(4, Recipe::new(1.0, DefectKind::Floor))).unwrap();
     for _ in 0..10 {
         recording.for_each_cut(&mut random, |cut, position| {
             for access in [Access::ReadOnly, Access::ReadWrite] {
@@ -113,6 +112,15 @@ fn an_addition_that_the_host_refuses_changes_nothing() {
         (medium.defects(PhysicalBlock(0)).unwrap(), medium.flaws()),
         (vec![], Flaws::default())
     );
+}
+
+#[test]
+fn an_image_cut_short_while_open_is_not_reported_durable() {
+    let (_folder, path, medium) = chip(&DefectMap::perfect(four()));
+    program_all(&medium, 0);
+    std::fs::File::options().write(true).open(path).unwrap().set_len(4096).unwrap();
+    program_all(&medium, 1);
+    assert!(matches!(medium.flush(), Err(Error::Truncated { .. })));
 }
 
 #[test]

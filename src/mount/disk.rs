@@ -18,7 +18,6 @@ use crate::fs::{self, Allocation, Owner, Seek};
 use crate::volume::Disk;
 
 pub(super) const DISK: INodeNo = INodeNo(2);
-const NAME: &str = "disk";
 
 /// The kernel cannot work out for itself how many blocks are in use.
 const CACHE_TIME: Duration = Duration::from_secs(1);
@@ -72,7 +71,7 @@ impl fuser::Filesystem for DiskAdapter {
     }
 
     fn lookup(&self, _: &Request, _: INodeNo, name: &OsStr, reply: ReplyEntry) {
-        if name == NAME {
+        if name == Disk::NAME {
             reply.entry(&CACHE_TIME, &self.attr(DISK), Generation(0));
         } else {
             reply.error(Errno::ENOENT);
@@ -172,7 +171,7 @@ impl fuser::Filesystem for DiskAdapter {
         cookie: u64,
         mut reply: ReplyDirectory,
     ) {
-        let entries = [(".", INodeNo::ROOT), ("..", INodeNo::ROOT), (NAME, DISK)];
+        let entries = [(".", INodeNo::ROOT), ("..", INodeNo::ROOT), (Disk::NAME, DISK)];
         for (next, (name, inode)) in (1..).zip(entries).skip(cookie as usize) {
             if reply.add(inode, next, self.attr(inode).kind, name) {
                 break;

@@ -5,11 +5,14 @@ use std::path::Path;
 use anyhow::Result;
 use serde::Serialize;
 
-use super::Progress;
-use crate::device::bytes::BLOCK;
-use crate::device::{Device, LogicalBlock, Purpose, Scan};
-use crate::fs;
+use super::damage::Damage;
+use super::{Progress, unless_worn_out};
+
+use crate::device::{Device, Scan};
+use crate::fs::Loss;
 use crate::medium::{Access, Flaws, Medium};
+
+const TOO_WORN: &str = "the medium is too worn to take a repair; copy the data off it";
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -45,13 +48,22 @@ pub(crate) fn check(path: &Path, repair: bool, progress: Progress<'_>) -> Result
     if repair {
         device.medium().mend()?;
     }
-    let scan = device.scan(&|| anyhow::Ok(device.commit()?), progress)?;
-    verdict.judge_scan(&scan, repair);
-    match device.purpose() {
-        Purpose::Filesystem => verdict.check_files(&device, &scan, repair)?,
-        Purpose::Disk => verdict.check_disk(&device, &scan, repair)?,
+    let scan = device.scan(&|| unless_worn_out(device.commit()).map(drop), progress)?;
+    let mut damage = Damage::of(&device, &scan)?;
+    verdict.checked_blocks = scan.checked_blocks;
+    verdict.problems.extend(damage.problems);
+    verdict.damaged_files = damage.files;
+
+    let repaired = if repair { unless_worn_out(Damage::repair(&device, &scan))? } else { None };
+    verdict.note_corrections(&scan, repair, repaired.is_some());
+    match repaired {
+        Some(left) => (verdict.unrepaired, damage.losses) = (left.problems, left.losses),
+        None if repair && !verdict.problems.is_empty() => verdict.unrepaired.push(TOO_WORN.into()),
+        None => {}
     }
-    device.close()?;
+    verdict.notes.extend(damage.losses.into_iter().map(|Loss { path, lost_bytes }| {
+        format!("{path}: {lost_bytes} lost bytes give read errors until they are overwritten")
+    }));
     verdict.status = match (verdict.problems.is_empty(), repair && verdict.unrepaired.is_empty()) {
         (true, _) => Status::Clean,
         (false, true) => Status::Repaired,
@@ -86,66 +98,14 @@ impl Verdict {
         }
     }
 
-    fn judge_scan(&mut self, scan: &Scan, repair: bool) {
-        self.checked_blocks = scan.checked_blocks;
-        if scan.bad_table_copies > 0 {
-            let copies = scan.bad_table_copies;
-            self.problems.push(format!("damaged spare copies in the block map: {copies}"));
-        }
-        if scan.corrected_blocks > 0 {
-            let remedy = match (repair, scan.not_rewritten) {
-                (false, _) => "`psmcfs scrub` rewrites them",
-                (true, 0) => "they were rewritten",
-                (true, _) => "the medium is too worn to rewrite them all; copy the data off it",
-            };
-            self.notes.push(format!(
-                "blocks that needed correction: {}; {remedy}",
-                scan.corrected_blocks
-            ));
-        }
-    }
-
-    fn check_files(&mut self, device: &Device, scan: &Scan, repair: bool) -> Result<()> {
-        let (before, after) = if repair {
-            fs::repair(device, &scan.unreadable).map(|(before, after)| (before, Some(after)))?
-        } else {
-            (fs::check(device, &scan.unreadable)?, None)
+    fn note_corrections(&mut self, scan: &Scan, repair: bool, is_committed: bool) {
+        let remedy = match (repair, is_committed && scan.not_rewritten == 0) {
+            (false, _) => "`psmcfs scrub` rewrites them",
+            (true, true) => "they were rewritten",
+            (true, false) => TOO_WORN,
         };
-        let describe = |findings: &fs::Findings| -> Vec<String> {
-            let line = |path: &Option<String>, description: &str| match path {
-                Some(path) => format!("{path}: {description}"),
-                None => description.to_owned(),
-            };
-            findings.problems.iter().map(|it| line(&it.path, &it.description)).collect()
-        };
-        self.problems.extend(describe(&before));
-        self.unrepaired.extend(after.iter().flat_map(describe));
-        for loss in &after.as_ref().unwrap_or(&before).known_losses {
-            self.note_loss(&loss.path, loss.lost_bytes);
+        if let blocks @ 1.. = scan.corrected_blocks {
+            self.notes.push(format!("blocks that needed correction: {blocks}; {remedy}"));
         }
-        self.damaged_files = before.damaged_files;
-        Ok(())
-    }
-
-    fn check_disk(&mut self, device: &Device, scan: &Scan, repair: bool) -> Result<()> {
-        let byte = |block: u64| device.size_bytes().min(block * BLOCK);
-        for run in scan.unreadable.chunk_by(|one, next| one.0 + 1 == next.0) {
-            let (start, end) = (byte(run[0].0), byte(run[0].0 + run.len() as u64));
-            self.problems.push(format!("disk: bytes {start} to {} are unreadable", end - 1));
-        }
-        self.damaged_files.extend((!scan.unreadable.is_empty()).then(|| "disk".to_owned()));
-        let newly_lost: &[LogicalBlock] = if repair { &scan.unreadable } else { &[] };
-        newly_lost.iter().try_for_each(|&block| device.write_off(block))?;
-        match scan.written_off + newly_lost.len() as u64 {
-            0 => {}
-            blocks => self.note_loss("disk", byte(blocks)),
-        }
-        Ok(())
-    }
-
-    fn note_loss(&mut self, path: &str, bytes: u64) {
-        self.notes.push(format!(
-            "{path}: {bytes} lost bytes give read errors until they are overwritten"
-        ));
     }
 }

@@ -16,6 +16,9 @@ pub(crate) struct Disk {
 }
 
 impl Disk {
+    /// Of the one file that a mount shows.
+    pub(crate) const NAME: &str = "disk";
+
     pub(super) fn new(device: Device) -> Self {
         Self { device, writing: RwLock::new(()) }
     }

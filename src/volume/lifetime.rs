@@ -1,10 +1,9 @@
 //! The lifetime experiment: how many writes a wearing medium takes with masking, and how many if a
 //! block is retired at its first defect and the cells saved on masks become spare blocks.
 
-use std::path::Path;
-
 use anyhow::{Result, ensure};
 use serde::Serialize;
+use tempfile::TempDir;
 
 use super::Progress;
 use crate::base::seeded::Generator;
@@ -41,15 +40,19 @@ pub(crate) struct Outcome {
 }
 
 impl Experiment {
-    /// Makes its images in `folder`.
-    pub(crate) fn run(&self, folder: &Path, progress: Progress<'_>) -> Result<Outcome> {
+    /// Makes its images in `folder`, and removes that once they are open, so that however the
+    /// process ends it leaves nothing.
+    pub(crate) fn run(&self, folder: TempDir, progress: Progress<'_>) -> Result<Outcome> {
         let mut options = FormatOptions::new(self.size_bytes, self.map.clone())
             .endurance(self.endurance, self.seed);
         options.volume_id = Some(self.seed);
-        let masking =
-            Device::format(folder.join("masking.img"), &options.clone().plan_rate(self.plan_rate))?;
+        let masking = Device::format(
+            folder.path().join("masking.img"),
+            &options.clone().plan_rate(self.plan_rate),
+        )?;
         options.unmasked_cells = Some(masking.medium().cells());
-        let retiring = Device::format(folder.join("retiring.img"), &options)?;
+        let retiring = Device::format(folder.path().join("retiring.img"), &options)?;
+        drop(folder);
         let (masking, retiring) =
             (self.wear_out(&masking, progress)?, self.wear_out(&retiring, progress)?);
         Ok(Outcome {
@@ -111,7 +114,7 @@ mod tests {
         let seed = crate::testing::seed(61);
         let experiment =
             Experiment { size_bytes: 1 << 19, map, endurance: 60, plan_rate: 0.02, seed };
-        let run = || experiment.run(crate::testing::folder().path(), &mut |_, _| Ok(())).unwrap();
+        let run = || experiment.run(crate::testing::folder(), &mut |_, _| Ok(())).unwrap();
         let outcome = run();
         assert!(outcome.masking.cells - outcome.retiring.cells < 17_000, "{outcome:?}");
         assert!(outcome.gain > 2.0, "{outcome:?}");

@@ -2,6 +2,7 @@
 //! serves a command on an image and a command on a running mount.
 
 pub(crate) mod check;
+mod damage;
 mod disk;
 mod info;
 pub(crate) mod lifetime;
@@ -31,6 +32,14 @@ pub(crate) enum Volume {
 pub(crate) fn is_worn_out(error: &anyhow::Error) -> bool {
     matches!(error.downcast_ref(), Some(device::Error::NoSpare))
         || matches!(error.downcast_ref(), Some(fs::Error::WornOut))
+}
+
+/// `None` if the work failed for want of spare blocks. A report matters most on such a medium.
+fn unless_worn_out<T>(outcome: Result<T, impl Into<anyhow::Error>>) -> Result<Option<T>> {
+    match outcome.map_err(Into::into) {
+        Err(error) if is_worn_out(&error) => Ok(None),
+        outcome => outcome.map(Some),
+    }
 }
 
 impl Volume {

@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 use serde::{Deserialize, Serialize};
 
-use super::{Progress, Volume, is_worn_out};
+use super::{Progress, Volume, unless_worn_out};
 use crate::code::block::BLOCK_BYTES;
 
 /// The field names are the keys of `scrub --json`.
@@ -25,9 +25,8 @@ impl Volume {
     pub(super) fn scrub(&self, progress: Progress<'_>) -> Result<Scrub> {
         let device = self.device();
         ensure!(!device.is_read_only(), "a read-only mount cannot be scrubbed; unmount it first");
-        // The summary matters most on a medium that takes no more writes.
-        let unless_worn_out = |error| if is_worn_out(&error) { Ok(()) } else { Err(error) };
-        let mut scan = device.scan(&|| self.commit().or_else(unless_worn_out), progress)?;
+
+        let mut scan = device.scan(&|| unless_worn_out(self.commit()).map(drop), progress)?;
         let mut scrub = Scrub {
             checked_blocks: scan.checked_blocks,
             corrected_blocks: scan.corrected_blocks,
@@ -37,18 +36,14 @@ impl Volume {
             ..Scrub::default()
         };
         if let Self::Files(files) = self {
-            match files.scrub_metadata() {
-                Ok(rewritten) => scrub.restored_copies += rewritten,
-                Err(error) => unless_worn_out(error.into())?,
-            }
+            scrub.restored_copies += unless_worn_out(files.scrub_metadata())?.unwrap_or(0);
             // Those with a good copy are whole again, and others may have been overwritten since.
             scan.unreadable.retain(|&block| device.read(block, &mut [0; BLOCK_BYTES]).is_err());
             scrub.damaged_files = files.files_holding(&scan.unreadable)?;
         }
         scrub.unreadable_blocks = scan.unreadable.len() as u64;
         device.renew_records();
-        if let Err(error) = self.commit() {
-            unless_worn_out(error)?;
+        if unless_worn_out(self.commit())?.is_none() {
             scrub.not_rewritten_blocks = scrub.corrected_blocks;
         }
         Ok(scrub)

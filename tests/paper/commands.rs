@@ -1,35 +1,11 @@
 //! `psmcfs code describe`, `encode`, `decode` and `bounds`, run as a user runs them.
 
 use std::path::Path;
-use std::process::Command;
 
 use psmcfs::code::paper::BigUint;
-use serde_json::Value;
 
+use crate::program::{assert_fails, json, succeed};
 use crate::support::{assert_close, get};
-
-/// The exit code, and standard output if that is 0, or else standard error.
-fn run(folder: &Path, arguments: &str) -> (i32, String) {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_psmcfs"));
-    let output = command
-        .current_dir(folder)
-        .arg("code")
-        .args(arguments.split_whitespace())
-        .output()
-        .unwrap();
-    let text = if output.status.success() { output.stdout } else { output.stderr };
-    (output.status.code().unwrap(), String::from_utf8(text).unwrap())
-}
-
-fn succeed(folder: &Path, arguments: &str) -> String {
-    let (status, text) = run(folder, arguments);
-    assert_eq!(status, 0, "{arguments}: {text}");
-    text
-}
-
-fn json(folder: &Path, arguments: &str) -> Value {
-    serde_json::from_str(&succeed(folder, &format!("{arguments} --json"))).unwrap()
-}
 
 fn folder() -> tempfile::TempDir {
     let folder = tempfile::tempdir().unwrap();
@@ -70,16 +46,16 @@ fn the_last_message_goes_through_the_defects_and_back() {
         ("stuck-at --levels 9 --length 90 --masks 2 --defect-kind stuck", "stuck", [2..=2, 0..=0]),
         ("trivial --levels 256 --length 8 --masks 8", "floors", [1..=255, 1..=255]),
     ] {
-        let description = json(folder, &format!("describe --code {options}"));
+        let description = json(folder, &format!("code describe --code {options}"));
         let messages: BigUint = get::<String>(&description, "messages").parse().unwrap();
-        let encode = format!("encode --code {options} --defects {defects}.csv --message");
-        assert_eq!(run(folder, &format!("{encode} {messages}")).0, 2);
+        let encode = format!("code encode --code {options} --defects {defects}.csv --message");
+        assert_fails(folder, &format!("{encode} {messages}"), 2, "out of range");
         let last = messages - 1u32;
         let line = succeed(folder, &format!("{encode} {last}"));
         let word: Vec<u8> = line.trim_end().split(' ').map(|it| it.parse().unwrap()).collect();
         assert!(fitting[0].contains(&word[0]) && fitting[1].contains(&word[7]), "{options}");
         assert_eq!(
-            succeed(folder, &format!("decode --code {options} {line}")),
+            succeed(folder, &format!("code decode --code {options} {line}")),
             format!("{last}\n")
         );
     }
@@ -96,7 +72,7 @@ fn construction_3_has_the_marker_where_it_fits_unless_told_otherwise() {
         ("--levels 8 --length 32 --masks 7", "--defect-level 1,1,1,1,2,2,3", "with a marker", 6.0),
         ("--levels 3 --length 8 --masks 1", "", "as it is", 1.0),
     ] {
-        let arguments = format!("describe --code construction-3 {design} {choice}");
+        let arguments = format!("code describe --code construction-3 {design} {choice}");
         let found = json(Path::new("."), &arguments);
         assert!(get::<String>(&found, "description").ends_with(store), "{arguments}: {found}");
         assert_close(get(&found, "redundancy"), redundancy);
@@ -106,12 +82,12 @@ fn construction_3_has_the_marker_where_it_fits_unless_told_otherwise() {
 #[test]
 fn bounds_are_those_of_example_2_and_take_any_length() {
     let here = Path::new(".");
-    let bounds = json(here, "bounds --levels 3 --length 5 --masks 2");
+    let bounds = json(here, "code bounds --levels 3 --length 5 --masks 2");
     let keys = ["lower_counting", "lower_improved", "upper_trivial", "upper_stuck_at"];
     for (key, figure) in keys.into_iter().zip([0.73814, 0.787199, 1.845351, 3.0]) {
         assert_close(get(&bounds, key), figure);
     }
-    let huge = json(here, "bounds --levels 6 --length 18446744073709551615 --masks 2");
+    let huge = json(here, "code bounds --levels 6 --length 18446744073709551615 --masks 2");
     assert_close(get(&huge, "lower_improved"), 0.613147);
     assert!(huge["upper_stuck_at"].is_null());
 }
@@ -120,7 +96,7 @@ fn bounds_are_those_of_example_2_and_take_any_length() {
 fn what_cannot_be_done_is_refused_with_its_cause() {
     let folder = folder();
     let small = "--code construction-1 --levels 5 --length 8 --masks 1";
-    let describe = |options| format!("describe --code {options}");
+    let describe = |options| format!("code describe --code {options}");
     for (arguments, status, cause) in [
         (describe("construction-1 --levels 4 --length 9 --masks 4"), 2, "at most 3 levels"),
         (describe("construction-2 --levels 6 --length 9 --masks 4"), 2, "no prime power"),
@@ -136,14 +112,13 @@ fn what_cannot_be_done_is_refused_with_its_cause() {
         (describe("trivial --levels 4 --length 9 --masks 1 --defect-kind stuck"), 2, "stuck-at"),
         (describe("stuck-at --levels 3 --length 8 --masks 2 --matrix doubled.txt"), 2, "[0, 1]"),
         (describe("stuck-at --levels 3 --length 8 --masks 2 --matrix dead.csv"), 1, "line 1"),
-        (format!("encode {small} --message -1"), 2, "decimal integer"),
-        (format!("encode {small} --message 1_0"), 2, "decimal integer"),
-        (format!("encode {small} --message 1 --defects dead.csv"), 1, "cannot mask"),
-        (format!("decode {small} 1 2 3"), 2, "8 levels, not 3"),
-        (format!("decode {small} 1 2 3 4 5 0 0 0"), 2, "'5' is no level"),
-        (format!("decode {small} 1 0 0 0 0 0 0 0"), 1, "no codeword"),
+        (format!("code encode {small} --message -1"), 2, "decimal integer"),
+        (format!("code encode {small} --message 1_0"), 2, "decimal integer"),
+        (format!("code encode {small} --message 1 --defects dead.csv"), 1, "cannot mask"),
+        (format!("code decode {small} 1 2 3"), 2, "8 levels, not 3"),
+        (format!("code decode {small} 1 2 3 4 5 0 0 0"), 2, "'5' is no level"),
+        (format!("code decode {small} 1 0 0 0 0 0 0 0"), 1, "no codeword"),
     ] {
-        let (found, text) = run(folder.path(), &arguments);
-        assert!(found == status && text.contains(cause), "{arguments}: {found}, {text}");
+        assert_fails(folder.path(), &arguments, status, cause);
     }
 }

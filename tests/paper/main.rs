@@ -6,4 +6,6 @@ mod examples;
 mod exhaustive;
 mod large;
 mod matrices;
+#[path = "../program/mod.rs"]
+mod program;
 mod support;

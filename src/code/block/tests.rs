@@ -5,12 +5,10 @@ use crate::base::seeded::Generator;
 use crate::cell::{Defect, LevelRange, Levels};
 use crate::defects::{DefectKind, DefectMap, DefectRun, Recipe};
 
-fn generated(count: u32, recipe: Recipe) -> DefectMap {
-    DefectMap::generated(Levels::new(count).unwrap(), recipe).unwrap()
-}
+use crate::testing::generated_map;
 
 pub(super) fn mixed_map(count: u32, rate: f64, seed: u64) -> DefectMap {
-    generated(count, Recipe::new(rate, DefectKind::Mixed).with_seed(seed))
+    generated_map(count, Recipe::new(rate, DefectKind::Mixed).with_seed(seed))
 }
 
 pub(super) fn random_block(random: &mut Generator) -> Block {
@@ -55,7 +53,7 @@ fn the_default_code_stays_close_to_the_limit() {
         (8, floor(0.05, 3), 0.0113, 0.029),
         (16, Recipe::new(0.1, DefectKind::Mixed), 0.0553, 0.076),
     ] {
-        let map = generated(count, recipe.with_seed(random.word()));
+        let map = generated_map(count, recipe.with_seed(random.word()));
         let chip = Chip::unaged(&map, None);
         let fit = fit(&chip, CodeName::Auto, 0).unwrap();
         println!("{fit:?} {}", fit.code.redundancy());
@@ -80,7 +78,7 @@ fn every_number_of_levels_masks_mixed_defects() {
 
 #[test]
 fn correcting_eight_cells_costs_little() {
-    let map = generated(4, Recipe::new(0.01, DefectKind::Floor));
+    let map = generated_map(4, Recipe::new(0.01, DefectKind::Floor));
     let redundancy = |t| BlockCode::for_map(&map, CodeName::Planes, t).unwrap().redundancy();
     assert!((0.001..0.012).contains(&(redundancy(8) - redundancy(0))));
 }
@@ -124,7 +122,7 @@ fn planning_for_a_higher_rate_leaves_room_to_age() {
 fn refuses_with_a_reason() {
     let reason =
         |map, name, correct| BlockCode::for_map(&map, name, correct).unwrap_err().to_string();
-    let all_stuck = generated(4, Recipe::new(1.0, DefectKind::Stuck));
+    let all_stuck = generated_map(4, Recipe::new(1.0, DefectKind::Stuck));
     assert!(reason(all_stuck, CodeName::Auto, 0).contains("dense"));
     assert!(reason(mixed_map(6, 0.01, 0), CodeName::Planes, 0).contains("power of two"));
     assert!(reason(mixed_map(6, 0.01, 0), CodeName::Auto, 4).contains("error correction"));

@@ -141,7 +141,7 @@ fn new_defects_are_corrected_and_the_blocks_rewritten() {
     assert_eq!(device.census().counters.corrected_blocks, 1);
 
     let sparse = Recipe::new(0.0001, DefectKind::Mixed).with_seed(random.word());
-    device.add_defects(&DefectMap::generated(Levels::new(4).unwrap(), sparse).unwrap()).unwrap();
+    device.add_defects(&generated_map(4, sparse)).unwrap();
     let first = scan(&device);
     assert!(
         first.corrected_blocks > 150 && first.unreadable.is_empty() && first.not_rewritten == 0

@@ -13,6 +13,7 @@ use crate::base::seeded::Generator;
 use crate::cell::{LevelRange, Levels};
 use crate::code::block::{BLOCK_BYTES, Block, Scrutiny};
 use crate::defects::{DefectKind, DefectMap, DefectRun, Recipe};
+use crate::testing::generated_map;
 
 fn formatted(options: &FormatOptions) -> (tempfile::TempDir, PathBuf, Device) {
     let folder = crate::testing::folder();
@@ -163,10 +164,9 @@ fn both_ends_of_the_medium_may_be_dead() {
 #[test]
 fn raw_data_comes_back_as_the_cells_hold_it() {
     for count in [3, 4] {
-        let map =
-            DefectMap::generated(Levels::new(count).unwrap(), Recipe::new(0.01, DefectKind::Floor));
+        let map = generated_map(count, Recipe::new(0.01, DefectKind::Floor));
         for (map, is_intact) in
-            [(map.unwrap(), false), (DefectMap::perfect(Levels::new(count).unwrap()), true)]
+            [(map, false), (DefectMap::perfect(Levels::new(count).unwrap()), true)]
         {
             let (_folder, _, device) =
                 formatted(&FormatOptions::new(1 << 16, map).code(CodeName::None));
@@ -203,9 +203,8 @@ fn bad_requests_are_refused() {
     assert!(matches!(read(&device, 16), Err(Error::OutOfRange)));
     drop(device);
     let before = std::fs::read(&path).unwrap();
-    let hopeless =
-        DefectMap::generated(Levels::new(4).unwrap(), Recipe::new(1.0, DefectKind::Stuck));
-    let hopeless = FormatOptions::new(1 << 16, hopeless.unwrap()).code(CodeName::Planes);
+    let hopeless = generated_map(4, Recipe::new(1.0, DefectKind::Stuck));
+    let hopeless = FormatOptions::new(1 << 16, hopeless).code(CodeName::Planes);
     assert!(matches!(Device::format(&path, &hopeless.overwrite(true)), Err(Error::Refused(_))));
     assert!(matches!(Device::format(&path, &options(1000).overwrite(true)), Err(Error::Size(_))));
     let device = Device::open(&path, Access::ReadOnly).unwrap();

@@ -19,14 +19,13 @@ use crate::fs::transaction::{Purpose, State, Transaction};
 /// Every stage settles in a round or two; this only bounds what nobody has thought of.
 const MAX_ROUNDS: usize = 40;
 
-/// Checks as [`super::check`] does, and repairs and commits. A clean filesystem is left untouched.
+/// Repairs what [`super::check`] finds, and commits. A clean filesystem is left untouched.
 ///
-/// Gives the findings before and after. Those after have no problem, unless the filesystem was too
-/// full for the names in lost+found.
-pub(crate) fn repair(device: &Device, unreadable: &[LogicalBlock]) -> Result<(Findings, Findings)> {
+/// What it then finds has no problem, unless there was no room for the names in lost+found.
+pub(crate) fn repair(device: &Device, unreadable: &[LogicalBlock]) -> Result<Findings> {
     let unreadable = RunSet::of(unreadable);
     let mut census = Census::take(device, &unreadable)?;
-    let before = Findings::new(&census);
+
     let mut stuck_stages = Vec::new();
     for _ in 0..MAX_ROUNDS {
         let mut faults = Diagnosis::new(&census).faults;
@@ -48,7 +47,7 @@ pub(crate) fn repair(device: &Device, unreadable: &[LogicalBlock]) -> Result<(Fi
         drop(census);
         census = Census::take(device, &unreadable)?;
     }
-    Ok((before, Findings::new(&census)))
+    Ok(Findings::new(&census))
 }
 
 struct Round<'a> {

@@ -114,8 +114,8 @@ struct Repair {
 }
 
 fn repair(device: &Device) -> Result<Repair> {
-    let (before, after) = super::repair(device, &unreadable(device))?;
-    Ok(Repair { before, after })
+    let unreadable = unreadable(device);
+    Ok(Repair { before: check(device, &unreadable)?, after: super::repair(device, &unreadable)? })
 }
 
 fn stored_superblock(device: &Device) -> Superblock {

@@ -100,7 +100,28 @@ test_a_medium_that_takes_no_writes_is_still_scrubbed_and_read() {
   psmcfs mount img m -o log=log
   cmp data m/file
   exits 1 'Corrected +[0-9,]+ cells' psmcfs scrub m
+  psmcfs locate m /file
   psmcfs unmount m
+  exits 0 'needed correction.*too worn' psmcfs check img --repair
+  break_block img 1000 /file
+  exits 4 'not repaired: the medium is too worn' psmcfs check img --repair
+  exits 4 'damaged file: /file' psmcfs check img
+}
+
+test_the_lifetime_experiment_starts_small_and_leaves_nothing_when_killed() {
+  mkdir temporary
+  # The limit is far below a word for each block.
+  (ulimit -d 400000 && TMPDIR=$WORK/temporary exec psmcfs lifetime --size 1T) &
+  local experiment=$!
+  await has_written $experiment $((20 << 20))
+  kill $experiment
+  wait $experiment || true
+  rmdir temporary
+}
+
+# `has_written PROCESS BYTES`
+has_written() {
+  [ "$(awk '/^wchar/ { print $2 }' "/proc/$1/io")" -gt "$2" ]
 }
 
 test_a_worn_out_medium_refuses_writes_and_still_reads() {

@@ -10,7 +10,7 @@ use crate::code::paper::linear::Inner;
 use crate::code::paper::scheme::Side;
 use crate::defects::DefectKind::{self, Ceiling, Floor, Mixed};
 use crate::defects::{DefectMap, Recipe};
-use crate::testing;
+use crate::testing::{self, generated_map, levels};
 
 const FAMILIES: [Family; 5] =
     [Family::StuckAt, Family::Trivial, Family::One, Family::Two, Family::Three];
@@ -25,7 +25,7 @@ impl Chip {
     fn new(q: u32, rate: f64, kind: DefectKind, level: Option<u8>) -> Self {
         let recipe = Recipe::new(rate, kind).with_seed(testing::seed(1));
         let recipe = level.map_or(recipe, |level| recipe.with_level(level));
-        Self { map: DefectMap::generated(levels(q), recipe).unwrap(), dead_level: None }
+        Self { map: generated_map(q, recipe), dead_level: None }
     }
 
     fn block(&self, index: u64, cells: usize) -> Vec<Defect> {
@@ -52,10 +52,6 @@ impl Survey for Chip {
     fn blocks(&self, cells_per_block: usize) -> Vec<Vec<Defect>> {
         (0..300).map(|index| self.block(index, cells_per_block)).collect()
     }
-}
-
-fn levels(q: u32) -> Levels {
-    Levels::new(q).unwrap()
 }
 
 fn redundancy(code: &dyn Masking) -> f64 {

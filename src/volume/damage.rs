@@ -1,0 +1,68 @@
+//! What is wrong with a volume's contents, in words, and how a repair sets it right.
+
+use anyhow::Result;
+
+use super::Disk;
+use crate::device::bytes::BLOCK;
+use crate::device::{Device, LogicalBlock, Purpose, Scan};
+use crate::fs::{self, Findings, Loss, Problem};
+
+pub(super) struct Damage {
+    pub(super) problems: Vec<String>,
+    pub(super) files: Vec<String>,
+    /// What a repair has reported before.
+    pub(super) losses: Vec<Loss>,
+}
+
+impl Damage {
+    pub(super) fn of(device: &Device, scan: &Scan) -> Result<Self> {
+        let mut damage = match device.purpose() {
+            Purpose::Filesystem => fs::check(device, &scan.unreadable)?.into(),
+            Purpose::Disk => Self::of_disk(device, &scan.unreadable, scan.written_off),
+        };
+        if let copies @ 1.. = scan.bad_table_copies {
+            damage.problems.insert(0, format!("damaged spare copies in the block map: {copies}"));
+        }
+        Ok(damage)
+    }
+
+    /// Gives what is left. After a failure the device may hold half a step, and must be dropped.
+    pub(super) fn repair(device: &Device, scan: &Scan) -> Result<Self> {
+        let left = match device.purpose() {
+            Purpose::Filesystem => fs::repair(device, &scan.unreadable)?.into(),
+            Purpose::Disk => {
+                scan.unreadable.iter().try_for_each(|&block| device.write_off(block))?;
+                Self::of_disk(device, &[], scan.written_off + scan.unreadable.len() as u64)
+            }
+        };
+        // Closing alone would forgive a medium that takes no commit.
+        device.commit()?;
+        device.close()?;
+        Ok(left)
+    }
+
+    fn of_disk(device: &Device, unreadable: &[LogicalBlock], written_off: u64) -> Self {
+        let byte = |block: u64| device.size_bytes().min(block * BLOCK);
+        let problem = |run: &[LogicalBlock]| {
+            let (start, end) = (byte(run[0].0), byte(run[0].0 + run.len() as u64));
+            format!("{}: bytes {start} to {} are unreadable", Disk::NAME, end - 1)
+        };
+        let loss = Loss { path: Disk::NAME.into(), lost_bytes: byte(written_off) };
+        Self {
+            problems: unreadable.chunk_by(|one, next| one.0 + 1 == next.0).map(problem).collect(),
+            files: unreadable.first().map(|_| Disk::NAME.into()).into_iter().collect(),
+            losses: (written_off > 0).then_some(loss).into_iter().collect(),
+        }
+    }
+}
+
+impl From<Findings> for Damage {
+    fn from(findings: Findings) -> Self {
+        let line = |Problem { path, description }| match path {
+            Some(path) => format!("{path}: {description}"),
+            None => description,
+        };
+        let problems = findings.problems.into_iter().map(line).collect();
+        Self { problems, files: findings.damaged_files, losses: findings.known_losses }
+    }
+}
