@@ -19,12 +19,13 @@ pub(crate) struct Mounted {
 impl Mounted {
     /// The topmost mount on this folder, if it is one of psmcfs.
     pub(crate) fn on(folder: &Path) -> Option<Self> {
-        // A dead mount, or another user's, cannot be looked at; its parent can.
-        let folder = folder.canonicalize().ok().or_else(|| {
+        let topmost = |folder: PathBuf| table().into_iter().rfind(|(point, _)| *point == folder);
+        // Looking at a dead mount, or another user's, fails or waits for ever; its parent answers.
+        let through_parent = || {
             let absolute = std::path::absolute(folder).ok()?;
-            Some(absolute.parent()?.canonicalize().ok()?.join(absolute.file_name()?))
-        })?;
-        table().into_iter().rfind(|(point, _)| *point == folder)?.1
+            topmost(absolute.parent()?.canonicalize().ok()?.join(absolute.file_name()?))
+        };
+        through_parent().or_else(|| topmost(folder.canonicalize().ok()?))?.1
     }
 
     /// Where this mount is now, which changes when a folder above it is renamed.

@@ -7,6 +7,7 @@ use anyhow::{Context, Result, bail};
 use nix::errno::Errno;
 use nix::mount::{MntFlags, umount2};
 
+use super::control::Absence;
 use super::{Connection, Mounted};
 
 const BUSY: &str = "cannot unmount, it is busy: a program has a file open there or works in it, \
@@ -14,16 +15,30 @@ const BUSY: &str = "cannot unmount, it is busy: a program has a file open there 
 
 pub(crate) fn unmount(folder: &Path) -> Result<()> {
     let mounted = Mounted::on(folder).context("no psmcfs image is mounted there")?;
-    let connection = Connection::to(mounted.clone());
-    detach(&mounted.folder, false)?;
+    let connection = Connection::open(mounted.clone());
+    let is_stuck = matches!(connection, Err(Absence::Stuck));
+    if is_stuck {
+        abort_requests(&mounted)?;
+    }
+    detach(&mounted.folder, is_stuck)?;
     match connection {
-        Some(connection) if connection.is_permitted() => connection.await_end(),
-        Some(_) => Ok(()),
-        None => {
+        Ok(connection) if connection.is_permitted() => connection.await_end(),
+        Ok(_) => Ok(()),
+        Err(_) => {
             log::warn!("the mount's process had ended; the image is as of its last commit");
             Ok(())
         }
     }
+}
+
+/// Fails every request to the mount, for good. Root's lazy detach does this by itself.
+pub(super) fn abort_requests(mounted: &Mounted) -> Result<()> {
+    if nix::unistd::geteuid().is_root() {
+        return Ok(());
+    }
+    let connection = mounted.device.trim_start_matches("0:");
+    let aborted = std::fs::write(format!("/sys/fs/fuse/connections/{connection}/abort"), "1");
+    aborted.ok().context("its process was killed, and only root can free it here; unmount as root")
 }
 
 /// A lazy detach succeeds even while the mount is busy. Root's also fails the requests that are

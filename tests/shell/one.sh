@@ -17,9 +17,10 @@ release() {
   set +e
   cd / && exec 3<&- 4<&-
   for job in $(jobs -p); do kill -KILL "$job"; done 2>/dev/null
-  wait
   detach_loop 2>/dev/null
+  # A killed daemon may end only once it is unmounted.
   remove_work_folder
+  wait
 }
 
 export LC_ALL=C

@@ -11,6 +11,14 @@ use crate::volume::{Progress, Request, Response};
 
 const BROKEN_OFF: &str = "the mount's process ended without an answer; see its log";
 
+/// Why no process answers for a mount.
+pub(in crate::mount) enum Absence {
+    Gone,
+    /// It was killed while it made the kernel drop a file's pages. That waits for requests which
+    /// nobody serves any more, and keeps the process from ending until they are aborted.
+    Stuck,
+}
+
 pub(crate) struct Connection {
     pub(crate) mounted: Mounted,
     wire: Wire,
@@ -20,9 +28,20 @@ pub(crate) struct Connection {
 impl Connection {
     /// `None` if no process serves the mount any more.
     pub(crate) fn to(mounted: Mounted) -> Option<Self> {
-        let mut wire = Wire::new(UnixStream::connect_addr(&address(&mounted).ok()?).ok()?);
-        let greeting = wire.peer_is_root_or(mounted.owner).then(|| wire.receive().ok())??;
-        Some(Self { mounted, wire, greeting })
+        Self::open(mounted).ok()
+    }
+
+    pub(in crate::mount) fn open(mounted: Mounted) -> Result<Self, Absence> {
+        let connect = || anyhow::Ok(Wire::new(UnixStream::connect_addr(&address(&mounted)?)?)?);
+        let mut wire = connect()
+            .ok()
+            .filter(|wire| wire.peer_is_root_or(mounted.owner))
+            .ok_or(Absence::Gone)?;
+        match wire.receive() {
+            Ok(greeting) => Ok(Self { mounted, wire, greeting }),
+            Err(_) if wire.peer_is_dying() => Err(Absence::Stuck),
+            Err(_) => Err(Absence::Gone),
+        }
     }
 
     /// The live mount of this very file, if there is one.

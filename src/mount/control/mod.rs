@@ -6,19 +6,20 @@
 
 mod client;
 mod server;
+mod wire;
 
-use std::io::{BufReader, BufWriter, Write};
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::net::{SocketAddr, UnixStream};
+use std::os::unix::net::SocketAddr;
 
 use anyhow::Result;
-use nix::sys::socket::{getsockopt, sockopt};
-use serde::de::DeserializeOwned;
+
 use serde::{Deserialize, Serialize};
 
+pub(super) use self::client::Absence;
 pub(crate) use self::client::Connection;
 pub(super) use self::server::{Served, Server};
+use self::wire::Wire;
 use super::Mounted;
 use crate::volume::{Request, Response};
 
@@ -61,28 +62,4 @@ fn address(mounted: &Mounted) -> Result<SocketAddr> {
 fn identity(path: &std::path::Path) -> std::io::Result<FileIdentity> {
     use std::os::unix::fs::MetadataExt;
     path.metadata().map(|metadata| (metadata.dev(), metadata.ino()))
-}
-
-struct Wire(BufReader<UnixStream>);
-
-impl Wire {
-    fn new(stream: UnixStream) -> Self {
-        Self(BufReader::new(stream))
-    }
-
-    fn peer_is_root_or(&self, owner: u32) -> bool {
-        let credentials = getsockopt(self.0.get_ref(), sockopt::PeerCredentials);
-        credentials.is_ok_and(|peer| [0, owner].contains(&peer.uid()))
-    }
-
-    fn send(&self, message: &impl Serialize) -> Result<()> {
-        let mut writer = BufWriter::new(self.0.get_ref());
-        bincode::serde::encode_into_std_write(message, &mut writer, bincode::config::standard())?;
-        Ok(writer.flush()?)
-    }
-
-    fn receive<T: DeserializeOwned>(&mut self) -> Result<T> {
-        let configuration = bincode::config::standard().with_limit::<{ 1 << 32 }>();
-        Ok(bincode::serde::decode_from_std_read(&mut self.0, configuration)?)
-    }
 }

@@ -46,8 +46,8 @@ impl Server {
         let outcome = Arc::new(OnceLock::new());
         let weak_outcome = Arc::downgrade(&outcome);
         let accept = move || {
-            for stream in listener.incoming().flatten() {
-                let (wire, served) = (Wire::new(stream), Arc::clone(&served));
+            for wire in listener.incoming().flatten().flat_map(Wire::new) {
+                let served = Arc::clone(&served);
                 let Some(outcome) = weak_outcome.upgrade() else { break };
                 let attend = move || {
                     // The usual end is that the command hangs up.

@@ -20,7 +20,7 @@ use super::disk::{DISK, DiskAdapter};
 use super::files::FilesAdapter;
 use super::link::Link;
 use super::turns::Turns;
-use super::unmount::detach;
+use super::unmount::{abort_requests, detach};
 use super::{MountOptions, Mounted};
 use crate::volume::{Progress, Request, Response, Volume};
 
@@ -126,6 +126,8 @@ fn end_on_panic(mount: Arc<Mount>) {
     std::panic::set_hook(Box::new(move |panic| {
         log::error!("ending the mount, as of its last commit: {panic}");
         mount.detach();
+        // No worker can be counted on to serve a thread that is dropping pages.
+        let _ = abort_requests(&mount.mounted);
         std::process::exit(1);
     }));
 }
@@ -174,6 +176,7 @@ impl Mount {
     fn close(&self) -> Result<()> {
         self.is_closing.store(true, Ordering::Relaxed);
         let volume = self.volume.write().take();
+        self.link.pages.stop();
         // Files that are open go on sending writes, which must not be acknowledged after this.
         self.link.turns.stop();
         volume

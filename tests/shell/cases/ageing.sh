@@ -108,6 +108,11 @@ test_a_medium_that_takes_no_writes_is_still_scrubbed_and_read() {
   exits 4 'damaged file: /file' psmcfs check img
 }
 
+# `has_written PROCESS BYTES`
+has_written() {
+  [ "$(awk '/^wchar/ { print $2 }' "/proc/$1/io")" -gt "$2" ]
+}
+
 test_the_lifetime_experiment_starts_small_and_leaves_nothing_when_killed() {
   mkdir temporary
   # The limit is far below a word for each block.
@@ -117,11 +122,6 @@ test_the_lifetime_experiment_starts_small_and_leaves_nothing_when_killed() {
   kill $experiment
   wait $experiment || true
   rmdir temporary
-}
-
-# `has_written PROCESS BYTES`
-has_written() {
-  [ "$(awk '/^wchar/ { print $2 }' "/proc/$1/io")" -gt "$2" ]
 }
 
 test_a_worn_out_medium_refuses_writes_and_still_reads() {

@@ -73,6 +73,27 @@ test_a_file_that_was_open_but_deleted_is_reclaimed() {
   equal "$(stat -f -c %f m)" "$free"
 }
 
+# Dropping a file's pages waits for its readers, whom a stopped daemon does not serve.
+stop_while_dropping_pages() {
+  kill -STOP "$DAEMON"
+  sleep 0.05
+  grep -A2 -h '^Name:.page cache' "/proc/$DAEMON"/task/*/status | grep -q 'State:.D' && return 0
+  kill -CONT "$DAEMON"
+  return 1
+}
+
+test_unmount_frees_a_daemon_that_was_killed_while_dropping_pages() {
+  format_mixed 16M
+  mount_in_foreground
+  python3 "$PROJECT/tests/shell/drop_pages.py" m/file 2>/dev/null &
+  await stop_while_dropping_pages
+  kill -KILL "$DAEMON"
+  exits 1 'process has ended' timeout 20 psmcfs info m/
+  timeout 20 psmcfs unmount m/
+  wait
+  psmcfs check img
+}
+
 test_ext4_on_the_block_device_replays_its_journal() {
   format_mixed 256M --block-device
   random_bytes 200K >data

@@ -155,6 +155,22 @@ test_a_user_who_is_not_root() {
     psmcfs unmount m'
 }
 
+test_a_signal_ends_a_users_mount_while_it_drops_pages() {
+  chown 65534 . m
+  cp "$PROJECT/tests/shell/drop_pages.py" .
+  as_nobody psmcfs format img --size 16M
+  # shellcheck disable=SC2016
+  with_fuse_device 666 'for _ in {1..10}; do
+      psmcfs mount img m -f & daemon=$!
+      until psmcfs info m >/dev/null 2>&1; do kill -0 $daemon; done
+      /usr/bin/python3 drop_pages.py m/file 2>/dev/null &
+      sleep 0.4
+      kill $daemon
+      timeout 20 tail --sleep-interval=0.01 --pid=$daemon --follow /dev/null
+      wait
+    done'
+}
+
 test_awkward_paths() {
   local name=$'a b,c\\d\te'
   psmcfs format "./-$name.img" --size 1M
