@@ -38,7 +38,7 @@ need_rust() {
   local wanted found
   wanted=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' "$PROJECT/Cargo.toml")
   found=$(rustc --version 2>/dev/null | cut -d' ' -f2) || found=0
-  need cc=gcc /usr/include/stdio.h=libc6-dev
+  need cc=gcc /usr/include/stdio.h=libc6-dev /etc/ssl/certs=ca-certificates
   printf '%s\n' "$wanted" "$found" | sort --version-sort --check=quiet && return 0
   # Debian's own compiler is too old, and only Debian 13 and later package rustup.
   if ! (need rustup=rustup && rustup toolchain install --profile default "$wanted" >&2); then
