@@ -129,8 +129,8 @@ impl DefectSource {
             (FormatName::Badblocks, Some(block_bytes)) => Format::Badblocks { block_bytes },
             (FormatName::Badblocks, None) => {
                 note(format_args!(
-                    "taking blocks of {BADBLOCKS_DEFAULT_BYTES} bytes; if badblocks \
-                     ran with -b, give the same --defects-block-size"
+                    "taking blocks of {BADBLOCKS_DEFAULT_BYTES} bytes; if badblocks ran with -b, \
+                     give the same --defects-block-size"
                 ));
                 Format::Badblocks { block_bytes: BADBLOCKS_DEFAULT_BYTES }
             }

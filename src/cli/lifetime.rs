@@ -5,9 +5,8 @@ use anyhow::{Context, Result};
 use super::defect_source::{KindName, generated_map};
 use super::output::output_as;
 use super::progress::with_progress;
-use super::values::{parse_device_size, parse_levels, parse_rate};
-
 use super::spelling::{count, figure, percent};
+use super::values::{parse_device_size, parse_levels, parse_rate};
 use crate::cell::Levels;
 use crate::defects::Recipe;
 use crate::volume::lifetime::Experiment;

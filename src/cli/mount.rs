@@ -15,7 +15,6 @@ use super::exit::{exit_code, fail, wrong_call};
 use super::logging;
 use super::output::refuse_image;
 use super::target::refuse_if_mounted;
-
 use crate::mount::{MountOptions, Mounted, serve, unmount};
 use crate::volume::Volume;
 

@@ -70,7 +70,6 @@ impl Recipe {
         let top = levels.top();
         Ok(match (self.kind, self.level) {
             (DefectKind::Stuck, None) => (0..=top).map(LevelRange::stuck).collect(),
-
             (DefectKind::Mixed, None) => {
                 // Each kind gets q (q - 1) entries, which both its own level counts divide.
                 let share = (levels.count() * u32::from(top)) as usize;

@@ -65,7 +65,6 @@ pub use self::format::FormatOptions;
 pub(crate) use self::format::usable_blocks_for;
 use self::journal::Journal;
 pub(crate) use self::pool::Crew;
-
 pub(crate) use self::scrub::Scan;
 use self::settings::Settings;
 pub(crate) use self::settings::{Purpose, check_size};

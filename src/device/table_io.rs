@@ -3,7 +3,6 @@
 use super::Device;
 use super::entry::{Entry, Kind, Mirror};
 use super::error::Result;
-
 use super::space::{Claim, Space};
 use super::store::{Reading, Store};
 use super::table::{CHILDREN, Copies, Node, Table, copies_in};

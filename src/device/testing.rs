@@ -3,7 +3,6 @@
 use std::path::Path;
 
 use super::{Device, FormatOptions, LogicalBlock};
-
 use crate::code::block::CodeName;
 use crate::defects::{DefectKind, Recipe};
 pub(crate) use crate::medium::power_cut::Recording;

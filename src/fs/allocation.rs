@@ -6,7 +6,6 @@
 use std::ops::Range;
 
 use super::Filesystem;
-
 use super::error::{Error, Result};
 use super::extents::DISCARDED_BLOCKS_PER_EXTENT;
 use super::record::{Inode, MAX_FILE_BYTES, Place};

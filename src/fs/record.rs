@@ -18,7 +18,6 @@ pub(crate) const ROOT: u64 = 1;
 pub(crate) const MAX_NAME_BYTES: usize = 255;
 pub(super) const MAX_INODE: u64 = (1 << 56) - 2;
 pub(super) const MAX_FILE_BYTES: u64 = i64::MAX as u64;
-
 pub(super) const MAX_FILE_BLOCKS: u64 = MAX_FILE_BYTES.div_ceil(BLOCK);
 /// The longest value. Link targets and extended attributes are cut into pieces of this size.
 pub(super) const MAX_VALUE_BYTES: usize = 1000;

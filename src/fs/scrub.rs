@@ -15,7 +15,7 @@ use crate::device::{Device, LogicalBlock};
 
 impl Filesystem {
     /// Reads both copies of all metadata, rewrites what has a bad one, and commits.
-    /// Tells how many nodes that were, the superblock counting as one.
+    /// Returns the number of nodes rewritten, the superblock counting as one.
     pub(crate) fn scrub_metadata(&self) -> Result<u64> {
         let device = &self.device;
         let rewritten = self.locked(|shared| {

@@ -56,7 +56,6 @@ impl Endurance {
 #[cfg(test)]
 mod tests {
     use super::*;
-
     use crate::defects::{DefectKind, Recipe};
 
     #[test]

@@ -8,7 +8,7 @@ use fuser::{Errno, FileAttr, FileType, INodeNo, InitFlags, KernelConfig, OpenFla
 use crate::code::block::BLOCK_BYTES;
 use crate::fs;
 
-/// Every change goes through the kernel, so what it has cached stays true unless it is told.
+/// Every change goes through the kernel, so its cache stays true until the mount drops it.
 pub(super) const CACHE_TIME: Duration = Duration::from_secs(24 * 60 * 60);
 
 const MOST_WRITE_BYTES: u32 = 1 << 20;

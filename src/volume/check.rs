@@ -7,7 +7,6 @@ use serde::Serialize;
 
 use super::damage::Damage;
 use super::{Progress, unless_worn_out};
-
 use crate::device::{Device, Scan};
 use crate::fs::Loss;
 use crate::medium::{Access, Flaws, Medium};

@@ -25,7 +25,6 @@ impl Volume {
     pub(super) fn scrub(&self, progress: Progress<'_>) -> Result<Scrub> {
         let device = self.device();
         ensure!(!device.is_read_only(), "a read-only mount cannot be scrubbed; unmount it first");
-
         let mut scan = device.scan(&|| unless_worn_out(self.commit()).map(drop), progress)?;
         let mut scrub = Scrub {
             checked_blocks: scan.checked_blocks,

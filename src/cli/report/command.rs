@@ -6,7 +6,6 @@ use anyhow::Result;
 
 use crate::cli::output::output_to;
 use crate::cli::progress::with_progress;
-
 use crate::cli::target::{Target, unpack};
 use crate::medium::Access;
 use crate::volume::{Request, Response};

@@ -4,7 +4,6 @@
 //! which escapes its own.
 
 mod bars;
-
 pub(super) mod command;
 mod defects;
 mod escape;

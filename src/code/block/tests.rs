@@ -4,7 +4,6 @@ use super::*;
 use crate::base::seeded::Generator;
 use crate::cell::{Defect, LevelRange, Levels};
 use crate::defects::{DefectKind, DefectMap, DefectRun, Recipe};
-
 use crate::testing::generated_map;
 
 pub(super) fn mixed_map(count: u32, rate: f64, seed: u64) -> DefectMap {

@@ -60,7 +60,6 @@ impl Findings {
         findings.damaged_files.extend(damaged_files);
         for (&number, file) in &diagnosis.files {
             let Some(inode) = file.inode else { continue };
-
             let offset = |block: u64| (block * BLOCK).min(inode.size_bytes);
             let lost_bytes = file
                 .extents()

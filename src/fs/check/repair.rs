@@ -25,7 +25,6 @@ const MAX_ROUNDS: usize = 40;
 pub(crate) fn repair(device: &Device, unreadable: &[LogicalBlock]) -> Result<Findings> {
     let unreadable = RunSet::of(unreadable);
     let mut census = Census::take(device, &unreadable)?;
-
     let mut stuck_stages = Vec::new();
     for _ in 0..MAX_ROUNDS {
         let mut faults = Diagnosis::new(&census).faults;

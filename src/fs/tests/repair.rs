@@ -2,7 +2,6 @@
 
 use super::{Image, MIB, Repair, errno, findings, repair};
 use crate::device::LogicalBlock;
-
 use crate::device::bytes::BLOCK;
 use crate::fs::record::{Extent, Key, Part, Place};
 use crate::fs::transaction::{Purpose, Transaction};

@@ -13,7 +13,6 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::net::SocketAddr;
 
 use anyhow::Result;
-
 use serde::{Deserialize, Serialize};
 
 pub(super) use self::client::Absence;

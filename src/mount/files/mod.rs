@@ -110,7 +110,6 @@ impl fuser::Filesystem for FilesAdapter {
 
     fn lookup(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
         let _turn = self.begin();
-
         match self.files.lookup(parent.0, name.as_bytes()) {
             // Inode 0 lets the kernel remember that the name is free.
             Err(fs::Error::NotFound) => {

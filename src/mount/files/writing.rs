@@ -4,9 +4,8 @@ use fuser::{FileHandle, INodeNo, ReplyWrite, WriteFlags};
 
 use super::FilesAdapter;
 use super::streams::STREAM;
-
 use crate::code::block::BLOCK_BYTES;
-use crate::fs::{self};
+use crate::fs;
 use crate::mount::kernel::{answer, errno};
 
 pub(super) struct Write<'a> {

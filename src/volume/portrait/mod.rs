@@ -37,7 +37,6 @@ impl Volume {
         Ok(Portrait {
             used_blocks: device.used_blocks(),
             regions: regions(device)?,
-
             defects: survey.shares.iter().map(share).collect(),
             margins: survey.margins,
             wear: wear_bins(device, info.wear_max)?,

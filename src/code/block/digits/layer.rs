@@ -45,7 +45,6 @@ impl Layer {
             let aimed = scale((digit as u64).wrapping_mul(GOLDEN), last_start + 1 + 2 * OVERHANG);
             aimed.saturating_sub(OVERHANG).min(last_start) as u32
         };
-
         Self {
             mask_digits,
             radix: Radix::new(prime),
