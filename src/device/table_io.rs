@@ -47,23 +47,25 @@ impl Table {
             Some(place) if !space.claim(place) => Entry::LOST,
             _ => copy,
         });
-        let (mut block, mut readings) = ([0; BLOCK_BYTES], Vec::new());
+        let (mut block, mut reading) = ([0; BLOCK_BYTES], Reading::Unreadable);
+        let mut has_bad_copy = owned != copies;
         for &copy in owned.iter().filter(|&&copy| copy != Entry::EMPTY) {
-            if readings.iter().all(|&reading| reading == Reading::Unreadable) {
-                readings.push(store.get_one(copy, Scrutiny::Data, &mut block)?);
+            reading = store.get_one(copy, Scrutiny::Data, &mut block)?;
+            if reading != Reading::Unreadable {
+                break;
             }
+            has_bad_copy = true;
         }
-        let (first, is_lost) = (readings[0], readings.last() == Some(&Reading::Unreadable));
+        let is_lost = reading == Reading::Unreadable;
         if !is_lost {
             self.tiers[tier].nodes.insert(index, Box::new(bytemuck::pod_read_unaligned(&block)));
         }
         if owned != copies {
             self.set_copies(tier, index, owned);
         }
-        if owned != copies || first != Reading::Clean {
+        if has_bad_copy || reading != Reading::Clean {
             self.node_mut(tier, index);
         }
-        let has_bad_copy = owned != copies || first == Reading::Unreadable;
         let mut damage = Damage { has_lost_node: is_lost, has_bad_copy: has_bad_copy && !is_lost };
         if let Some(below) = tier.checked_sub(1) {
             for child in index * CHILDREN..self.tiers[below].width.min((index + 1) * CHILDREN) {

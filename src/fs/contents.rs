@@ -12,7 +12,7 @@ use super::runs::{Run, length};
 use super::time::Timestamp;
 use super::transaction::{Purpose, State};
 use crate::code::block::{BLOCK_BYTES, Block};
-use crate::device::bytes::{BLOCK, blocks_touching};
+use crate::device::bytes::{BLOCK, blocks_touching, split};
 use crate::device::{Crew, Device, LogicalBlock, Staged};
 
 /// The most that is staged at once.
@@ -114,9 +114,10 @@ impl Filesystem {
         data: &[u8],
         await_turn: impl FnOnce(),
     ) -> Result<()> {
-        let start = offset.next_multiple_of(BLOCK);
-        let (head, rest) = data.split_at(data.len().min((start - offset) as usize));
-        let whole = rest.as_chunks::<BLOCK_BYTES>().0.as_flattened();
+        let [_, aligned, _] = split(offset..offset + data.len() as u64);
+        let start = aligned.start;
+        let (head, rest) = data.split_at((start - offset) as usize);
+        let whole = &rest[..length(&aligned) as usize];
         let staged = (!whole.is_empty())
             .then(|| self.device.stage_by(Crew::ThisThread, whole).ok())
             .flatten();

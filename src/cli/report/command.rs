@@ -28,7 +28,6 @@ pub(in crate::cli) fn run(arguments: &Arguments) -> Result<()> {
     let response =
         with_progress("Sizing the codes", |progress| target.ask_with(Request::Portrait, progress))?;
     let portrait = unpack!(response, Response::Portrait);
-
     let page = super::render(&arguments.target.display().to_string(), &portrait)?;
     output_to(&arguments.output, true, |stream| stream.write_all(page.as_bytes()))
 }

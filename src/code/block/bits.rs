@@ -105,7 +105,6 @@ mod tests {
     #[test]
     fn bits_move_between_any_offsets() {
         let mut random = crate::testing::generator(1);
-
         for _ in 0..2000 {
             let [from, to, count] = [130, 130, 260].map(|bound| random.below(bound) as usize);
             let source: Vec<u64> =
