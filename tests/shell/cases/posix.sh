@@ -73,6 +73,8 @@ test_every_kind_of_file_survives_a_remount() {
   remount
   describe_tree source >expected
   describe_tree m/source | diff expected -
+  equal "$(stat -c %y m/source)" "$(stat -c %y source)"
+  equal "$(getfattr -d -m - m/source | tail -n +2)" "$(getfattr -d -m - source | tail -n +2)"
   equal "$(stat -c %t:%T m/source/device)" 1:3
 }
 
