@@ -96,7 +96,7 @@ impl Device {
         loop {
             let Some(used) = self.books.lock().first_in(next..end, true) else { return Ok(()) };
             next = used.0;
-            let count = (end - next).min(LEAF_WORDS - next % LEAF_WORDS);
+            let count = self.discard_step(next..end, 1).0 - next;
             self.with_room(|| self.discard(LogicalBlock(next), count))?;
             next += count;
         }
@@ -148,6 +148,19 @@ impl Device {
         let entries = self.place_all(&blocks, Kind::Metadata(mirror), Claim::Promised)?;
         self.books.lock().install(writes.iter().map(|&(block, _)| block).zip(entries));
         Ok(())
+    }
+
+    /// How far discarding `blocks` gets with at most `most_runs` runs reserved, and how many it takes.
+    /// Blocks that hold nothing take none.
+    pub(crate) fn discard_step(&self, blocks: Range<u64>, most_runs: u64) -> (u64, u64) {
+        let (books, mut next, mut runs) = (self.books.lock(), blocks.start, 0);
+        while let Some(used) = books.first_in(next..blocks.end, true) {
+            if runs == most_runs {
+                return (used.0, runs);
+            }
+            (next, runs) = ((used.0 + 1).next_multiple_of(LEAF_WORDS), runs + 1);
+        }
+        (blocks.end, runs)
     }
 
     /// Never commits.

@@ -16,7 +16,7 @@ use super::table::Table;
 use crate::base::stored;
 use crate::code::block::{Chip, CodeName, fit};
 use crate::defects::DefectMap;
-use crate::medium::{Datasheet, Draft, Endurance, Medium};
+use crate::medium::{Datasheet, Draft, Endurance, FORMAT_VERSION, Medium};
 
 /// How to make a device.
 #[derive(Clone, Debug)]
@@ -142,6 +142,7 @@ impl Device {
         let mut label = Vec::new();
         stored::put(&mut label, &settings);
         let datasheet = Datasheet {
+            format_version: FORMAT_VERSION,
             levels: map.levels(),
             cells_per_block: fit.code.cells_per_block(),
             blocks: match options.unmasked_cells {

@@ -170,6 +170,11 @@ impl Device {
         self.settings.purpose
     }
 
+    /// The version that the image was made with. Nothing of a later one may be written to it.
+    pub(crate) fn format_version(&self) -> u32 {
+        self.medium().format_version()
+    }
+
     pub(crate) fn volume_id(&self) -> u64 {
         self.settings.volume_id
     }

@@ -2,8 +2,10 @@
 
 use std::io;
 
-use super::FORMAT_VERSION;
 use crate::defects::MapError;
+
+/// The version of the format that new images get, and the latest that this release reads.
+pub(crate) const FORMAT_VERSION: u32 = 2;
 
 /// A failure of the image file, or of what it says about the chip.
 #[derive(Debug, thiserror::Error)]

@@ -8,8 +8,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::FORMAT_VERSION;
-use super::error::{Error, Result};
+use super::error::{Error, FORMAT_VERSION, Result};
 use super::file::ImageFile;
 use super::layers::LayerPointer;
 use super::lifetime::Endurance;
@@ -25,6 +24,8 @@ const MAGIC: &[u8; 8] = b"PSMCFS\r\n";
 const VERSION: Range<usize> = MAGIC.len()..MAGIC.len() + 4;
 const BODY: Range<usize> = VERSION.end..PAGE_BYTES as usize - 8;
 
+const NEWER_VERSION: u32 = FORMAT_VERSION + 1;
+
 const MOST_BLOCKS: u64 = (1 << 34) - 2;
 const MOST_BLOCK_CELLS: u32 = 1 << 18;
 
@@ -39,6 +40,9 @@ pub(crate) fn is_image(path: &std::path::Path) -> bool {
 /// What never changes about a chip.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Datasheet {
+    /// An image keeps the version that it was made with. It is stored ahead of the packed fields.
+    #[serde(skip)]
+    pub(crate) format_version: u32,
     pub(crate) levels: Levels,
     pub(crate) cells_per_block: u32,
     pub(crate) blocks: u64,
@@ -143,10 +147,10 @@ impl Header {
         let version: u32 = bytemuck::pod_read_unaligned(&page[VERSION]);
         let is_intact = page[BODY.end..] == xxh3(&page[..BODY.end]).to_le_bytes();
         match (is_intact, version) {
-            (true, FORMAT_VERSION) => {}
-            (true, 2..) => return Ok(Err(version)),
+            (true, 1..=FORMAT_VERSION) => {}
+            (true, NEWER_VERSION..) => return Ok(Err(version)),
             // A later version may check its header in another way.
-            (false, 2..=255) => return Err(Error::Newer(version)),
+            (false, NEWER_VERSION..=255) => return Err(Error::Newer(version)),
             _ => return Err(Error::HeaderDamaged),
         }
         let is_possible = |header: &Self| {
@@ -154,13 +158,16 @@ impl Header {
                 && header.generation < u64::MAX / 2
                 && header.newest_layer.lies_between(header.datasheet.layers_offset(), 1 << 62)
         };
-        stored::take(&mut &page[BODY]).filter(is_possible).map(Ok).ok_or(Error::HeaderDamaged)
+        let header = stored::take(&mut &page[BODY]).filter(is_possible);
+        let mut header = header.ok_or(Error::HeaderDamaged)?;
+        header.datasheet.format_version = version;
+        Ok(Ok(header))
     }
 
     /// Writes one copy at a time, so that a crash leaves the other whole.
     pub(super) fn write(&mut self, file: &ImageFile) -> Result<()> {
         self.generation += 1;
-        let mut page = [&MAGIC[..], &FORMAT_VERSION.to_le_bytes()].concat();
+        let mut page = [&MAGIC[..], &self.datasheet.format_version.to_le_bytes()].concat();
         stored::put(&mut page, &*self);
         assert!(page.len() <= BODY.end, "a label is far shorter than a page");
         page.resize(BODY.end, 0);

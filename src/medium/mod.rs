@@ -38,6 +38,7 @@ use parking_lot::RwLock;
 
 pub(crate) use self::draft::Draft;
 pub use self::error::Error;
+pub(crate) use self::error::FORMAT_VERSION;
 use self::error::Result;
 use self::file::ImageFile;
 use self::header::Header;
@@ -48,9 +49,6 @@ pub(crate) use self::lifetime::Endurance;
 use self::wear::Wear;
 use crate::cell::Levels;
 use crate::defects::DefectMap;
-
-/// The version of the image format that this release writes.
-pub(crate) const FORMAT_VERSION: u32 = 1;
 
 /// Whether an image may be changed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -83,8 +81,14 @@ impl Medium {
         cells_per_block: u32,
     ) -> Result<Self> {
         let levels = map.levels();
-        let datasheet =
-            Datasheet { levels, cells_per_block, blocks, endurance: None, label: Vec::new() };
+        let datasheet = Datasheet {
+            format_version: FORMAT_VERSION,
+            levels,
+            cells_per_block,
+            blocks,
+            endurance: None,
+            label: Vec::new(),
+        };
         let draft = Draft::begin(path.as_ref(), false)?;
         let medium = Self::create_in(&draft, datasheet, map)?;
         draft.publish()?;
@@ -133,6 +137,11 @@ impl Medium {
 
     pub(crate) fn datasheet(&self) -> &Datasheet {
         &self.datasheet
+    }
+
+    /// The version that the image was made with, which it keeps.
+    pub(crate) fn format_version(&self) -> u32 {
+        self.datasheet.format_version
     }
 
     /// The levels of a healthy cell.

@@ -171,8 +171,8 @@ fn refuses_foreign_truncated_newer_and_busy_images() {
         assert!(matches!(refusal(&whole[..length]), Error::Truncated { .. }), "{length}");
     }
     let mut newer = whole.clone();
-    newer[8] = 2;
+    newer[8] = 3;
     let checksum = crate::base::checksum::xxh3(&newer[..4088]);
     newer[4088..4096].copy_from_slice(&checksum.to_le_bytes());
-    assert!(matches!(refusal(&newer), Error::Newer(2)));
+    assert!(matches!(refusal(&newer), Error::Newer(3)));
 }

@@ -7,7 +7,7 @@ use super::Volume;
 use super::survey::Survey;
 use crate::defects::Severity;
 use crate::device::bytes::BLOCK;
-use crate::medium::{FORMAT_VERSION, Medium};
+use crate::medium::Medium;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Info {
@@ -81,7 +81,7 @@ impl Volume {
         };
         let severity = Severity::of(medium.levels(), &survey.shares);
         Ok(Info {
-            format_version: FORMAT_VERSION,
+            format_version: device.format_version(),
             block_device: matches!(self, Self::Disk(_)),
             levels: medium.levels().count(),
             code: device.code_name().to_string(),
