@@ -8,12 +8,12 @@ use std::ops::Range;
 use super::Filesystem;
 use super::error::{Error, Result};
 use super::extents::DISCARDED_BLOCKS_PER_EXTENT;
-use super::record::{Inode, MAX_FILE_BYTES, Place};
-use super::runs::length;
+use super::numbers::{BlockNumber, FileBlock, FileBlocks, InodeNumber, MAX_FILE_BYTES, length};
+use super::record::{Inode, Place};
 use super::time::Timestamp;
 use super::transaction::{Purpose, State, Transaction};
 use crate::device::Device;
-use crate::device::bytes::{blocks_touching, blocks_within, split};
+use crate::device::bytes::split;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Allocation {
@@ -38,7 +38,7 @@ impl Allocation {
 impl Filesystem {
     pub(crate) fn allocate(
         &self,
-        number: u64,
+        number: InodeNumber,
         offset: u64,
         length_bytes: u64,
         how: Allocation,
@@ -56,20 +56,20 @@ impl State {
     fn allocate(
         &mut self,
         device: &Device,
-        number: u64,
+        number: InodeNumber,
         bytes: Range<u64>,
         how: Allocation,
     ) -> Result<()> {
         self.finish_truncation(device, number)?;
         let size_bytes = self.view(device).regular_file(number)?.size_bytes;
-        let whole = blocks_within(bytes.clone());
+        let whole = FileBlock::within(bytes.clone());
         let (Allocation::Reserve { keep_size } | Allocation::Zero { keep_size }) = how else {
             self.zero_edges(device, number, &bytes, size_bytes)?;
             return self.in_steps(device, Purpose::Free, number, whole, |step, inode, blocks| {
                 step.unmap_some(number, inode, blocks)
             });
         };
-        let touched = blocks_touching(bytes.clone());
+        let touched = FileBlock::touching(bytes.clone());
         self.view(device).check_room(number, touched.clone())?;
         self.in_steps(device, Purpose::Alter, number, touched, |step, inode, blocks| {
             step.reserve_some(number, inode, blocks, false)
@@ -93,9 +93,9 @@ impl State {
         &mut self,
         device: &Device,
         purpose: Purpose,
-        number: u64,
-        mut blocks: Range<u64>,
-        step: impl Fn(&mut Transaction<'_>, &mut Inode, Range<u64>) -> Result<u64>,
+        number: InodeNumber,
+        mut blocks: FileBlocks,
+        step: impl Fn(&mut Transaction<'_>, &mut Inode, FileBlocks) -> Result<FileBlock>,
     ) -> Result<()> {
         while !blocks.is_empty() {
             blocks.start = self.transact(device, purpose, |transaction| {
@@ -112,7 +112,7 @@ impl State {
     fn zero_edges(
         &mut self,
         device: &Device,
-        number: u64,
+        number: InodeNumber,
         bytes: &Range<u64>,
         size_bytes: u64,
     ) -> Result<()> {
@@ -131,7 +131,7 @@ impl State {
 
 impl Transaction<'_> {
     /// Refuses a request that cannot be met before it has filled the filesystem.
-    fn check_room(&mut self, number: u64, blocks: Range<u64>) -> Result<()> {
+    fn check_room(&mut self, number: InodeNumber, blocks: FileBlocks) -> Result<()> {
         let (mut next, mut missing_blocks) = (blocks.start, 0);
         while next < blocks.end {
             let piece = self.extent_at(number, next)?.clipped(next..blocks.end);
@@ -147,24 +147,24 @@ impl Transaction<'_> {
     /// Tells the block that it got to.
     fn reserve_some(
         &mut self,
-        number: u64,
+        number: InodeNumber,
         inode: &mut Inode,
-        blocks: Range<u64>,
+        blocks: FileBlocks,
         zero: bool,
-    ) -> Result<u64> {
+    ) -> Result<FileBlock> {
         let extent = self.extent_at(number, blocks.start)?;
         let piece = extent.clipped(blocks.clone());
         if !zero && piece.place != Place::Hole {
             return Ok(piece.blocks.end);
         }
         self.superblock.has_unwritten_blocks = true;
-        let run = match piece.clipped(0..blocks.start + DISCARDED_BLOCKS_PER_EXTENT).run() {
+        let run = match piece.clipped(blocks.start.span(DISCARDED_BLOCKS_PER_EXTENT)).run() {
             Some(run) => {
                 self.zeroed.push(run.clone());
                 run
             }
             None => self.fill(number, inode, &extent, piece.blocks)?.ok_or(Error::Full)?,
         };
-        Ok(blocks.start + length(&run))
+        Ok(blocks.start.plus(length(&run)))
     }
 }

@@ -5,7 +5,8 @@ use std::time::SystemTime;
 use super::Filesystem;
 use super::contents::install;
 use super::error::{Error, Result};
-use super::record::{Inode, Kind, MAX_FILE_BYTES, Owner, PERMISSION_BITS};
+use super::numbers::{BlockNumber, FileBlock, InodeNumber, MAX_FILE_BYTES};
+use super::record::{Inode, Kind, Owner, PERMISSION_BITS};
 use super::time::Timestamp;
 use super::transaction::{Purpose, State};
 use crate::device::Device;
@@ -13,7 +14,7 @@ use crate::device::bytes::BLOCK;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Attributes {
-    pub(crate) inode: u64,
+    pub(crate) inode: InodeNumber,
     pub(crate) kind: Kind,
     pub(crate) permissions: u16,
     pub(crate) owner: Owner,
@@ -29,7 +30,7 @@ pub(crate) struct Attributes {
 }
 
 impl Attributes {
-    pub(super) fn new(number: u64, inode: &Inode) -> Self {
+    pub(super) fn new(number: InodeNumber, inode: &Inode) -> Self {
         Self {
             inode: number,
             kind: inode.kind,
@@ -77,11 +78,15 @@ impl Changes {
 }
 
 impl Filesystem {
-    pub(crate) fn attributes(&self, number: u64) -> Result<Attributes> {
+    pub(crate) fn attributes(&self, number: InodeNumber) -> Result<Attributes> {
         self.view(|view| Ok(Attributes::new(number, &view.inode(number)?)))
     }
 
-    pub(crate) fn set_attributes(&self, number: u64, changes: &Changes) -> Result<Attributes> {
+    pub(crate) fn set_attributes(
+        &self,
+        number: InodeNumber,
+        changes: &Changes,
+    ) -> Result<Attributes> {
         let inode = match changes.size_bytes {
             Some(size_bytes) if size_bytes > MAX_FILE_BYTES => Err(Error::FileTooLarge),
             Some(size_bytes) => {
@@ -100,7 +105,7 @@ impl State {
     fn resize(
         &mut self,
         device: &Device,
-        number: u64,
+        number: InodeNumber,
         size_bytes: u64,
         changes: &Changes,
     ) -> Result<Inode> {
@@ -114,8 +119,8 @@ impl State {
         let runs = self.transact(device, Purpose::Free, |transaction| {
             let mut inode = transaction.update_inode(number, |inode| changes.apply(inode))?;
             if last_block.is_some() {
-                let last = size_bytes / BLOCK;
-                transaction.written = transaction.map_some(number, &mut inode, last..last + 1)?;
+                let last = FileBlock::holding(size_bytes).span(1);
+                transaction.written = transaction.map_some(number, &mut inode, last)?;
             }
             if size_bytes <= old_bytes {
                 transaction.truncate_some(number)?;

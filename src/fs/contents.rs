@@ -7,13 +7,14 @@ use std::ops::Range;
 
 use super::Filesystem;
 use super::error::{Error, Result};
-use super::record::{MAX_FILE_BYTES, Place};
-use super::runs::{Run, length};
+use super::numbers::{BlockNumber, FileBlock, InodeNumber, MAX_FILE_BYTES, each, length};
+use super::record::Place;
+use super::runs::Run;
 use super::time::Timestamp;
 use super::transaction::{Purpose, State};
 use crate::code::block::{BLOCK_BYTES, Block};
-use crate::device::bytes::{BLOCK, blocks_touching, split};
-use crate::device::{Crew, Device, LogicalBlock, Staged};
+use crate::device::bytes::{BLOCK, split};
+use crate::device::{Crew, Device, Staged};
 
 /// The most that is staged at once.
 const STEP_BYTES: usize = 1 << 20;
@@ -34,7 +35,12 @@ impl Seek {
 impl Filesystem {
     /// Tells how many bytes were read: fewer than asked for only at the end of the file. The rest
     /// of `buffer` may be overwritten. It is quickest if `offset` and `buffer` are whole blocks.
-    pub(crate) fn read(&self, number: u64, offset: u64, buffer: &mut [u8]) -> Result<usize> {
+    pub(crate) fn read(
+        &self,
+        number: InodeNumber,
+        offset: u64,
+        buffer: &mut [u8],
+    ) -> Result<usize> {
         let mut shared = self.shared.lock();
         let mut view = shared.state.view(&self.device);
         let left_bytes = view.regular_file(number)?.size_bytes.saturating_sub(offset);
@@ -42,9 +48,9 @@ impl Filesystem {
         if count == 0 {
             return Ok(0);
         }
-        let blocks = view.resolve(number, blocks_touching(offset..offset + count as u64))?;
+        let blocks = view.resolve(number, FileBlock::touching(offset..offset + count as u64))?;
         let whole_bytes = blocks.len() * BLOCK_BYTES;
-        let lookup = self.device.lookup(blocks.into_iter().map(|block| block.map(LogicalBlock)));
+        let lookup = self.device.lookup(blocks);
         drop(shared);
         let skipped = (offset % BLOCK) as usize;
         if skipped == 0 && whole_bytes <= buffer.len() {
@@ -58,7 +64,7 @@ impl Filesystem {
     }
 
     /// Tells how many bytes were written. If they are too few, writing the rest gives the error.
-    pub(crate) fn write(&self, number: u64, offset: u64, data: &[u8]) -> Result<usize> {
+    pub(crate) fn write(&self, number: InodeNumber, offset: u64, data: &[u8]) -> Result<usize> {
         let room_bytes = MAX_FILE_BYTES.saturating_sub(offset) as usize;
         if room_bytes == 0 && !data.is_empty() {
             return Err(Error::FileTooLarge);
@@ -88,7 +94,7 @@ impl Filesystem {
         Ok(done)
     }
 
-    pub(crate) fn write_all(&self, number: u64, offset: u64, data: &[u8]) -> Result<()> {
+    pub(crate) fn write_all(&self, number: InodeNumber, offset: u64, data: &[u8]) -> Result<()> {
         let mut done = 0;
         while done < data.len() {
             done += self.write(number, offset + done as u64, &data[done..])?;
@@ -109,7 +115,7 @@ impl Filesystem {
     /// Codes the whole blocks at once, on this thread. The write takes effect after `await_turn`.
     pub(crate) fn write_in_turn(
         &self,
-        number: u64,
+        number: InodeNumber,
         offset: u64,
         data: &[u8],
         await_turn: impl FnOnce(),
@@ -117,7 +123,7 @@ impl Filesystem {
         let [_, aligned, _] = split(offset..offset + data.len() as u64);
         let start = aligned.start;
         let (head, rest) = data.split_at((start - offset) as usize);
-        let whole = &rest[..length(&aligned) as usize];
+        let whole = &rest[..(aligned.end - start) as usize];
         let staged = (!whole.is_empty())
             .then(|| self.device.stage_by(Crew::ThisThread, whole).ok())
             .flatten();
@@ -134,7 +140,7 @@ impl Filesystem {
 
     /// Codes outside the lock a part that is all there will be of the file's last block, as most
     /// small files are. Gives `None` if `part` is not that, or if spare blocks are short.
-    fn write_last_block(&self, number: u64, at: u64, part: &[u8]) -> Option<Result<usize>> {
+    fn write_last_block(&self, number: InodeNumber, at: u64, part: &[u8]) -> Option<Result<usize>> {
         let bytes = at..at + part.len() as u64;
         let replaces_all = |state: &mut State| {
             let inode = state.view(&self.device).inode(number);
@@ -153,7 +159,7 @@ impl Filesystem {
             .filter(|outcome| !matches!(outcome, Err(Error::WornOut)))
     }
 
-    fn write_blocks(&self, number: u64, offset: u64, data: &[u8]) -> Result<usize> {
+    fn write_blocks(&self, number: InodeNumber, offset: u64, data: &[u8]) -> Result<usize> {
         let attempt = || {
             let staged = self.device.stage(data)?;
             let bytes = offset..offset + staged.len() as u64 * BLOCK;
@@ -178,16 +184,16 @@ impl Filesystem {
     }
 
     /// The first offset from `offset` on that is in data or in a hole. The end counts as a hole.
-    pub(crate) fn seek(&self, number: u64, offset: u64, target: Seek) -> Result<u64> {
+    pub(crate) fn seek(&self, number: InodeNumber, offset: u64, target: Seek) -> Result<u64> {
         self.view(|view| {
             let size_bytes = view.regular_file(number)?.size_bytes;
             let mut next = offset;
             while next < size_bytes {
-                let extent = view.extent_at(number, next / BLOCK)?;
+                let extent = view.extent_at(number, FileBlock::holding(next))?;
                 if (extent.place == Place::Hole) == (target == Seek::Hole) {
                     return Ok(next);
                 }
-                next = extent.blocks.end * BLOCK;
+                next = extent.blocks.end.offset();
             }
             (target == Seek::Hole && offset < size_bytes)
                 .then_some(size_bytes)
@@ -198,7 +204,13 @@ impl Filesystem {
 
 impl State {
     /// Writes within one block.
-    fn write_part(&mut self, device: &Device, number: u64, at: u64, part: &[u8]) -> Result<usize> {
+    fn write_part(
+        &mut self,
+        device: &Device,
+        number: InodeNumber,
+        at: u64,
+        part: &[u8],
+    ) -> Result<usize> {
         self.finish_truncation(device, number)?;
         let bytes = at..at + part.len() as u64;
         let mut block = self.block_without(device, number, &bytes)?.unwrap_or([0; BLOCK_BYTES]);
@@ -212,19 +224,19 @@ impl State {
     fn block_without(
         &mut self,
         device: &Device,
-        number: u64,
+        number: InodeNumber,
         bytes: &Range<u64>,
     ) -> Result<Option<Block>> {
         let mut view = self.view(device);
-        let (index, skipped) = (bytes.start / BLOCK, (bytes.start % BLOCK) as usize);
-        let used_end = view.regular_file(number)?.size_bytes.min((index + 1) * BLOCK);
+        let (index, skipped) = (FileBlock::holding(bytes.start), (bytes.start % BLOCK) as usize);
+        let used_end = view.regular_file(number)?.size_bytes.min(index.plus(1).offset());
         let mut block = [0; BLOCK_BYTES];
         if skipped == 0 && bytes.end >= used_end {
             return Ok((view.extent_at(number, index)?.place != Place::Hole).then_some(block));
         }
-        let Some(logical) = view.resolve(number, index..index + 1)?[0] else { return Ok(None) };
-        device.read(LogicalBlock(logical), &mut block)?;
-        block[skipped..][..length(bytes) as usize].fill(0);
+        let Some(logical) = view.resolve(number, index.span(1))?[0] else { return Ok(None) };
+        device.read(logical, &mut block)?;
+        block[skipped..][..(bytes.end - bytes.start) as usize].fill(0);
         Ok(Some(block))
     }
 
@@ -236,7 +248,7 @@ impl State {
     pub(super) fn stage_zeroed<'a>(
         &mut self,
         device: &'a Device,
-        number: u64,
+        number: InodeNumber,
         bytes: Range<u64>,
     ) -> Result<Option<Staged<'a>>> {
         let block = self.block_without(device, number, &bytes)?;
@@ -247,16 +259,16 @@ impl State {
     pub(super) fn place(
         &mut self,
         device: &Device,
-        number: u64,
+        number: InodeNumber,
         bytes: Range<u64>,
         staged: Staged<'_>,
     ) -> Result<usize> {
         self.finish_truncation(device, number)?;
-        let blocks = blocks_touching(bytes.clone());
+        let blocks = FileBlock::touching(bytes.clone());
         let (runs, end) = self.transact(device, Purpose::Alter, |transaction| {
             let mut inode = transaction.regular_file(number)?;
             let runs = transaction.map_some(number, &mut inode, blocks.clone())?;
-            let end = bytes.end.min((blocks.start + runs.iter().map(length).sum::<u64>()) * BLOCK);
+            let end = bytes.end.min(blocks.start.plus(runs.iter().map(length).sum()).offset());
             inode.size_bytes = inode.size_bytes.max(end);
             inode.mark_modified(Timestamp::now());
             transaction.put_inode(number, &inode)?;
@@ -269,5 +281,5 @@ impl State {
 }
 
 pub(super) fn install(staged: Staged<'_>, runs: Vec<Run>) {
-    staged.install(runs.into_iter().flatten().map(LogicalBlock));
+    staged.install(runs.into_iter().flat_map(each));
 }

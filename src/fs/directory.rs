@@ -10,6 +10,7 @@ use siphasher::sip::SipHasher13;
 
 use super::attributes::Attributes;
 use super::error::{Error, Result};
+use super::numbers::InodeNumber;
 use super::record::{Entry, Inode, Key, Kind, POSITIONS, Part, check_name};
 use super::transaction::Transaction;
 use super::tree::Tree;
@@ -47,15 +48,15 @@ pub(super) fn positions(device: &Device, name: &[u8]) -> RangeInclusive<u64> {
 #[derive(Clone, Copy)]
 pub(super) struct Named {
     pub(super) key: Key,
-    pub(super) inode: u64,
+    pub(super) inode: InodeNumber,
 }
 
 impl Transaction<'_> {
-    pub(super) fn directory(&mut self, number: u64) -> Result<Inode> {
+    pub(super) fn directory(&mut self, number: InodeNumber) -> Result<Inode> {
         Some(self.inode(number)?).filter(Inode::is_directory).ok_or(Error::NotDirectory)
     }
 
-    pub(super) fn find(&mut self, directory: u64, name: &[u8]) -> Result<Option<Named>> {
+    pub(super) fn find(&mut self, directory: InodeNumber, name: &[u8]) -> Result<Option<Named>> {
         check_name(name)?;
         let (first, last) = positions(self.tree.device, name).into_inner();
         let keys = Key::new(directory, Part::Entry, first)..=Key::new(directory, Part::Entry, last);
@@ -69,7 +70,7 @@ impl Transaction<'_> {
     }
 
     /// Stores an entry whose name is not in the directory.
-    pub(super) fn insert_entry(&mut self, directory: u64, entry: Entry<'_>) -> Result<()> {
+    pub(super) fn insert_entry(&mut self, directory: InodeNumber, entry: Entry<'_>) -> Result<()> {
         for position in positions(self.tree.device, entry.name) {
             let key = Key::new(directory, Part::Entry, position);
             if self.tree.get(key, |_| Ok(()))?.is_none() {
@@ -80,7 +81,11 @@ impl Transaction<'_> {
     }
 
     /// The inode that `name` leads to from `directory`; `.` and `..` included.
-    pub(super) fn follow(&mut self, directory: u64, name: &[u8]) -> Result<(u64, Inode)> {
+    pub(super) fn follow(
+        &mut self,
+        directory: InodeNumber,
+        name: &[u8],
+    ) -> Result<(InodeNumber, Inode)> {
         let parent = self.directory(directory)?.parent;
         let number = match name {
             b"." => directory,
@@ -94,7 +99,7 @@ impl Transaction<'_> {
     /// the caller keeps what it has, and meets the error when it asks for more.
     fn list(
         &mut self,
-        directory: u64,
+        directory: InodeNumber,
         after_cookie: u64,
         mut accept: impl FnMut(&mut Tree<'_>, Listed<'_>) -> bool,
     ) -> Result<()> {
@@ -121,7 +126,7 @@ impl Transaction<'_> {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Listed<'a> {
-    pub(crate) inode: u64,
+    pub(crate) inode: InodeNumber,
     pub(crate) kind: Kind,
     pub(crate) name: &'a [u8],
     /// Continues the listing after this entry. It is below 2^63.
@@ -130,7 +135,7 @@ pub(crate) struct Listed<'a> {
 
 impl Filesystem {
     /// Adds a reference to the file found.
-    pub(crate) fn lookup(&self, directory: u64, name: &[u8]) -> Result<Attributes> {
+    pub(crate) fn lookup(&self, directory: InodeNumber, name: &[u8]) -> Result<Attributes> {
         let mut shared = self.shared.lock();
         let (number, inode) = shared.state.view(&self.device).follow(directory, name)?;
         shared.references.add(number);
@@ -141,7 +146,7 @@ impl Filesystem {
     /// complete when a call offers nothing. `accept` runs under the filesystem's lock.
     pub(crate) fn list(
         &self,
-        directory: u64,
+        directory: InodeNumber,
         cookie: u64,
         mut accept: impl FnMut(Listed<'_>) -> bool,
     ) -> Result<()> {
@@ -152,7 +157,7 @@ impl Filesystem {
     /// whose inode is lost has no attributes.
     pub(crate) fn list_with_attributes(
         &self,
-        directory: u64,
+        directory: InodeNumber,
         cookie: u64,
         mut accept: impl FnMut(Listed<'_>, Option<Attributes>) -> bool,
     ) -> Result<()> {

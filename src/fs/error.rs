@@ -1,6 +1,6 @@
 //! What can go wrong, and the one place that chooses an errno for it.
 
-use crate::device;
+use crate::device::{self, LogicalBlock};
 
 pub(crate) type Result<T> = std::result::Result<T, Error>;
 
@@ -46,8 +46,8 @@ pub(crate) enum Error {
     WornOut,
     #[error("this part of the file was lost; overwrite it or delete the file")]
     LostData,
-    #[error("both copies of the metadata in block {block} are lost; run `psmcfs check --repair`")]
-    LostNode { block: u64 },
+    #[error("both copies of the metadata in block {} are lost; run `psmcfs check --repair`", block.0)]
+    LostNode { block: LogicalBlock },
     #[error("the filesystem is damaged ({0}); run `psmcfs check --repair`")]
     Inconsistent(&'static str),
     #[error("the filesystem has format version {0}; use a newer psmcfs")]

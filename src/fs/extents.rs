@@ -3,13 +3,14 @@
 //! The methods that change it keep `data_blocks` right in the inode that they are given; the
 //! caller stores that inode. Those named `_some` do what surely fits in one commit.
 
-use std::ops::{ControlFlow, Range};
+use std::ops::ControlFlow;
 
 use super::error::{Error, Result};
-use super::record::{Extent, Inode, Key, MAX_FILE_BLOCKS, Part, Place};
-use super::runs::{Run, length};
+use super::numbers::{BlockNumber, FileBlock, FileBlocks, InodeNumber, each, length};
+use super::record::{Extent, Inode, Key, Part, Place};
+use super::runs::Run;
 use super::transaction::Transaction;
-use crate::device::RUN_BLOCKS;
+use crate::device::{LogicalBlock, RUN_BLOCKS};
 
 const MAPPED_EXTENTS_PER_STEP: usize = 32;
 /// Few, so that deleting asks little of a worn medium.
@@ -19,29 +20,36 @@ pub(super) const DISCARDED_BLOCKS_PER_EXTENT: u64 = 2 * RUN_BLOCKS;
 
 impl Transaction<'_> {
     /// The whole extent that covers `block`, or the hole from `block` to the next extent.
-    pub(super) fn extent_at(&mut self, number: u64, block: u64) -> Result<Extent> {
-        let next = self.tree.scan(Key::onwards(number, Part::Extent, block), |_, key, value| {
-            Extent::decode(key, value).map(ControlFlow::Break)
-        })?;
+    pub(super) fn extent_at(&mut self, number: InodeNumber, block: FileBlock) -> Result<Extent> {
+        let next =
+            self.tree.scan(Key::onwards(number, Part::Extent, block.0), |_, key, value| {
+                Extent::decode(key, value).map(ControlFlow::Break)
+            })?;
         Ok(match next {
             Some(extent) if extent.blocks.start <= block => extent,
             next => {
-                let end = next.map_or(MAX_FILE_BLOCKS, |extent| extent.blocks.start);
+                let end = next.map_or(FileBlock::END, |extent| extent.blocks.start);
                 Extent { blocks: block..end, place: Place::Hole }
             }
         })
     }
 
     /// The logical block of each of `blocks`; `None` in a hole.
-    pub(super) fn resolve(&mut self, number: u64, blocks: Range<u64>) -> Result<Vec<Option<u64>>> {
+    pub(super) fn resolve(
+        &mut self,
+        number: InodeNumber,
+        blocks: FileBlocks,
+    ) -> Result<Vec<Option<LogicalBlock>>> {
         let mut logical = Vec::with_capacity(length(&blocks) as usize);
         let mut next = blocks.start;
         while next < blocks.end {
             let piece = self.extent_at(number, next)?.clipped(next..blocks.end);
             next = piece.blocks.end;
             match piece.run() {
-                Some(run) => logical.extend(run.map(Some)),
-                None if piece.place == Place::Hole => logical.extend(piece.blocks.map(|_| None)),
+                Some(run) => logical.extend(each(run).map(Some)),
+                None if piece.place == Place::Hole => {
+                    logical.extend(each(piece.blocks).map(|_| None))
+                }
                 None => return Err(Error::LostData),
             }
         }
@@ -51,9 +59,9 @@ impl Transaction<'_> {
     /// Gives logical blocks to the first of `blocks`, at least to one, and tells which they have.
     pub(super) fn map_some(
         &mut self,
-        number: u64,
+        number: InodeNumber,
         inode: &mut Inode,
-        blocks: Range<u64>,
+        blocks: FileBlocks,
     ) -> Result<Vec<Run>> {
         let (mut runs, mut next) = (Vec::new(), blocks.start);
         while next < blocks.end && runs.len() < MAPPED_EXTENTS_PER_STEP {
@@ -63,7 +71,7 @@ impl Transaction<'_> {
                 None => self.fill(number, inode, &extent, next..blocks.end)?,
             };
             let Some(run) = run else { break };
-            next += length(&run);
+            next = next.plus(length(&run));
             runs.push(run);
         }
         if runs.is_empty() { Err(Error::Full) } else { Ok(runs) }
@@ -73,10 +81,10 @@ impl Transaction<'_> {
     /// if the filesystem is full.
     pub(super) fn fill(
         &mut self,
-        number: u64,
+        number: InodeNumber,
         inode: &mut Inode,
         gap: &Extent,
-        blocks: Range<u64>,
+        blocks: FileBlocks,
     ) -> Result<Option<Run>> {
         let wanted = gap.clipped(blocks).blocks;
         let before = self.extent_ending_at(number, wanted.start)?;
@@ -84,7 +92,7 @@ impl Transaction<'_> {
         let Some(run) = self.tree.space.take_for_data(goal, length(&wanted)) else {
             return Ok(None);
         };
-        let blocks = wanted.start..wanted.start + length(&run);
+        let blocks = wanted.start.span(length(&run));
         self.cut(number, gap, blocks.clone())?;
         let mut extent = Extent { blocks, place: Place::Stored(run.start) };
         if let Some(before) = before.filter(|_| goal == Some(run.start)) {
@@ -92,37 +100,37 @@ impl Transaction<'_> {
             extent = Extent { blocks: before.blocks.start..extent.blocks.end, ..before };
         }
         self.put_extent(number, &extent)?;
-        inode.data_blocks = (inode.data_blocks + length(&run)).min(MAX_FILE_BLOCKS);
+        inode.data_blocks = (inode.data_blocks + length(&run)).min(FileBlock::END.0);
         Ok(Some(run))
     }
 
     /// A lost node here only costs the chance to extend that extent.
-    fn extent_ending_at(&mut self, number: u64, end: u64) -> Result<Option<Extent>> {
-        let Some(last) = end.checked_sub(1) else { return Ok(None) };
-        let key = Key::new(number, Part::Extent, last);
+    fn extent_ending_at(&mut self, number: InodeNumber, end: FileBlock) -> Result<Option<Extent>> {
+        let Some(last) = end.0.checked_sub(1).map(FileBlock) else { return Ok(None) };
+        let key = Key::of_extent(number, last);
         match self.tree.get(key, |value| Extent::decode(key, value)) {
             Err(Error::LostNode { .. }) => Ok(None),
             outcome => outcome,
         }
     }
 
-    pub(super) fn put_extent(&mut self, number: u64, extent: &Extent) -> Result<()> {
+    pub(super) fn put_extent(&mut self, number: InodeNumber, extent: &Extent) -> Result<()> {
         self.tree.put(extent.key(number), &extent.encode())
     }
 
     /// Turns the first of `blocks` into a hole and frees them. Tells the block that it got to.
     pub(super) fn unmap_some(
         &mut self,
-        number: u64,
+        number: InodeNumber,
         inode: &mut Inode,
-        blocks: Range<u64>,
-    ) -> Result<u64> {
+        blocks: FileBlocks,
+    ) -> Result<FileBlock> {
         let (mut next, mut freed_extents) = (blocks.start, 0);
         while next < blocks.end && freed_extents < FREED_EXTENTS_PER_STEP {
             let extent = self.extent_at(number, next)?;
             let mut piece = extent.clipped(next..blocks.end);
             if piece.run().is_some() {
-                piece = piece.clipped(next..next + DISCARDED_BLOCKS_PER_EXTENT);
+                piece = piece.clipped(next.span(DISCARDED_BLOCKS_PER_EXTENT));
             }
             if let Some(run) = piece.run() {
                 inode.data_blocks = inode.data_blocks.saturating_sub(length(&run));
@@ -136,7 +144,12 @@ impl Transaction<'_> {
     }
 
     /// Takes `blocks` out of `extent`, without freeing them.
-    pub(super) fn cut(&mut self, number: u64, extent: &Extent, blocks: Range<u64>) -> Result<()> {
+    pub(super) fn cut(
+        &mut self,
+        number: InodeNumber,
+        extent: &Extent,
+        blocks: FileBlocks,
+    ) -> Result<()> {
         if extent.place == Place::Hole {
             return Ok(());
         }

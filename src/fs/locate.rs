@@ -5,9 +5,9 @@ use std::path::Path;
 
 use super::Filesystem;
 use super::error::{Error, Result};
-use super::record::{Key, Kind, ROOT};
+use super::numbers::{BlockNumber, FileBlock, ROOT};
+use super::record::{Key, Kind};
 use crate::device::LogicalBlock;
-use crate::device::bytes::BLOCK;
 
 impl Filesystem {
     /// The block that holds a byte of a regular file. For any other file it is the first copy of
@@ -25,9 +25,7 @@ impl Filesystem {
             if offset >= inode.size_bytes {
                 return Err(Error::PastEnd);
             }
-            let index = offset / BLOCK;
-            view.resolve(number, index..index + 1)?[0].ok_or(Error::Hole)
+            view.resolve(number, FileBlock::holding(offset).span(1))?[0].ok_or(Error::Hole)
         })
-        .map(LogicalBlock)
     }
 }

@@ -1,27 +1,29 @@
 //! Metadata is stored twice, so that one lost block never costs more than a file's own data.
 
 use super::error::Result;
+use super::numbers::BlockNumber;
+use super::runs::Run;
 use crate::code::block::{BLOCK_BYTES, Block};
 use crate::device::{self, Device, LogicalBlock, Mirror};
 
 /// The logical blocks of the two copies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) struct Address(pub(super) [u64; 2]);
+pub(super) struct Address(pub(super) [LogicalBlock; 2]);
 
 impl Address {
-    pub(super) fn first(self) -> u64 {
+    pub(super) fn first(self) -> LogicalBlock {
         self.0[0]
     }
 
-    pub(super) fn runs(self) -> [std::ops::Range<u64>; 2] {
-        self.0.map(|block| block..block + 1)
+    pub(super) fn runs(self) -> [Run; 2] {
+        self.0.map(|block| block.span(1))
     }
 }
 
 /// What the block holds, or `None` if it is unreadable.
-pub(super) fn read_copy(device: &Device, block: u64) -> Result<Option<Block>> {
+pub(super) fn read_copy(device: &Device, block: LogicalBlock) -> Result<Option<Block>> {
     let mut bytes = [0; BLOCK_BYTES];
-    match device.read(LogicalBlock(block), &mut bytes) {
+    match device.read(block, &mut bytes) {
         Ok(()) => Ok(Some(bytes)),
         Err(device::Error::Unreadable { .. }) => Ok(None),
         Err(error) => Err(error.into()),
@@ -65,7 +67,7 @@ pub(super) fn write(device: &Device, blocks: &[(Address, &Block)], is_retry: boo
         let mut copies = Vec::with_capacity(blocks.len());
         for &(Address(address), bytes) in blocks {
             if !is_retry || read_copy(device, address[index])?.as_ref() != Some(bytes) {
-                copies.push((LogicalBlock(address[index]), bytes));
+                copies.push((address[index], bytes));
             }
         }
         device.write_metadata(&copies, mirror)?;

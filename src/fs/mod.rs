@@ -17,6 +17,7 @@ mod extents;
 mod locate;
 mod mirror;
 mod namespace;
+mod numbers;
 mod paths;
 mod reclaim;
 mod record;
@@ -42,7 +43,8 @@ pub(crate) use self::contents::Seek;
 pub(crate) use self::directory::Listed;
 pub(crate) use self::error::{Error, Result};
 pub(crate) use self::namespace::{NewFile, Rename};
-pub(crate) use self::record::{Kind, MAX_NAME_BYTES, Owner, ROOT};
+pub(crate) use self::numbers::{InodeNumber, ROOT};
+pub(crate) use self::record::{Kind, MAX_NAME_BYTES, Owner};
 pub(crate) use self::xattr::SetXattr;
 
 use self::record::{Inode, Key};
@@ -68,10 +70,10 @@ struct Shared {
 
 /// How often each inode has been handed out and not yet forgotten.
 #[derive(Default)]
-struct References(FxHashMap<u64, u64>);
+struct References(FxHashMap<InodeNumber, u64>);
 
 impl References {
-    fn add(&mut self, number: u64) {
+    fn add(&mut self, number: InodeNumber) {
         *self.0.entry(number).or_default() += 1;
     }
 }
@@ -151,7 +153,7 @@ impl Filesystem {
     }
 
     /// Gives back `count` references. A file without a name goes with its last reference.
-    pub(crate) fn forget(&self, number: u64, count: u64) {
+    pub(crate) fn forget(&self, number: InodeNumber, count: u64) {
         let mut shared = self.shared.lock();
         let Some(held) = shared.references.0.get_mut(&number) else { return };
         *held = held.saturating_sub(count);
@@ -161,7 +163,7 @@ impl Filesystem {
         }
     }
 
-    pub(crate) fn referenced_inodes(&self) -> Vec<u64> {
+    pub(crate) fn referenced_inodes(&self) -> Vec<InodeNumber> {
         self.shared.lock().references.0.keys().copied().collect()
     }
 
@@ -197,7 +199,7 @@ impl Filesystem {
 }
 
 impl Shared {
-    fn reclaim_if_unused(&mut self, device: &Device, number: u64) {
+    fn reclaim_if_unused(&mut self, device: &Device, number: InodeNumber) {
         if self.state.superblock.unfinished_inodes > 0
             && !self.references.0.contains_key(&number)
             && !device.is_read_only()

@@ -6,7 +6,8 @@ use super::Filesystem;
 use super::attributes::Attributes;
 use super::directory::Named;
 use super::error::{Error, Result};
-use super::record::{Entry, Inode, Key, Keys, Kind, MAX_VALUE_BYTES, Owner, Part, ROOT};
+use super::numbers::{InodeNumber, ROOT};
+use super::record::{Entry, Inode, Key, Keys, Kind, MAX_VALUE_BYTES, Owner, Part};
 use super::time::Timestamp;
 use super::transaction::{Purpose, Transaction};
 
@@ -45,11 +46,16 @@ impl Rename {
 }
 
 /// A directory and a name in it.
-type Location<'a> = (u64, &'a [u8]);
+type Location<'a> = (InodeNumber, &'a [u8]);
 
 impl Filesystem {
     /// Makes anything but a symbolic link, and adds a reference to it.
-    pub(crate) fn create(&self, directory: u64, name: &[u8], new: NewFile) -> Result<Attributes> {
+    pub(crate) fn create(
+        &self,
+        directory: InodeNumber,
+        name: &[u8],
+        new: NewFile,
+    ) -> Result<Attributes> {
         if new.kind == Kind::Symlink {
             return Err(Error::Invalid("a symbolic link needs a target"));
         }
@@ -59,7 +65,7 @@ impl Filesystem {
     /// Adds a reference to the new link.
     pub(crate) fn symlink(
         &self,
-        directory: u64,
+        directory: InodeNumber,
         name: &[u8],
         target: &[u8],
         owner: Owner,
@@ -73,7 +79,7 @@ impl Filesystem {
         self.add_name(|transaction| transaction.create((directory, name), new, target))
     }
 
-    pub(crate) fn read_link(&self, number: u64) -> Result<Vec<u8>> {
+    pub(crate) fn read_link(&self, number: InodeNumber) -> Result<Vec<u8>> {
         self.view(|view| {
             let inode = view.inode(number)?;
             if inode.kind != Kind::Symlink {
@@ -86,7 +92,12 @@ impl Filesystem {
     }
 
     /// Gives a file one more name, and adds a reference to it.
-    pub(crate) fn link(&self, number: u64, directory: u64, name: &[u8]) -> Result<Attributes> {
+    pub(crate) fn link(
+        &self,
+        number: InodeNumber,
+        directory: InodeNumber,
+        name: &[u8],
+    ) -> Result<Attributes> {
         self.add_name(|transaction| {
             let inode = transaction.inode(number)?;
             transaction.check_vacant((directory, name))?;
@@ -103,11 +114,11 @@ impl Filesystem {
         })
     }
 
-    pub(crate) fn unlink(&self, directory: u64, name: &[u8]) -> Result<()> {
+    pub(crate) fn unlink(&self, directory: InodeNumber, name: &[u8]) -> Result<()> {
         self.drop_name(Purpose::Free, |transaction| transaction.remove((directory, name), false))
     }
 
-    pub(crate) fn remove_directory(&self, directory: u64, name: &[u8]) -> Result<()> {
+    pub(crate) fn remove_directory(&self, directory: InodeNumber, name: &[u8]) -> Result<()> {
         self.drop_name(Purpose::Free, |transaction| transaction.remove((directory, name), true))
     }
 
@@ -131,7 +142,7 @@ impl Filesystem {
     fn drop_name(
         &self,
         purpose: Purpose,
-        change: impl Fn(&mut Transaction<'_>) -> Result<Option<u64>>,
+        change: impl Fn(&mut Transaction<'_>) -> Result<Option<InodeNumber>>,
     ) -> Result<()> {
         self.locked(|shared| {
             if let Some(number) = shared.state.transact(&self.device, purpose, &change)? {
@@ -142,14 +153,14 @@ impl Filesystem {
     }
 }
 
-pub(super) fn target_keys(number: u64) -> Keys {
+pub(super) fn target_keys(number: InodeNumber) -> Keys {
     let pieces = MAX_TARGET_BYTES.div_ceil(MAX_VALUE_BYTES) as u64;
     Key::new(number, Part::Target, 0)..=Key::new(number, Part::Target, pieces - 1)
 }
 
 impl Transaction<'_> {
     /// A directory that has been removed takes no new names.
-    fn live_directory(&mut self, number: u64) -> Result<Inode> {
+    fn live_directory(&mut self, number: InodeNumber) -> Result<Inode> {
         Some(self.directory(number)?).filter(|inode| inode.links > 0).ok_or(Error::NotFound)
     }
 
@@ -185,7 +196,7 @@ impl Transaction<'_> {
     pub(super) fn attach(
         &mut self,
         (directory, name): Location<'_>,
-        inode: u64,
+        inode: InodeNumber,
         kind: Kind,
         now: Timestamp,
     ) -> Result<()> {
@@ -193,7 +204,12 @@ impl Transaction<'_> {
         self.touch_directory(directory, i32::from(kind == Kind::Directory), now)
     }
 
-    fn touch_directory(&mut self, number: u64, new_children: i32, now: Timestamp) -> Result<()> {
+    fn touch_directory(
+        &mut self,
+        number: InodeNumber,
+        new_children: i32,
+        now: Timestamp,
+    ) -> Result<()> {
         let mut inode = self.inode(number)?;
         // Below 2 only if the count was damaged, and then it must not pass for a deleted one.
         let links = inode.links.max(2).checked_add_signed(new_children);
@@ -202,7 +218,7 @@ impl Transaction<'_> {
         self.put_inode(number, &inode)
     }
 
-    fn remove(&mut self, at: Location<'_>, is_directory: bool) -> Result<Option<u64>> {
+    fn remove(&mut self, at: Location<'_>, is_directory: bool) -> Result<Option<InodeNumber>> {
         let (named, inode) = self.existing(at)?.ok_or(Error::NotFound)?;
         let now = Timestamp::now();
         self.drop_link(named.inode, inode, is_directory, now)?;
@@ -214,7 +230,7 @@ impl Transaction<'_> {
     /// Counts one name less for an inode, which must be of the expected kind and have no entries.
     fn drop_link(
         &mut self,
-        number: u64,
+        number: InodeNumber,
         inode: Inode,
         expects_directory: bool,
         now: Timestamp,
@@ -231,7 +247,12 @@ impl Transaction<'_> {
         self.put_inode(number, &Inode { links, changed: now, ..inode })
     }
 
-    fn rename(&mut self, from: Location<'_>, to: Location<'_>, how: Rename) -> Result<Option<u64>> {
+    fn rename(
+        &mut self,
+        from: Location<'_>,
+        to: Location<'_>,
+        how: Rename,
+    ) -> Result<Option<InodeNumber>> {
         let (source, moved) = self.existing(from)?.ok_or(Error::NotFound)?;
         let existing = self.existing(to)?;
         match (existing, how) {
@@ -261,7 +282,13 @@ impl Transaction<'_> {
     }
 
     /// Does to the three inodes what moving a name between two directories does.
-    fn move_inode(&mut self, number: u64, from: u64, to: u64, now: Timestamp) -> Result<()> {
+    fn move_inode(
+        &mut self,
+        number: InodeNumber,
+        from: InodeNumber,
+        to: InodeNumber,
+        now: Timestamp,
+    ) -> Result<()> {
         let mut inode = Inode { changed: now, ..self.inode(number)? };
         if inode.is_directory() && from != to {
             self.check_outside(to, number)?;
@@ -272,7 +299,7 @@ impl Transaction<'_> {
         self.touch_directory(to, i32::from(inode.is_directory()), now)
     }
 
-    fn check_outside(&mut self, mut directory: u64, subtree: u64) -> Result<()> {
+    fn check_outside(&mut self, mut directory: InodeNumber, subtree: InodeNumber) -> Result<()> {
         let mut seen = FxHashSet::default();
         while directory != ROOT {
             if directory == subtree {

@@ -4,22 +4,23 @@ use std::fmt::Write;
 
 use rustc_hash::FxHashMap;
 
-use super::record::{Entry, ROOT};
+use super::numbers::{InodeNumber, ROOT};
+use super::record::Entry;
 
 /// More than fits in `PATH_MAX`; it ends the climb where damage has made a cycle.
 const MAX_DEPTH: usize = 2048;
 
 /// For each inode the first of its names that was added, and the directory that has it.
 #[derive(Default)]
-pub(super) struct Paths(FxHashMap<u64, (u64, Box<[u8]>)>);
+pub(super) struct Paths(FxHashMap<InodeNumber, (InodeNumber, Box<[u8]>)>);
 
 impl Paths {
-    pub(super) fn add(&mut self, directory: u64, entry: Entry<'_>) {
+    pub(super) fn add(&mut self, directory: InodeNumber, entry: Entry<'_>) {
         self.0.entry(entry.inode).or_insert_with(|| (directory, entry.name.into()));
     }
 
     /// Starts with `/`, or with `<inode N>` where no more is known.
-    pub(super) fn of(&self, mut number: u64) -> String {
+    pub(super) fn of(&self, mut number: InodeNumber) -> String {
         let mut names = Vec::new();
         while number != ROOT
             && names.len() < MAX_DEPTH

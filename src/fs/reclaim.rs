@@ -4,7 +4,8 @@
 //! inode as unfinished, which is atomic, and the rest follows in steps that anyone can resume.
 
 use super::error::Result;
-use super::record::{Key, MAX_FILE_BLOCKS, Part};
+use super::numbers::{FileBlock, InodeNumber};
+use super::record::{Key, Part};
 use super::transaction::{Purpose, State, Transaction};
 use crate::device::Device;
 
@@ -13,13 +14,13 @@ const ITEMS_PER_STEP: usize = 16;
 impl State {
     /// Frees an inode that has no name, or finishes its truncation. A failure loses only space,
     /// until the next mount or repair.
-    pub(super) fn reclaim_or_log(&mut self, device: &Device, number: u64) {
+    pub(super) fn reclaim_or_log(&mut self, device: &Device, number: InodeNumber) {
         if let Err(error) = self.reclaim(device, number) {
             log::warn!("cannot free the space of inode {number} yet: {error}");
         }
     }
 
-    pub(super) fn reclaim(&mut self, device: &Device, number: u64) -> Result<()> {
+    pub(super) fn reclaim(&mut self, device: &Device, number: InodeNumber) -> Result<()> {
         if self.view(device).tree.inode(number)?.is_some_and(|inode| inode.links == 0) {
             while !self.transact(device, Purpose::Free, |step| step.delete_some(number))? {}
             return Ok(());
@@ -28,7 +29,7 @@ impl State {
     }
 
     /// Must come before anything that lets a file grow, or old data would show again.
-    pub(super) fn finish_truncation(&mut self, device: &Device, number: u64) -> Result<()> {
+    pub(super) fn finish_truncation(&mut self, device: &Device, number: InodeNumber) -> Result<()> {
         while self.superblock.unfinished_inodes > 0
             && self.view(device).tree.inode(number)?.is_some_and(|inode| inode.truncating)
         {
@@ -40,9 +41,9 @@ impl State {
 
 impl Transaction<'_> {
     /// Tells whether the inode is gone.
-    fn delete_some(&mut self, number: u64) -> Result<bool> {
+    fn delete_some(&mut self, number: InodeNumber) -> Result<bool> {
         let mut inode = self.inode(number)?;
-        if self.unmap_some(number, &mut inode, 0..MAX_FILE_BLOCKS)? < MAX_FILE_BLOCKS {
+        if self.unmap_some(number, &mut inode, FileBlock::FIRST..FileBlock::END)? < FileBlock::END {
             return self.put_inode(number, &inode).map(|()| false);
         }
         let others = Key::new(number, Part::Xattr, 0)..=Key::new(number, Part::Entry, u64::MAX);
@@ -56,10 +57,10 @@ impl Transaction<'_> {
     }
 
     /// Removes some of the extents past the end, and notes in the inode whether more are left.
-    pub(super) fn truncate_some(&mut self, number: u64) -> Result<()> {
+    pub(super) fn truncate_some(&mut self, number: InodeNumber) -> Result<()> {
         let mut inode = self.inode(number)?;
-        let past_end = inode.size_blocks()..MAX_FILE_BLOCKS;
-        inode.truncating = self.unmap_some(number, &mut inode, past_end)? < MAX_FILE_BLOCKS;
+        let past_end = inode.end()..FileBlock::END;
+        inode.truncating = self.unmap_some(number, &mut inode, past_end)? < FileBlock::END;
         self.put_inode(number, &inode)
     }
 }

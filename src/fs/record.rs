@@ -9,20 +9,18 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::error::{Error, Result};
-use super::runs::{Run, length};
+use super::numbers::{
+    BlockNumber, FileBlock, FileBlocks, InodeNumber, MAX_FILE_BYTES, ROOT, length,
+};
+use super::runs::Run;
 use super::time::Timestamp;
-use crate::device::bytes::BLOCK;
+use crate::device::LogicalBlock;
 
-/// The inode number of the root directory.
-pub(crate) const ROOT: u64 = 1;
 pub(crate) const MAX_NAME_BYTES: usize = 255;
-pub(super) const MAX_INODE: u64 = (1 << 56) - 2;
-pub(super) const MAX_FILE_BYTES: u64 = i64::MAX as u64;
-pub(super) const MAX_FILE_BLOCKS: u64 = MAX_FILE_BYTES.div_ceil(BLOCK);
 /// The longest value. Link targets and extended attributes are cut into pieces of this size.
 pub(super) const MAX_VALUE_BYTES: usize = 1000;
 /// The two copies of the superblock and of the tree's root come first.
-pub(super) const FIXED_BLOCKS: u64 = 4;
+pub(super) const FIXED_BLOCKS: Run = LogicalBlock(0)..LogicalBlock(4);
 /// The offsets of directory entries. They serve as cookies, which leaves the lower ones for `.`
 /// and `..`.
 pub(super) const POSITIONS: Range<u64> = 1 << 62..1 << 63;
@@ -47,21 +45,25 @@ pub(super) type Keys = RangeInclusive<Key>;
 impl Key {
     pub(super) const ALL: Keys = Self(0)..=Self(u128::MAX);
 
-    pub(super) const fn new(inode: u64, part: Part, offset: u64) -> Self {
-        Self((inode as u128) << 72 | (part as u128) << 64 | offset as u128)
+    pub(super) const fn new(inode: InodeNumber, part: Part, offset: u64) -> Self {
+        Self((inode.0 as u128) << 72 | (part as u128) << 64 | offset as u128)
     }
 
-    pub(super) const fn of_inode(inode: u64) -> Self {
+    pub(super) const fn of_inode(inode: InodeNumber) -> Self {
         Self::new(inode, Part::Inode, 0)
     }
 
+    pub(super) const fn of_extent(inode: InodeNumber, last: FileBlock) -> Self {
+        Self::new(inode, Part::Extent, last.0)
+    }
+
     /// The keys of one part of a file, from `offset` on.
-    pub(super) const fn onwards(inode: u64, part: Part, offset: u64) -> Keys {
+    pub(super) const fn onwards(inode: InodeNumber, part: Part, offset: u64) -> Keys {
         Self::new(inode, part, offset)..=Self::new(inode, part, u64::MAX)
     }
 
-    pub(super) const fn inode(self) -> u64 {
-        (self.0 >> 72) as u64
+    pub(super) const fn inode(self) -> InodeNumber {
+        InodeNumber((self.0 >> 72) as u64)
     }
 
     pub(super) fn part(self) -> Option<Part> {
@@ -134,7 +136,7 @@ pub(super) struct Inode {
     pub(super) links: u32,
     pub(super) rdev: u32,
     /// The directory above a directory; 0 for other kinds.
-    pub(super) parent: u64,
+    pub(super) parent: InodeNumber,
     pub(super) size_bytes: u64,
     pub(super) data_blocks: u64,
     pub(super) accessed: Timestamp,
@@ -145,7 +147,7 @@ pub(super) struct Inode {
 
 impl Inode {
     /// An empty file with one name.
-    pub(super) fn new(kind: Kind, permissions: u16, owner: Owner, parent: u64) -> Self {
+    pub(super) fn new(kind: Kind, permissions: u16, owner: Owner, parent: InodeNumber) -> Self {
         let now = Timestamp::now();
         let is_directory = kind == Kind::Directory;
         Self {
@@ -155,7 +157,7 @@ impl Inode {
             owner,
             links: 1 + u32::from(is_directory),
             rdev: 0,
-            parent: if is_directory { parent } else { 0 },
+            parent: if is_directory { parent } else { InodeNumber::NONE },
             size_bytes: 0,
             data_blocks: 0,
             accessed: now,
@@ -174,8 +176,8 @@ impl Inode {
         self.links == 0 || self.truncating
     }
 
-    pub(super) fn size_blocks(&self) -> u64 {
-        self.size_bytes.div_ceil(BLOCK)
+    pub(super) fn end(&self) -> FileBlock {
+        FileBlock::after(self.size_bytes)
     }
 
     pub(super) fn mark_modified(&mut self, now: Timestamp) {
@@ -186,23 +188,23 @@ impl Inode {
         let times = [self.accessed, self.modified, self.changed, self.created];
         times.into_iter().all(Timestamp::is_valid)
             && self.permissions <= PERMISSION_BITS
-            && self.parent <= MAX_INODE
+            && self.parent <= InodeNumber::MAX
             && self.size_bytes <= MAX_FILE_BYTES
-            && self.data_blocks <= MAX_FILE_BLOCKS
+            && self.data_blocks <= FileBlock::END.0
     }
 }
 
 /// A name in a directory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Entry<'a> {
-    pub(super) inode: u64,
+    pub(super) inode: InodeNumber,
     pub(super) kind: Kind,
     pub(super) name: &'a [u8],
 }
 
 impl<'a> Entry<'a> {
     pub(super) fn encode(&self) -> Vec<u8> {
-        [&self.inode.to_le_bytes()[..], &[self.kind.into()], self.name].concat()
+        [&self.inode.0.to_le_bytes()[..], &[self.kind.into()], self.name].concat()
     }
 
     pub(super) fn decode(value: &'a [u8]) -> Result<Self> {
@@ -225,7 +227,7 @@ pub(super) fn check_name(name: &[u8]) -> Result<()> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Place {
     /// In the logical blocks from this one on.
-    Stored(u64),
+    Stored(LogicalBlock),
     /// Nowhere: they were destroyed, and reading them is an error.
     Lost,
     /// Nowhere: they are zeros. A hole is stored as the absence of an extent.
@@ -235,45 +237,46 @@ pub(super) enum Place {
 /// Keyed by its last block, so that a forward search finds the extent that covers a block.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Extent {
-    /// Counted from the start of the file.
-    pub(super) blocks: Range<u64>,
+    pub(super) blocks: FileBlocks,
     pub(super) place: Place,
 }
 
 impl Extent {
-    pub(super) fn key(&self, inode: u64) -> Key {
-        Key::new(inode, Part::Extent, self.blocks.end - 1)
+    pub(super) fn key(&self, inode: InodeNumber) -> Key {
+        Key::new(inode, Part::Extent, self.blocks.end.0 - 1)
     }
 
     pub(super) fn run(&self) -> Option<Run> {
         match self.place {
-            Place::Stored(first) => Some(first..first.saturating_add(length(&self.blocks))),
+            Place::Stored(first) => Some(first.span(length(&self.blocks))),
             Place::Lost | Place::Hole => None,
         }
     }
 
     /// The part that lies in `blocks`, which must overlap it.
-    pub(super) fn clipped(&self, blocks: Range<u64>) -> Self {
+    pub(super) fn clipped(&self, blocks: FileBlocks) -> Self {
         let blocks = blocks.start.max(self.blocks.start)..blocks.end.min(self.blocks.end);
         let place = match self.place {
-            Place::Stored(first) => Place::Stored(first + (blocks.start - self.blocks.start)),
+            Place::Stored(first) => {
+                Place::Stored(first.plus(length(&(self.blocks.start..blocks.start))))
+            }
             nowhere => nowhere,
         };
         Self { blocks, place }
     }
 
     pub(super) fn encode(&self) -> Vec<u8> {
-        encode(&(length(&self.blocks), self.run().map_or(0, |run| run.start)))
+        encode(&(length(&self.blocks), self.run().map_or(0, |run| run.start.0)))
     }
 
     pub(super) fn decode(key: Key, value: &[u8]) -> Result<Self> {
         let (count, first): (u64, u64) = decode(value)?;
         let end = key.offset().saturating_add(1);
-        if end > MAX_FILE_BLOCKS || !(1..=end).contains(&count) {
+        if end > FileBlock::END.0 || !(1..=end).contains(&count) {
             return Err(MALFORMED);
         }
-        let place = if first == 0 { Place::Lost } else { Place::Stored(first) };
-        Ok(Self { blocks: end - count..end, place })
+        let place = if first == 0 { Place::Lost } else { Place::Stored(LogicalBlock(first)) };
+        Ok(Self { blocks: FileBlock::range(end - count..end), place })
     }
 }
 
@@ -299,7 +302,7 @@ impl<'a> Item<'a> {
 
     /// Whether the item could be right, judged by itself, on a device of `device_blocks` blocks.
     pub(super) fn is_valid(key: Key, value: &'a [u8], device_blocks: u64) -> bool {
-        let is_inode = |number| (ROOT..=MAX_INODE).contains(&number);
+        let is_inode = |number| (ROOT..=InodeNumber::MAX).contains(&number);
         let is_sound = |item| match item {
             Self::Inode(inode) => key.offset() == 0 && inode.is_valid(),
             Self::Xattr(piece) | Self::Target(piece) => !piece.is_empty(),
@@ -308,9 +311,9 @@ impl<'a> Item<'a> {
                     && is_inode(entry.inode)
                     && check_name(entry.name).is_ok()
             }
-            Self::Extent(extent) => {
-                extent.run().is_none_or(|run| run.start >= FIXED_BLOCKS && run.end <= device_blocks)
-            }
+            Self::Extent(extent) => extent
+                .run()
+                .is_none_or(|run| run.start >= FIXED_BLOCKS.end && run.end.0 <= device_blocks),
         };
         is_inode(key.inode())
             && value.len() <= MAX_VALUE_BYTES

@@ -3,30 +3,32 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use crate::device::LogicalBlock;
+use super::numbers::{BlockNumber, length};
+use crate::device::{Content, Device, LogicalBlock};
 
 /// Neighbouring logical blocks.
-pub(super) type Run = Range<u64>;
-
-pub(super) const fn length(run: &Run) -> u64 {
-    run.end - run.start
-}
+pub(super) type Run = Range<LogicalBlock>;
 
 /// `run` in pieces of at most `blocks`.
 pub(super) fn pieces(run: Run, blocks: u64) -> impl Iterator<Item = Run> {
-    run.clone().step_by(blocks as usize).map(move |start| start..run.end.min(start + blocks))
+    let starts = (run.start.0..run.end.0).step_by(blocks as usize).map(LogicalBlock);
+    starts.map(move |start| start..run.end.min(start.plus(blocks)))
 }
 
 /// Runs never touch or overlap, and none is empty.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(super) struct RunSet {
-    starts_by_end: BTreeMap<u64, u64>,
+    starts_by_end: BTreeMap<LogicalBlock, LogicalBlock>,
     blocks: u64,
 }
 
 impl RunSet {
     pub(super) fn of(blocks: &[LogicalBlock]) -> Self {
-        blocks.iter().map(|block| block.0..block.0 + 1).collect()
+        blocks.iter().map(|block| block.span(1)).collect()
+    }
+
+    pub(super) fn holding(device: &Device, content: Content) -> Self {
+        device.runs_holding(content).map(LogicalBlock::range).collect()
     }
 
     pub(super) fn blocks(&self) -> u64 {
@@ -39,7 +41,7 @@ impl RunSet {
 
     /// The parts of `run` that are in the set, in order.
     pub(super) fn within(&self, run: Run) -> impl Iterator<Item = Run> {
-        let later = self.starts_by_end.range(run.start.saturating_add(1)..);
+        let later = self.starts_by_end.range(run.start.plus(1)..);
         later
             .map(move |(&end, &start)| start.max(run.start)..end.min(run.end))
             .take_while(|part| !part.is_empty())
@@ -62,7 +64,7 @@ impl RunSet {
             && start <= run.end
         {
             self.starts_by_end.remove(&end);
-            self.blocks -= end - start;
+            self.blocks -= length(&(start..end));
             run = run.start.min(start)..run.end.max(end);
         }
         self.blocks += length(&run);
@@ -71,10 +73,10 @@ impl RunSet {
 
     pub(super) fn remove(&mut self, run: Run) {
         while !run.is_empty()
-            && let Some((&end, &start)) = self.starts_by_end.range(run.start + 1..).next()
+            && let Some((&end, &start)) = self.starts_by_end.range(run.start.plus(1)..).next()
             && start < run.end
         {
-            self.blocks -= end.min(run.end) - start.max(run.start);
+            self.blocks -= length(&(start.max(run.start)..end.min(run.end)));
             if run.end < end {
                 self.starts_by_end.insert(end, run.end);
             } else {

@@ -4,9 +4,10 @@
 //! it. Data is allocated upwards and nodes downwards, so that nodes do not cut files into pieces.
 
 use super::error::{Error, Result};
+use super::numbers::BlockNumber;
 use super::record::FIXED_BLOCKS;
 use super::runs::{Run, RunSet};
-use crate::device::Device;
+use crate::device::{Device, LogicalBlock};
 
 enum Change {
     Taken(Run),
@@ -18,7 +19,7 @@ pub(super) struct Space {
     /// Blocks that only nodes may take, so that renaming and punching holes work when full.
     headroom_blocks: u64,
     /// Where the search for data blocks goes on.
-    cursor: u64,
+    cursor: LogicalBlock,
     /// What the open transaction has done.
     changes: Vec<Change>,
 }
@@ -26,10 +27,10 @@ pub(super) struct Space {
 impl Space {
     pub(super) fn unused_on(device: &Device) -> Self {
         let mut free = RunSet::default();
-        free.insert(FIXED_BLOCKS..device.blocks());
-        device.used_runs().into_iter().for_each(|(run, _)| free.remove(run));
+        free.insert(FIXED_BLOCKS.end..LogicalBlock(device.blocks()));
+        device.used_runs().into_iter().for_each(|(run, _)| free.remove(LogicalBlock::range(run)));
         let headroom_blocks = (device.blocks() / 16).clamp(4, 16);
-        Self { free, headroom_blocks, cursor: 0, changes: Vec::new() }
+        Self { free, headroom_blocks, cursor: FIXED_BLOCKS.end, changes: Vec::new() }
     }
 
     /// Marks blocks as in use, outside any transaction. Tells whether any of them was free.
@@ -48,23 +49,23 @@ impl Space {
     }
 
     /// Takes up to `blocks` blocks for file data, starting at `goal` if that is free.
-    pub(super) fn take_for_data(&mut self, goal: Option<u64>, blocks: u64) -> Option<Run> {
+    pub(super) fn take_for_data(&mut self, goal: Option<LogicalBlock>, blocks: u64) -> Option<Run> {
         let blocks = blocks.min(self.available_blocks());
-        let first_from = |start| self.free.within(start..u64::MAX).next();
+        let first_from = |start| self.free.within(start..LogicalBlock(u64::MAX)).next();
         let found = goal
             .and_then(|goal| first_from(goal).filter(|run| run.start == goal))
             .or_else(|| first_from(self.cursor))
-            .or_else(|| first_from(0))
+            .or_else(|| first_from(FIXED_BLOCKS.end))
             .filter(|_| blocks > 0)?;
-        let run = found.start..found.end.min(found.start + blocks);
+        let run = found.start..found.end.min(found.start.plus(blocks));
         self.cursor = run.end;
         self.take(run.clone());
         Some(run)
     }
 
-    pub(super) fn take_for_node(&mut self) -> Result<u64> {
-        let block = self.free.iter().next_back().ok_or(Error::Full)?.end - 1;
-        self.take(block..block + 1);
+    pub(super) fn take_for_node(&mut self) -> Result<LogicalBlock> {
+        let block = LogicalBlock(self.free.iter().next_back().ok_or(Error::Full)?.end.0 - 1);
+        self.take(block.span(1));
         Ok(block)
     }
 

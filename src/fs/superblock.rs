@@ -4,17 +4,18 @@ use serde::{Deserialize, Serialize};
 
 use super::error::{Error, Result};
 use super::mirror::{self, Address, Copies, Found};
-use super::record::{self, MAX_INODE, ROOT};
+use super::numbers::{InodeNumber, ROOT};
+use super::record::{self};
 use crate::code::block::{BLOCK_BYTES, Block};
-use crate::device::Device;
+use crate::device::{Device, LogicalBlock};
 
-pub(super) const ADDRESS: Address = Address([0, 1]);
+pub(super) const ADDRESS: Address = Address([LogicalBlock(0), LogicalBlock(1)]);
 const MAGIC: [u8; 4] = *b"PSFS";
 const VERSION: u32 = 1;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Superblock {
-    pub(super) next_inode: u64,
+    pub(super) next_inode: InodeNumber,
     pub(super) inodes: u64,
     /// Inodes that have no name or are being truncated. A count needs no space, as a list would,
     /// so deleting works on a full filesystem.
@@ -24,8 +25,12 @@ pub(super) struct Superblock {
 }
 
 impl Superblock {
-    pub(super) const EMPTY: Self =
-        Self { next_inode: ROOT + 1, inodes: 0, unfinished_inodes: 0, has_unwritten_blocks: false };
+    pub(super) const EMPTY: Self = Self {
+        next_inode: ROOT.next(),
+        inodes: 0,
+        unfinished_inodes: 0,
+        has_unwritten_blocks: false,
+    };
     /// What must be assumed when both copies are gone.
     pub(super) const LOST: Self = Self { has_unwritten_blocks: true, ..Self::EMPTY };
 
@@ -41,8 +46,9 @@ impl Superblock {
         match record::decode_prefix(&block).ok()? {
             ((MAGIC, VERSION), fields) => {
                 let (superblock, _) = record::decode_prefix::<Self>(fields).ok()?;
-                let is_valid = (ROOT + 1..=MAX_INODE + 1).contains(&superblock.next_inode)
-                    && superblock.inodes.max(superblock.unfinished_inodes) <= MAX_INODE;
+                let is_valid = (ROOT.next()..=InodeNumber::MAX.next())
+                    .contains(&superblock.next_inode)
+                    && superblock.inodes.max(superblock.unfinished_inodes) <= InodeNumber::MAX.0;
                 is_valid.then_some(Ok(superblock))
             }
             ((MAGIC, newer), _) if newer > VERSION => Some(Err(newer)),

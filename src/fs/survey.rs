@@ -5,6 +5,7 @@
 
 use super::error::Result;
 use super::mirror::Copies;
+use super::numbers::InodeNumber;
 use super::record::Item;
 use super::runs::RunSet;
 use super::space::Space;
@@ -15,7 +16,7 @@ use crate::device::Device;
 
 /// The state of the filesystem on `device`, and its unfinished inodes. With `distrust`, the totals
 /// are counted whatever the superblock says.
-pub(super) fn load(device: &Device, distrust: bool) -> Result<(State, Vec<u64>)> {
+pub(super) fn load(device: &Device, distrust: bool) -> Result<(State, Vec<InodeNumber>)> {
     let found = Superblock::read(device)?;
     let stored = found.as_ref().map_or(Superblock::LOST, |found| found.value);
     let mut state = State::new(device, stored);
@@ -35,7 +36,7 @@ pub(super) fn load(device: &Device, distrust: bool) -> Result<(State, Vec<u64>)>
 struct Survey<'a> {
     space: &'a mut Space,
     totals: Superblock,
-    unfinished: Vec<u64>,
+    unfinished: Vec<InodeNumber>,
 }
 
 impl Survey<'_> {
@@ -76,7 +77,7 @@ impl Survey<'_> {
                 }
                 Item::Xattr(_) | Item::Target(_) => {}
             }
-            self.totals.next_inode = self.totals.next_inode.max(highest_inode + 1);
+            self.totals.next_inode = self.totals.next_inode.max(highest_inode.next());
         }
         Ok(())
     }

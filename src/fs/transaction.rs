@@ -6,12 +6,13 @@
 
 use super::error::{Error, Result};
 use super::mirror;
-use super::record::{self, Inode, Key, Kind, MAX_INODE};
-use super::runs::{Run, length};
+use super::numbers::{InodeNumber, length};
+use super::record::{self, Inode, Key, Kind};
+use super::runs::Run;
 use super::space::Space;
 use super::superblock::{self, Superblock};
 use super::tree::{Cache, Tree};
-use crate::device::{Device, LogicalBlock, RUN_BLOCKS};
+use crate::device::{Device, RUN_BLOCKS};
 
 /// Spare blocks that growth leaves alone, so that deleting outlives it on a worn medium.
 const DELETION_MARGIN_BLOCKS: u64 = 32;
@@ -143,19 +144,19 @@ impl Transaction<'_> {
             return Err(Error::WornOut);
         }
         // Discarding fails only when read-only or out of range, and both have been ruled out.
-        Ok(discarded().try_for_each(|run| device.discard(LogicalBlock(run.start), length(&run)))?)
+        Ok(discarded().try_for_each(|run| device.discard(run.start, length(&run)))?)
     }
 
-    pub(super) fn inode(&mut self, number: u64) -> Result<Inode> {
+    pub(super) fn inode(&mut self, number: InodeNumber) -> Result<Inode> {
         self.tree.inode(number)?.ok_or(Error::NotFound)
     }
 
     /// The inode that a directory entry names, whose absence would be damage.
-    pub(super) fn named_inode(&mut self, number: u64) -> Result<Inode> {
+    pub(super) fn named_inode(&mut self, number: InodeNumber) -> Result<Inode> {
         self.tree.inode(number)?.ok_or(Error::Inconsistent("a name leads to no file"))
     }
 
-    pub(super) fn regular_file(&mut self, number: u64) -> Result<Inode> {
+    pub(super) fn regular_file(&mut self, number: InodeNumber) -> Result<Inode> {
         let inode = self.inode(number)?;
         match inode.kind {
             Kind::File => Ok(inode),
@@ -164,25 +165,25 @@ impl Transaction<'_> {
         }
     }
 
-    pub(super) fn add_inode(&mut self, inode: &Inode) -> Result<u64> {
+    pub(super) fn add_inode(&mut self, inode: &Inode) -> Result<InodeNumber> {
         let number = self.superblock.next_inode;
-        if number > MAX_INODE {
+        if number > InodeNumber::MAX {
             return Err(Error::Full);
         }
         if self.replace_inode(number, Some(inode))?.is_some() {
             return Err(Error::Inconsistent("the next inode number is in use"));
         }
-        self.superblock.next_inode += 1;
+        self.superblock.next_inode = number.next();
         Ok(number)
     }
 
-    pub(super) fn put_inode(&mut self, number: u64, inode: &Inode) -> Result<()> {
+    pub(super) fn put_inode(&mut self, number: InodeNumber, inode: &Inode) -> Result<()> {
         self.replace_inode(number, Some(inode)).map(drop)
     }
 
     pub(super) fn update_inode(
         &mut self,
-        number: u64,
+        number: InodeNumber,
         update: impl FnOnce(&mut Inode),
     ) -> Result<Inode> {
         let mut inode = self.inode(number)?;
@@ -193,7 +194,7 @@ impl Transaction<'_> {
     /// Stores or removes an inode, keeps the superblock's totals right, and gives the old inode.
     pub(super) fn replace_inode(
         &mut self,
-        number: u64,
+        number: InodeNumber,
         new: Option<&Inode>,
     ) -> Result<Option<Inode>> {
         let old = self.tree.inode(number)?;
@@ -212,7 +213,11 @@ impl Transaction<'_> {
 }
 
 impl Tree<'_> {
-    pub(super) fn inode(&mut self, number: u64) -> Result<Option<Inode>> {
-        if number > MAX_INODE { Ok(None) } else { self.get(Key::of_inode(number), record::decode) }
+    pub(super) fn inode(&mut self, number: InodeNumber) -> Result<Option<Inode>> {
+        if number > InodeNumber::MAX {
+            Ok(None)
+        } else {
+            self.get(Key::of_inode(number), record::decode)
+        }
     }
 }

@@ -8,6 +8,7 @@ use std::ops::ControlFlow;
 use super::Filesystem;
 use super::directory::hash;
 use super::error::{Error, Result};
+use super::numbers::InodeNumber;
 use super::record::{self, Key, Keys, MAX_NAME_BYTES, Part};
 use super::time::Timestamp;
 use super::transaction::{Purpose, Transaction};
@@ -42,7 +43,7 @@ pub(super) fn pieces_around(key: Key) -> Keys {
     Key(key.0 & !PIECE_MASK)..=Key(key.0 | PIECE_MASK)
 }
 
-pub(super) fn keys_of(device: &Device, number: u64, name: &[u8]) -> Result<Keys> {
+pub(super) fn keys_of(device: &Device, number: InodeNumber, name: &[u8]) -> Result<Keys> {
     if name.is_empty() || name.len() > MAX_NAME_BYTES || name.contains(&0) {
         return Err(Error::XattrName);
     }
@@ -68,7 +69,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<(&[u8], &[u8])> {
 }
 
 impl Transaction<'_> {
-    fn xattr(&mut self, number: u64, name: &[u8]) -> Result<Option<Vec<u8>>> {
+    fn xattr(&mut self, number: InodeNumber, name: &[u8]) -> Result<Option<Vec<u8>>> {
         self.inode(number)?;
         let bytes = self.tree.pieces(keys_of(self.tree.device, number, name)?)?;
         if bytes.is_empty() {
@@ -78,18 +79,18 @@ impl Transaction<'_> {
         Ok((stored_name == name).then(|| value.to_vec()))
     }
 
-    fn mark_changed(&mut self, number: u64) -> Result<()> {
+    fn mark_changed(&mut self, number: InodeNumber) -> Result<()> {
         self.update_inode(number, |inode| inode.changed = Timestamp::now()).map(drop)
     }
 }
 
 impl Filesystem {
-    pub(crate) fn xattr(&self, number: u64, name: &[u8]) -> Result<Vec<u8>> {
+    pub(crate) fn xattr(&self, number: InodeNumber, name: &[u8]) -> Result<Vec<u8>> {
         self.view(|view| view.xattr(number, name)?.ok_or(Error::NoXattr))
     }
 
     /// The names, each followed by a zero byte, as `listxattr(2)` gives them.
-    pub(crate) fn xattr_names(&self, number: u64) -> Result<Vec<u8>> {
+    pub(crate) fn xattr_names(&self, number: InodeNumber) -> Result<Vec<u8>> {
         self.view(|view| {
             view.inode(number)?;
             let mut names = Vec::new();
@@ -108,7 +109,7 @@ impl Filesystem {
 
     pub(crate) fn set_xattr(
         &self,
-        number: u64,
+        number: InodeNumber,
         name: &[u8],
         value: &[u8],
         how: SetXattr,
@@ -135,7 +136,7 @@ impl Filesystem {
         })
     }
 
-    pub(crate) fn remove_xattr(&self, number: u64, name: &[u8]) -> Result<()> {
+    pub(crate) fn remove_xattr(&self, number: InodeNumber, name: &[u8]) -> Result<()> {
         let keys = keys_of(&self.device, number, name)?;
         self.transact(Purpose::Free, |transaction| {
             transaction.xattr(number, name)?.ok_or(Error::NoXattr)?;

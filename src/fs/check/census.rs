@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use crate::device::{Content, Device};
 use crate::fs::error::Result;
 use crate::fs::mirror::{Address, Copies, Found};
+use crate::fs::numbers::InodeNumber;
 use crate::fs::record::{self, Entry, Extent, Inode, Key, Keys, Part};
 use crate::fs::runs::{Run, RunSet};
 use crate::fs::superblock::Superblock;
@@ -31,7 +32,7 @@ pub(super) struct Census<'a> {
 impl<'a> Census<'a> {
     /// `failed_reads` may be older than the last changes, as long as those wrote no data.
     pub(super) fn take(device: &'a Device, failed_reads: &RunSet) -> Result<Self> {
-        let blocks_with = |content| device.runs_holding(content).collect::<RunSet>();
+        let blocks_with = |content| RunSet::holding(device, content);
         let (data, mut unreadable) = (blocks_with(Content::Data), blocks_with(Content::Lost));
         unreadable.extend(failed_reads.iter().flat_map(|run| data.within(run)));
         let mut census = Self {
@@ -92,8 +93,8 @@ impl<'a> Census<'a> {
     }
 
     /// By inode number.
-    pub(super) fn files(&self) -> BTreeMap<u64, File<'_>> {
-        let mut files = BTreeMap::<u64, File<'_>>::new();
+    pub(super) fn files(&self) -> BTreeMap<InodeNumber, File<'_>> {
+        let mut files = BTreeMap::<InodeNumber, File<'_>>::new();
         for (key, value) in self.leaves.values().flat_map(Node::items) {
             let file = files.entry(key.inode()).or_default();
             match key.part() {

@@ -5,14 +5,12 @@ use std::collections::BTreeMap;
 use super::census::File;
 use super::fault::{Fault, Remedy, Stage};
 use crate::device::Device;
-use crate::device::bytes::BLOCK;
 use crate::fs::namespace::target_keys;
-use crate::fs::record::{
-    Extent, Inode, Key, Kind, MAX_FILE_BYTES, MAX_VALUE_BYTES, Part, Place, ROOT,
-};
+use crate::fs::numbers::{FileBlock, InodeNumber, MAX_FILE_BYTES, ROOT};
+use crate::fs::record::{Extent, Inode, Key, Kind, MAX_VALUE_BYTES, Part, Place};
 use crate::fs::xattr;
 
-pub(super) fn faults(device: &Device, files: &BTreeMap<u64, File<'_>>) -> Vec<Fault> {
+pub(super) fn faults(device: &Device, files: &BTreeMap<InodeNumber, File<'_>>) -> Vec<Fault> {
     let mut faults = Vec::new();
     let no_root = File::default();
     let root = (!files.contains_key(&ROOT)).then_some((&ROOT, &no_root));
@@ -34,11 +32,11 @@ pub(super) fn faults(device: &Device, files: &BTreeMap<u64, File<'_>>) -> Vec<Fa
 }
 
 /// Tells the kind of a file from what is left of it.
-fn revival(inode: u64, file: &File<'_>) -> Option<Remedy> {
+fn revival(inode: InodeNumber, file: &File<'_>) -> Option<Remedy> {
     let (kind, size_bytes) = if inode == ROOT || file.entries().next().is_some() {
         (Kind::Directory, 0)
     } else if let Some(last) = file.extents().next_back() {
-        (Kind::File, (last.blocks.end * BLOCK).min(MAX_FILE_BYTES))
+        (Kind::File, last.blocks.end.offset().min(MAX_FILE_BYTES))
     } else {
         // Only a short last piece proves that no more followed.
         let length = target(inode, file).map(|bytes| bytes.len());
@@ -53,14 +51,14 @@ fn joined(first: Key, pieces: &[(Key, &[u8])]) -> Option<Vec<u8>> {
     is_gapless.then(|| pieces.iter().flat_map(|(_, piece)| *piece).copied().collect())
 }
 
-fn target(number: u64, file: &File<'_>) -> Option<Vec<u8>> {
+fn target(number: InodeNumber, file: &File<'_>) -> Option<Vec<u8>> {
     let (keys, pieces) = (target_keys(number), file.part(Part::Target));
     joined(*keys.start(), pieces).filter(|_| pieces.last().is_some_and(|it| keys.contains(&it.0)))
 }
 
 fn examine(
     device: &Device,
-    number: u64,
+    number: InodeNumber,
     inode: &Inode,
     file: &File<'_>,
     report: &mut impl FnMut(&str, Remedy),
@@ -88,7 +86,7 @@ fn examine(
             report("a piece of an extended attribute is useless", Remedy::RemoveItem(key));
         }
     }
-    let mut covered_end = 0;
+    let mut covered_end = FileBlock::FIRST;
     for extent in file.extents().filter(|_| inode.kind == Kind::File) {
         if extent.blocks.start < covered_end {
             let rest = Extent { blocks: covered_end..extent.blocks.end, place: Place::Lost };

@@ -8,9 +8,9 @@ use super::census::File;
 use super::fault::{Fault, Remedy, Stage};
 use crate::device::Device;
 use crate::fs::directory::positions;
+use crate::fs::numbers::{FileBlock, InodeNumber, ROOT, length};
 use crate::fs::paths::printable;
-use crate::fs::record::{Entry, Inode, Key, MAX_FILE_BLOCKS, ROOT};
-use crate::fs::runs::length;
+use crate::fs::record::{Entry, Inode, Key};
 
 /// What the sound entries say of one inode.
 #[derive(Clone, Copy, Default)]
@@ -21,7 +21,7 @@ struct Names {
     subdirectories: u32,
 }
 
-pub(super) fn faults(device: &Device, files: &BTreeMap<u64, File<'_>>) -> Vec<Fault> {
+pub(super) fn faults(device: &Device, files: &BTreeMap<InodeNumber, File<'_>>) -> Vec<Fault> {
     let mut faults = Vec::new();
     let names = count_names(device, files, &mut faults);
     faults.extend(cycles(files, &names));
@@ -35,11 +35,11 @@ pub(super) fn faults(device: &Device, files: &BTreeMap<u64, File<'_>>) -> Vec<Fa
             continue;
         }
         let stored = file.extents().filter_map(|extent| extent.run());
-        let data_blocks = stored.fold(0, |sum, run| MAX_FILE_BLOCKS.min(sum + length(&run)));
+        let data_blocks = stored.fold(0, |sum, run| FileBlock::END.0.min(sum + length(&run)));
         let (links, parent) = match inode.is_directory() {
             _ if is_nameless => (0, inode.parent),
             true => (names.subdirectories.saturating_add(2), names.entry.map_or(ROOT, Key::inode)),
-            false => (names.count, 0),
+            false => (names.count, InodeNumber::NONE),
         };
         let right = Inode { links, parent, data_blocks, ..inode };
         if inode != right {
@@ -53,10 +53,10 @@ pub(super) fn faults(device: &Device, files: &BTreeMap<u64, File<'_>>) -> Vec<Fa
 
 fn count_names(
     device: &Device,
-    files: &BTreeMap<u64, File<'_>>,
+    files: &BTreeMap<InodeNumber, File<'_>>,
     faults: &mut Vec<Fault>,
-) -> FxHashMap<u64, Names> {
-    let mut names = FxHashMap::<u64, Names>::default();
+) -> FxHashMap<InodeNumber, Names> {
+    let mut names = FxHashMap::<InodeNumber, Names>::default();
     for (&directory, file) in files {
         let mut seen = FxHashSet::default();
         for (key, entry) in file.entries() {
@@ -92,7 +92,10 @@ fn count_names(
 }
 
 /// Every directory has at most one parent by now, so climbing from each finds every cycle once.
-fn cycles(files: &BTreeMap<u64, File<'_>>, names: &FxHashMap<u64, Names>) -> Vec<Fault> {
+fn cycles(
+    files: &BTreeMap<InodeNumber, File<'_>>,
+    names: &FxHashMap<InodeNumber, Names>,
+) -> Vec<Fault> {
     let (mut faults, mut climbed_from) = (Vec::new(), FxHashMap::default());
     for (&start, _) in files.iter().filter(|(_, file)| file.entries().next().is_some()) {
         let mut number = start;

@@ -12,7 +12,8 @@ use super::census::{Census, File};
 use crate::device::Device;
 use crate::fs::error::Result;
 use crate::fs::mirror::Address;
-use crate::fs::record::{Extent, Key, Keys, Kind, MAX_FILE_BLOCKS, Part, Place};
+use crate::fs::numbers::{BlockNumber, FileBlock, InodeNumber};
+use crate::fs::record::{Extent, Key, Keys, Kind, Place};
 use crate::fs::transaction::{Purpose, State};
 use crate::fs::tree::{Link, MAX_CHILDREN, Node, pointer};
 
@@ -20,9 +21,9 @@ use crate::fs::tree::{Link, MAX_CHILDREN, Node, pointer};
 /// can have any: of those in between nothing is left.
 pub(super) fn lost_extents(
     census: &Census<'_>,
-    files: &BTreeMap<u64, File<'_>>,
-) -> Vec<(Keys, Vec<(u64, Extent)>)> {
-    let mut marked_until = BTreeMap::<u64, u64>::new();
+    files: &BTreeMap<InodeNumber, File<'_>>,
+) -> Vec<(Keys, Vec<(InodeNumber, Extent)>)> {
+    let mut marked_until = BTreeMap::<InodeNumber, FileBlock>::new();
     let with_extents = |gap: Keys| {
         let mut numbers = vec![gap.start().inode(), gap.end().inode()];
         numbers.dedup();
@@ -38,25 +39,31 @@ pub(super) fn lost_extents(
     census.gaps().into_iter().map(with_extents).collect()
 }
 
-fn lost_extent(number: u64, file: &File<'_>, gap: &Keys, marked_until: u64) -> Option<Extent> {
+fn lost_extent(
+    number: InodeNumber,
+    file: &File<'_>,
+    gap: &Keys,
+    marked_until: FileBlock,
+) -> Option<Extent> {
     let is_file =
         file.inode.map_or_else(|| file.extents().next().is_some(), |it| it.kind == Kind::File);
-    let lowest = Key::new(number, Part::Extent, 0).max(*gap.start());
-    let highest = Key::new(number, Part::Extent, MAX_FILE_BLOCKS - 1).min(*gap.end());
+    let lowest = Key::of_extent(number, FileBlock::FIRST).max(*gap.start());
+    let highest = Key::of_extent(number, FileBlock(FileBlock::END.0 - 1)).min(*gap.end());
     if !is_file || lowest > highest {
         return None;
     }
     // The missing extents ended between these keys, but may have started earlier.
     let before = file.extents().rfind(|extent| extent.key(number) < lowest);
     let after = file.extents().find(|extent| extent.key(number) > highest);
-    let start = before.map_or(0, |extent| extent.blocks.end).max(marked_until);
-    let size_blocks = file.inode.map(|inode| inode.size_blocks());
+    let start = before.map_or(FileBlock::FIRST, |extent| extent.blocks.end).max(marked_until);
+    let file_end = file.inode.map(|inode| inode.end());
+    let [lowest, highest] = [lowest, highest].map(|key| FileBlock(key.offset()));
     let limit = match after {
         Some(extent) => extent.blocks.start,
-        None => size_blocks.unwrap_or(0).max(lowest.offset() + 1),
+        None => file_end.unwrap_or_default().max(lowest.plus(1)),
     };
-    let end = limit.min(highest.offset() + 1);
-    let could_hold_data = end > lowest.offset() && start < end.min(size_blocks.unwrap_or(end));
+    let end = limit.min(highest.plus(1));
+    let could_hold_data = end > lowest && start < end.min(file_end.unwrap_or(end));
     could_hold_data.then_some(Extent { blocks: start..end, place: Place::Lost })
 }
 

@@ -1,17 +1,20 @@
 //! Applying remedies. Each is a transaction, so a repair that is cut short can simply be run again.
 
-use std::ops::Range;
-
 use super::census::Census;
-use super::fault::{Diagnosis, Remedy};
-use super::{Findings, rebuild};
+use super::diagnosis::Diagnosis;
+use super::fault::Remedy;
+use super::findings::Findings;
+use super::rebuild;
 use crate::device::bytes::BLOCK;
 use crate::device::{Device, LogicalBlock};
 use crate::fs::error::{Error, Result};
 use crate::fs::extents::DISCARDED_BLOCKS_PER_EXTENT;
-use crate::fs::record::{Extent, Inode, Kind, MAX_FILE_BLOCKS, MAX_FILE_BYTES};
-use crate::fs::record::{Owner, Place, ROOT};
-use crate::fs::runs::{Run, RunSet, length, pieces};
+use crate::fs::numbers::{
+    BlockNumber, FileBlock, FileBlocks, InodeNumber, MAX_FILE_BYTES, ROOT, length,
+};
+use crate::fs::record::{Extent, Inode, Kind};
+use crate::fs::record::{Owner, Place};
+use crate::fs::runs::{Run, RunSet, pieces};
 use crate::fs::survey;
 use crate::fs::time::Timestamp;
 use crate::fs::transaction::{Purpose, State, Transaction};
@@ -53,7 +56,7 @@ struct Round<'a> {
     census: &'a Census<'a>,
     state: State,
     is_rebuilt: bool,
-    salvage_file: Option<u64>,
+    salvage_file: Option<InodeNumber>,
 }
 
 impl Round<'_> {
@@ -114,17 +117,17 @@ fn private(kind: Kind) -> Inode {
 }
 
 impl Transaction<'_> {
-    fn revive(&mut self, number: u64, kind: Kind, mut size_bytes: u64) -> Result<()> {
-        let end = size_bytes.div_ceil(BLOCK);
-        if kind == Kind::File && end < MAX_FILE_BLOCKS {
+    fn revive(&mut self, number: InodeNumber, kind: Kind, mut size_bytes: u64) -> Result<()> {
+        let end = FileBlock::after(size_bytes);
+        if kind == Kind::File && end < FileBlock::END {
             // Its true end is unknown, so whoever reads that far must get an error.
-            self.put_extent(number, &Extent { blocks: end..end + 1, place: Place::Lost })?;
+            self.put_extent(number, &Extent { blocks: end.span(1), place: Place::Lost })?;
             size_bytes = (size_bytes + BLOCK).min(MAX_FILE_BYTES);
         }
         self.put_inode(number, &Inode { size_bytes, ..private(kind) })
     }
 
-    fn lose(&mut self, number: u64, blocks: Range<u64>, free: bool) -> Result<()> {
+    fn lose(&mut self, number: InodeNumber, blocks: FileBlocks, free: bool) -> Result<()> {
         let extent = self.extent_at(number, blocks.start)?;
         if let Some(run) = extent.clipped(blocks.clone()).run().filter(|_| free) {
             self.tree.space.release(run)?;
@@ -137,7 +140,7 @@ impl Transaction<'_> {
     }
 
     /// Makes the directory if need be. A file that has its name keeps it.
-    fn lost_and_found(&mut self) -> Result<u64> {
+    fn lost_and_found(&mut self) -> Result<InodeNumber> {
         for name in variants("lost+found".into()) {
             match self.find(ROOT, name.as_bytes())? {
                 Some(found) if self.named_inode(found.inode)?.is_directory() => {
@@ -155,7 +158,12 @@ impl Transaction<'_> {
         Err(Error::Full)
     }
 
-    fn name_in_lost_and_found(&mut self, number: u64, kind: Kind, name: String) -> Result<u64> {
+    fn name_in_lost_and_found(
+        &mut self,
+        number: InodeNumber,
+        kind: Kind,
+        name: String,
+    ) -> Result<InodeNumber> {
         let directory = self.lost_and_found()?;
         for name in variants(name) {
             if self.find(directory, name.as_bytes())?.is_none() {
@@ -166,7 +174,7 @@ impl Transaction<'_> {
         Err(Error::Full)
     }
 
-    fn adopt(&mut self, number: u64, kind: Kind) -> Result<()> {
+    fn adopt(&mut self, number: InodeNumber, kind: Kind) -> Result<()> {
         let directory = self.name_in_lost_and_found(number, kind, format!("#{number}"))?;
         let adopted = self.update_inode(number, |inode| match kind {
             Kind::Directory => (inode.parent, inode.links) = (directory, inode.links.max(2)),
@@ -176,7 +184,7 @@ impl Transaction<'_> {
     }
 
     /// Appends `run` to `file`, or to a new one, and tells which it was.
-    fn salvage(&mut self, file: Option<u64>, run: Run) -> Result<u64> {
+    fn salvage(&mut self, file: Option<InodeNumber>, run: Run) -> Result<InodeNumber> {
         let number = match file {
             Some(number) => number,
             None => {
@@ -189,7 +197,7 @@ impl Transaction<'_> {
             inode.data_blocks += length(&run);
             inode.size_bytes = inode.data_blocks * BLOCK;
         })?;
-        let blocks = inode.data_blocks - length(&run)..inode.data_blocks;
+        let blocks = FileBlock::range(inode.data_blocks - length(&run)..inode.data_blocks);
         self.put_extent(number, &Extent { blocks, place: Place::Stored(run.start) })?;
         Ok(number)
     }

@@ -7,6 +7,7 @@ use crate::base::seeded::Generator;
 use crate::device::bytes::BLOCK;
 use crate::device::{Content, Device, LogicalBlock};
 use crate::fs::mirror::{self, Address};
+use crate::fs::numbers::InodeNumber;
 use crate::fs::record::{Key, Part};
 use crate::fs::tree::Node;
 use crate::fs::{Allocation, Error, Filesystem, Kind, ROOT, Rename, Seek, superblock};
@@ -15,7 +16,7 @@ use crate::testing::generator;
 #[test]
 fn an_unreadable_block_fails_alone_and_heals() {
     let (_image, fs) = Image::format(MIB);
-    type Cure = fn(&Filesystem, u64) -> bool;
+    type Cure = fn(&Filesystem, InodeNumber) -> bool;
     let cures: [(u64, Cure); 6] = [
         (1, |fs, file| fs.write(file, BLOCK, &[2; 4096]).is_ok()),
         (2, |fs, file| fs.write(file, 2 * BLOCK, &[2; 100]).is_ok()),
@@ -64,7 +65,7 @@ fn an_operation_that_meets_a_lost_node_changes_nothing() {
     let moved = fs.make(source, "moved", Kind::Directory).unwrap();
     make_striped(&fs, "padding", 150);
     let last = fs.make(ROOT, "last", Kind::File).unwrap();
-    fs.destroy(fs.leaf_blocks(Key::of_inode(last + 1)));
+    fs.destroy(fs.leaf_blocks(Key::of_inode(last.next())));
     let before = (fs.usage(), fs.attributes(source).unwrap(), fs.attributes(moved).unwrap());
     assert_eq!(errno(fs.make(source, "new", Kind::Directory)), libc::EIO);
     assert_eq!(errno(fs.unlink(ROOT, b"last")), libc::EIO);
@@ -89,7 +90,7 @@ fn a_newer_format_is_refused() {
     let (image, fs) = Image::format(MIB);
     fs.unmount();
     let device = image.device();
-    let mut block = mirror::read_copy(&device, 0).unwrap().unwrap();
+    let mut block = mirror::read_copy(&device, LogicalBlock(0)).unwrap().unwrap();
     block[4] = 2;
     mirror::write(&device, &[(superblock::ADDRESS, &block)], false).unwrap();
     assert!(matches!(repair(&device), Err(Error::NewerVersion(2))));
@@ -106,9 +107,9 @@ fn populated(generator: Generator) -> (Image, Snapshot, Generator) {
     (image, snapshot, harness.generator)
 }
 
-fn pick_block(device: &Device, content: Content, generator: &mut Generator) -> u64 {
+fn pick_block(device: &Device, content: Content, generator: &mut Generator) -> LogicalBlock {
     let blocks: Vec<u64> = device.runs_holding(content).flatten().collect();
-    blocks[generator.below(blocks.len() as u64) as usize]
+    LogicalBlock(blocks[generator.below(blocks.len() as u64) as usize])
 }
 
 /// A random node or the superblock, if it is still sound.
@@ -116,7 +117,7 @@ fn pick_metadata(device: &Device, generator: &mut Generator) -> Option<(Address,
     let block = pick_block(device, Content::Metadata, generator);
     let bytes = mirror::read_copy(device, block).unwrap()?;
     let node = || Node::parse(bytes, device.blocks()).map(|node| node.address());
-    Some((if block < 2 { superblock::ADDRESS } else { node()? }, bytes))
+    Some((if block.0 < 2 { superblock::ADDRESS } else { node()? }, bytes))
 }
 
 /// Tells how many of the files are whole. Every block of the others is right or gives an error.
@@ -139,7 +140,7 @@ fn lost_blocks_give_right_data_or_errors_and_repair_keeps_what_is_readable() {
         for _ in 0..=generator.below(4) {
             blocks.extend(pick_metadata(&device, &mut generator).unwrap().0.0);
         }
-        blocks.iter().for_each(|&it| crate::device::testing::destroy(&device, LogicalBlock(it)));
+        blocks.iter().for_each(|&it| crate::device::testing::destroy(&device, it));
         let fs = Filesystem::open(device).unwrap();
         let whole_before = count_whole_files(&fs, &expected);
         fs.unmount();
@@ -164,9 +165,11 @@ fn exercise(fs: &Filesystem, expected: &Snapshot) -> usize {
             fs.list_with_attributes(number, 0, |_, _| true).is_ok(),
             fs.write(number, 4000, &[1; 5000]).is_ok(),
             fs.resize(number, 100).is_ok(),
-            match number % 3 {
+            match number.0 % 3 {
                 0 => fs.unlink(parent, name).is_ok() || fs.remove_directory(parent, name).is_ok(),
-                1 => fs.rename((parent, name), (number / 2, b"new"), Rename::Replace).is_ok(),
+                1 => fs
+                    .rename((parent, name), (InodeNumber(number.0 / 2), b"new"), Rename::Replace)
+                    .is_ok(),
                 _ => fs.make(number, "new", Kind::Directory).is_ok(),
             },
         ]

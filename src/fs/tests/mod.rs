@@ -18,6 +18,7 @@ use super::superblock::Superblock;
 use super::{Attributes, Changes, Filesystem, Findings, Kind, NewFile, Owner, ROOT, Result, check};
 use crate::device::bytes::BLOCK;
 use crate::device::{self, Device, LogicalBlock};
+use crate::fs::numbers::InodeNumber;
 use crate::medium::Access;
 
 const OWNER: Owner = Owner { uid: 1000, gid: 100 };
@@ -72,7 +73,7 @@ impl Image {
 /// All that the tests compare of one file.
 #[derive(Clone, PartialEq, Eq)]
 struct Seen {
-    inode: u64,
+    inode: InodeNumber,
     kind: Kind,
     permissions: u16,
     links: u32,
@@ -134,43 +135,43 @@ impl Filesystem {
     }
 
     /// Makes a file to which no reference is held.
-    fn make(&self, directory: u64, name: &str, kind: Kind) -> Result<u64> {
+    fn make(&self, directory: InodeNumber, name: &str, kind: Kind) -> Result<InodeNumber> {
         let number = self.create(directory, name.as_bytes(), new(kind))?.inode;
         self.forget(number, 1);
         Ok(number)
     }
 
-    fn make_file(&self, directory: u64, name: &str, bytes: &[u8]) -> u64 {
+    fn make_file(&self, directory: InodeNumber, name: &str, bytes: &[u8]) -> InodeNumber {
         let number = self.make(directory, name, Kind::File).unwrap();
         assert_eq!(self.write(number, 0, bytes).unwrap(), bytes.len());
         number
     }
 
     /// Writes until the filesystem is full, and gives the file.
-    fn fill(&self, name: &str) -> u64 {
+    fn fill(&self, name: &str) -> InodeNumber {
         let number = self.make(ROOT, name, Kind::File).unwrap();
         let room_bytes = (self.usage().available_blocks * BLOCK) as usize;
         assert_eq!(self.write(number, 0, &vec![7; room_bytes + 1]).unwrap(), room_bytes);
         number
     }
 
-    fn resize(&self, number: u64, size_bytes: u64) -> Result<Attributes> {
+    fn resize(&self, number: InodeNumber, size_bytes: u64) -> Result<Attributes> {
         self.set_attributes(number, &Changes { size_bytes: Some(size_bytes), ..Changes::default() })
     }
 
-    fn read_range(&self, number: u64, offset: u64, length: usize) -> Result<Vec<u8>> {
+    fn read_range(&self, number: InodeNumber, offset: u64, length: usize) -> Result<Vec<u8>> {
         let mut bytes = vec![0xEE; length];
         let count = self.read(number, offset, &mut bytes)?;
         bytes.truncate(count);
         Ok(bytes)
     }
 
-    fn contents(&self, number: u64) -> Result<Vec<u8>> {
+    fn contents(&self, number: InodeNumber) -> Result<Vec<u8>> {
         self.read_range(number, 0, self.attributes(number)?.size_bytes as usize + 1)
     }
 
     /// Without `.` and `..`. It lists in small batches, so that cookies are put to use.
-    fn children(&self, directory: u64) -> Result<Vec<(String, u64)>> {
+    fn children(&self, directory: InodeNumber) -> Result<Vec<(String, InodeNumber)>> {
         let (mut children, mut cookie) = (Vec::new(), 0);
         loop {
             let before = children.len();
@@ -188,12 +189,12 @@ impl Filesystem {
         }
     }
 
-    fn resolve(&self, path: &str) -> Result<u64> {
+    fn resolve(&self, path: &str) -> Result<InodeNumber> {
         let mut names = path.split('/').filter(|name| !name.is_empty());
         names.try_fold(ROOT, |at, name| self.view(|view| Ok(view.follow(at, name.as_bytes())?.0)))
     }
 
-    fn see(&self, inode: u64) -> Result<Seen> {
+    fn see(&self, inode: InodeNumber) -> Result<Seen> {
         let Attributes { kind, permissions, links, .. } = self.attributes(inode)?;
         let bytes = match kind {
             Kind::File => self.contents(inode)?,
@@ -216,7 +217,7 @@ impl Filesystem {
         assert_eq!(findings(self.device()).problems, []);
     }
 
-    fn remove_everything_in(&self, directory: u64) {
+    fn remove_everything_in(&self, directory: InodeNumber) {
         for (name, number) in self.children(directory).unwrap() {
             if self.attributes(number).unwrap().kind == Kind::Directory {
                 self.remove_everything_in(number);
@@ -234,7 +235,7 @@ impl Filesystem {
 
     /// The two copies of the leaf that answers for `key`.
     fn leaf_blocks(&self, key: Key) -> [u64; 2] {
-        self.view(|view| view.tree.leaf_for(key)).unwrap().address().0
+        self.view(|view| view.tree.leaf_for(key)).unwrap().address().0.map(|block| block.0)
     }
 
     fn destroy(&self, blocks: impl IntoIterator<Item = u64>) {
@@ -247,8 +248,8 @@ impl Filesystem {
 }
 
 fn snapshot_by(
-    see: impl Fn(u64) -> Seen,
-    children: impl Fn(u64) -> Vec<(String, u64)>,
+    see: impl Fn(InodeNumber) -> Seen,
+    children: impl Fn(InodeNumber) -> Vec<(String, InodeNumber)>,
 ) -> Snapshot {
     let (mut snapshot, mut pending) = (Snapshot::new(), vec![(String::new(), ROOT)]);
     while let Some((path, number)) = pending.pop() {

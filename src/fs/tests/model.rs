@@ -5,6 +5,7 @@
 use super::reference::{Outcome, Reference};
 use super::{Image, MIB, OWNER, new};
 use crate::base::seeded::Generator;
+use crate::fs::numbers::InodeNumber;
 use crate::fs::{Allocation, Changes, Error, Filesystem, Kind, ROOT, Rename, Result, SetXattr};
 use crate::testing::{generator, random_bytes};
 
@@ -25,14 +26,14 @@ impl Harness {
         choices[self.generator.below(choices.len() as u64) as usize]
     }
 
-    fn pick_inode(&mut self, kind: Option<Kind>) -> Option<u64> {
+    fn pick_inode(&mut self, kind: Option<Kind>) -> Option<InodeNumber> {
         let files = self.reference.files.iter();
         let fitting = files.filter(|(_, file)| kind.is_none_or(|kind| file.kind == kind));
-        let numbers: Vec<u64> = fitting.map(|(&number, _)| number).collect();
+        let numbers: Vec<InodeNumber> = fitting.map(|(&number, _)| number).collect();
         (!numbers.is_empty()).then(|| self.pick(&numbers))
     }
 
-    fn pick_location(&mut self) -> (u64, String) {
+    fn pick_location(&mut self) -> (InodeNumber, String) {
         let kind = (self.generator.below(20) > 0).then_some(Kind::Directory);
         let name = self.pick(&["a", "b", "c1", "c2", "long"]);
         let repeats = if name == "long" { 63 } else { 1 };
@@ -133,7 +134,7 @@ impl Harness {
         }
     }
 
-    fn change_contents(&mut self, fs: &Filesystem, number: u64) -> Result<()> {
+    fn change_contents(&mut self, fs: &Filesystem, number: InodeNumber) -> Result<()> {
         let (offset, length) = (self.pick_size(), self.pick_size().max(1));
         let (data, keep_size) = (self.pick_bytes(length), self.pick(&[true, false]));
         let choice = self.generator.below(10);

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use super::{Seen, Snapshot, snapshot_by};
+use crate::fs::numbers::InodeNumber;
 use crate::fs::{Kind, ROOT, Rename};
 
 pub(super) type Outcome = Result<(), i32>;
@@ -20,11 +21,11 @@ pub(super) struct File {
 #[derive(Clone)]
 pub(super) struct Reference {
     /// Shared, so that a copy for every operation is cheap.
-    pub(super) files: BTreeMap<u64, Rc<File>>,
-    pub(super) names: BTreeMap<(u64, String), u64>,
+    pub(super) files: BTreeMap<InodeNumber, Rc<File>>,
+    pub(super) names: BTreeMap<(InodeNumber, String), InodeNumber>,
     /// The files to which a reference is held.
-    pub(super) held: Vec<u64>,
-    next_inode: u64,
+    pub(super) held: Vec<InodeNumber>,
+    next_inode: InodeNumber,
 }
 
 impl Reference {
@@ -35,35 +36,36 @@ impl Reference {
         reference
     }
 
-    fn add_file(&mut self, kind: Kind, permissions: u16, bytes: &[u8]) -> u64 {
+    fn add_file(&mut self, kind: Kind, permissions: u16, bytes: &[u8]) -> InodeNumber {
         let file = File { kind, permissions, bytes: bytes.to_vec(), xattrs: BTreeMap::new() };
-        self.files.insert(self.next_inode, Rc::new(file));
-        self.next_inode += 1;
-        self.next_inode - 1
+        let number = self.next_inode;
+        self.files.insert(number, Rc::new(file));
+        self.next_inode = number.next();
+        number
     }
 
-    pub(super) fn file(&mut self, number: u64) -> &mut File {
+    pub(super) fn file(&mut self, number: InodeNumber) -> &mut File {
         Rc::make_mut(self.files.get_mut(&number).unwrap())
     }
 
-    fn is_directory(&self, number: u64) -> bool {
+    fn is_directory(&self, number: InodeNumber) -> bool {
         self.files[&number].kind == Kind::Directory
     }
 
-    fn is_named(&self, number: u64) -> bool {
+    fn is_named(&self, number: InodeNumber) -> bool {
         number == ROOT || self.names.values().any(|&named| named == number)
     }
 
-    fn children(&self, directory: u64) -> Vec<(String, u64)> {
+    fn children(&self, directory: InodeNumber) -> Vec<(String, InodeNumber)> {
         let inside = self.names.iter().filter(|((parent, _), _)| *parent == directory);
         inside.map(|((_, name), &number)| (name.clone(), number)).collect()
     }
 
-    fn contains(&self, directory: u64, number: u64) -> bool {
+    fn contains(&self, directory: InodeNumber, number: InodeNumber) -> bool {
         directory == number || self.children(directory).iter().any(|it| self.contains(it.1, number))
     }
 
-    fn find(&self, at: &(u64, String)) -> Result<Option<u64>, i32> {
+    fn find(&self, at: &(InodeNumber, String)) -> Result<Option<InodeNumber>, i32> {
         match (self.is_directory(at.0), self.is_named(at.0)) {
             (false, _) => Err(libc::ENOTDIR),
             (true, false) => Err(libc::ENOENT),
@@ -71,18 +73,23 @@ impl Reference {
         }
     }
 
-    fn check_vacant(&self, at: &(u64, String)) -> Outcome {
+    fn check_vacant(&self, at: &(InodeNumber, String)) -> Outcome {
         self.find(at)?.map_or(Ok(()), |_| Err(libc::EEXIST))
     }
 
-    pub(super) fn create(&mut self, at: &(u64, String), kind: Kind, bytes: &[u8]) -> Outcome {
+    pub(super) fn create(
+        &mut self,
+        at: &(InodeNumber, String),
+        kind: Kind,
+        bytes: &[u8],
+    ) -> Outcome {
         self.check_vacant(at)?;
         let number = self.add_file(kind, if kind == Kind::Symlink { 0o777 } else { 0o644 }, bytes);
         self.names.insert(at.clone(), number);
         Ok(())
     }
 
-    pub(super) fn link(&mut self, number: u64, at: &(u64, String)) -> Outcome {
+    pub(super) fn link(&mut self, number: InodeNumber, at: &(InodeNumber, String)) -> Outcome {
         self.check_vacant(at)?;
         if self.is_directory(number) {
             return Err(libc::EPERM);
@@ -94,7 +101,7 @@ impl Reference {
         Ok(())
     }
 
-    pub(super) fn remove(&mut self, at: &(u64, String), is_directory: bool) -> Outcome {
+    pub(super) fn remove(&mut self, at: &(InodeNumber, String), is_directory: bool) -> Outcome {
         let number = self.find(at)?.ok_or(libc::ENOENT)?;
         match (self.is_directory(number), is_directory) {
             (true, false) => Err(libc::EISDIR),
@@ -106,8 +113,8 @@ impl Reference {
 
     pub(super) fn rename(
         &mut self,
-        from: &(u64, String),
-        to: &(u64, String),
+        from: &(InodeNumber, String),
+        to: &(InodeNumber, String),
         how: Rename,
     ) -> Outcome {
         let moved = self.find(from)?.ok_or(libc::ENOENT)?;
@@ -136,7 +143,7 @@ impl Reference {
         self.files = files.filter(|(it, _)| self.is_named(*it) || self.held.contains(it)).collect();
     }
 
-    pub(super) fn see(&self, inode: u64) -> Seen {
+    pub(super) fn see(&self, inode: InodeNumber) -> Seen {
         let File { kind, permissions, bytes, xattrs } = File::clone(&self.files[&inode]);
         let links = match kind {
             Kind::Directory if self.is_named(inode) => {

@@ -3,13 +3,14 @@
 use super::{Image, MIB, Repair, errno, findings, repair};
 use crate::device::LogicalBlock;
 use crate::device::bytes::BLOCK;
+use crate::fs::numbers::{BlockNumber, FileBlock, InodeNumber};
 use crate::fs::record::{Extent, Key, Part, Place};
 use crate::fs::transaction::{Purpose, Transaction};
 use crate::fs::tree::Link;
 use crate::fs::{Filesystem, Kind, ROOT, Result};
 
 /// A file in which every other block is a hole, so that its extents fill several leaves.
-pub(super) fn make_striped(fs: &Filesystem, name: &str, extents: u64) -> u64 {
+pub(super) fn make_striped(fs: &Filesystem, name: &str, extents: u64) -> InodeNumber {
     let number = fs.make(ROOT, name, Kind::File).unwrap();
     for index in 0..extents {
         fs.write(number, 2 * index * BLOCK, &[index as u8 | 1; 4096]).unwrap();
@@ -18,7 +19,7 @@ pub(super) fn make_striped(fs: &Filesystem, name: &str, extents: u64) -> u64 {
 }
 
 /// The blocks that give an error. All others must be as `expected`.
-pub(super) fn failing_blocks(fs: &Filesystem, number: u64, expected: &[u8]) -> Vec<u64> {
+pub(super) fn failing_blocks(fs: &Filesystem, number: InodeNumber, expected: &[u8]) -> Vec<u64> {
     let fails = |&(index, block): &(u64, &[u8])| {
         let read = fs.read_range(number, index * BLOCK, block.len());
         // A file whose size is lost ends in an error, but may end early.
@@ -63,7 +64,9 @@ fn losing_the_superblock_and_all_interior_nodes_of_a_full_filesystem_loses_nothi
     fs.fill("full");
     let (before, root) = (fs.snapshot(), fs.view(|it| it.tree.node(&Link::ROOT)).unwrap());
     assert_eq!(root.level(), 2);
-    fs.destroy((0..root.len()).flat_map(|index| root.child(index).address.0).chain(0..4));
+    fs.destroy(
+        (0..root.len()).flat_map(|index| root.child(index).address.0.map(|it| it.0)).chain(0..4),
+    );
     let fs = image.remount(fs);
     assert_eq!(errno(fs.attributes(ROOT)), libc::EIO);
     fs.unmount();
@@ -133,18 +136,26 @@ fn a_filesystem_that_has_lost_everything_becomes_an_empty_one() {
 
 #[test]
 fn each_kind_of_inconsistency_is_named_and_repaired() {
-    const DIRECTORY: u64 = 2;
-    const FILE: u64 = 3;
+    const DIRECTORY: InodeNumber = InodeNumber(2);
+    const FILE: InodeNumber = InodeNumber(3);
     fn extent(it: &mut Transaction<'_>, start: u64, end: u64, first: u64) -> Result<()> {
-        it.put_extent(FILE, &Extent { blocks: start..end, place: Place::Stored(first) })
+        let (blocks, place) = (FileBlock::range(start..end), Place::Stored(LogicalBlock(first)));
+        it.put_extent(FILE, &Extent { blocks, place })
     }
-    fn name(it: &mut Transaction<'_>, directory: u64, inode: u64, kind: Kind) -> Result<()> {
+    fn name(
+        it: &mut Transaction<'_>,
+        directory: InodeNumber,
+        inode: InodeNumber,
+        kind: Kind,
+    ) -> Result<()> {
         it.attach((directory, b"extra"), inode, kind, crate::fs::time::Timestamp::now())
     }
     type Spoil = fn(&mut Transaction<'_>) -> Result<()>;
     let cases: [(&str, Spoil); 11] = [
         ("count of links", |it| it.update_inode(FILE, |inode| inode.links = 0).map(drop)),
-        ("parent", |it| it.update_inode(DIRECTORY, |inode| inode.parent = 9).map(drop)),
+        ("parent", |it| {
+            it.update_inode(DIRECTORY, |inode| inode.parent = InodeNumber(9)).map(drop)
+        }),
         ("another owner", |it| extent(it, 5, 6, 4)),
         ("hold nothing", |it| extent(it, 5, 6, 100)),
         ("overlap", |it| extent(it, 0, 3, 100)),
@@ -189,7 +200,7 @@ fn regression_a_node_whose_second_block_was_freed_or_reused_is_repaired() {
         let fs = image.remount(fs);
         if is_reused {
             fs.transact(Purpose::Add, |it| {
-                it.tree.put_pieces(Key::new(9, Part::Target, 0), &[1; 5000])
+                it.tree.put_pieces(Key::new(InodeNumber(9), Part::Target, 0), &[1; 5000])
             })
             .unwrap();
         }
@@ -201,7 +212,7 @@ fn regression_a_node_whose_second_block_was_freed_or_reused_is_repaired() {
 
 impl Filesystem {
     /// The inodes to which a path leads.
-    fn reachable_inodes(&self) -> Vec<u64> {
+    fn reachable_inodes(&self) -> Vec<InodeNumber> {
         let mut reached = vec![ROOT];
         for index in 0.. {
             let Some(&number) = reached.get(index) else { break };

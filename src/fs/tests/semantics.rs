@@ -9,7 +9,8 @@ use crate::device::Device;
 use crate::device::bytes::BLOCK;
 use crate::fs::directory::positions;
 use crate::fs::namespace::MAX_LINKS;
-use crate::fs::record::{Entry, Key, MAX_FILE_BYTES, Part};
+use crate::fs::numbers::{InodeNumber, MAX_FILE_BYTES};
+use crate::fs::record::{Entry, Key, Part};
 use crate::fs::transaction::Purpose;
 use crate::fs::{
     Allocation, Changes, Error, Filesystem, Kind, NewFile, ROOT, Rename, Seek, SetXattr,
@@ -186,10 +187,13 @@ fn a_listing_gives_each_lasting_entry_once_while_others_come_and_go() {
 fn names_whose_hashes_collide_live_side_by_side() {
     let (_image, fs) = Image::format(MIB);
     let key = Key::new(ROOT, Part::Entry, *positions(fs.device(), b"second").start());
-    let first = Entry { inode: 99, kind: Kind::File, name: b"first" }.encode();
+    let first = Entry { inode: InodeNumber(99), kind: Kind::File, name: b"first" }.encode();
     fs.transact(Purpose::Add, |transaction| transaction.tree.put(key, &first)).unwrap();
     let second = fs.make_file(ROOT, "second", b"");
-    assert_eq!(fs.children(ROOT).unwrap(), [("first".into(), 99), ("second".into(), second)]);
+    assert_eq!(
+        fs.children(ROOT).unwrap(),
+        [("first".into(), InodeNumber(99)), ("second".into(), second)]
+    );
     fs.transact(Purpose::Free, |transaction| transaction.tree.remove(key)).unwrap();
     assert_eq!(fs.resolve("second").unwrap(), second);
     fs.assert_clean();

@@ -4,6 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::ControlFlow;
 
 use super::{Image, MIB, OWNER};
+use crate::device::LogicalBlock;
+use crate::fs::numbers::{BlockNumber, InodeNumber, each};
 use crate::fs::record::{self, Inode, Key, Kind, MAX_VALUE_BYTES, Part};
 use crate::fs::runs::RunSet;
 use crate::fs::transaction::Purpose;
@@ -11,7 +13,7 @@ use crate::fs::tree::Link;
 use crate::fs::{Error, Filesystem};
 use crate::testing::{generator, random_bytes};
 
-const INODE: u64 = 9;
+const INODE: InodeNumber = InodeNumber(9);
 
 fn items(fs: &Filesystem) -> BTreeMap<Key, Vec<u8>> {
     let mut items = BTreeMap::new();
@@ -72,12 +74,11 @@ fn a_run_set_is_a_set_of_blocks() {
     let mut generator = generator(7);
     let (mut runs, mut blocks) = (RunSet::default(), BTreeSet::new());
     for _ in 0..2000 {
-        let start = generator.below(100);
-        let run = start..start + generator.below(12);
-        assert!(runs.within(run.clone()).flatten().eq(blocks.range(run.clone()).copied()));
+        let run = LogicalBlock(generator.below(100)).span(generator.below(12));
+        assert!(runs.within(run.clone()).flat_map(each).eq(blocks.range(run.clone()).copied()));
         if generator.below(2) == 0 {
             runs.insert(run.clone());
-            blocks.extend(run);
+            blocks.extend(each(run));
         } else {
             runs.remove(run.clone());
             blocks.retain(|block| !run.contains(block));
@@ -90,7 +91,7 @@ fn a_run_set_is_a_set_of_blocks() {
 #[test]
 fn an_inode_is_stored_as_documented() {
     let time = std::time::UNIX_EPOCH - std::time::Duration::from_nanos(1);
-    let inode = Inode::new(Kind::Directory, 0o1755, OWNER, 7);
+    let inode = Inode::new(Kind::Directory, 0o1755, OWNER, InodeNumber(7));
     let bytes = record::encode(&Inode { size_bytes: 5, accessed: time.into(), ..inode });
     assert_eq!(bytes.len(), 92);
     assert_eq!(bytes[..20], [4, 0, 0xED, 3, 0xE8, 3, 0, 0, 100, 0, 0, 0, 2, 0, 0, 0, 0, 0, 0, 0]);

@@ -55,7 +55,7 @@ impl Cache {
         self.evict();
         self.insert(node.clone());
         if found.is_degraded && !device.is_read_only() && self.fits_commit(device, 2, 0) {
-            log::warn!("metadata block {} is damaged; rewriting it", link.address.first());
+            log::warn!("metadata block {} is damaged; rewriting it", link.address.first().0);
             self.dirty.insert(link.address);
         }
         Ok(node)

@@ -8,6 +8,7 @@
 //! that it leads to, which rules out cycles, and leaves can be put together again without parents.
 
 use crate::code::block::{BLOCK_BYTES, Block};
+use crate::device::LogicalBlock;
 use crate::fs::mirror::Address;
 use crate::fs::record::{FIXED_BLOCKS, Item, Key, Keys};
 
@@ -39,7 +40,7 @@ pub(in crate::fs) struct Link {
 
 impl Link {
     pub(in crate::fs) const ROOT: Self =
-        Self { address: Address([2, 3]), level: None, keys: Key::ALL };
+        Self { address: Address([LogicalBlock(2), LogicalBlock(3)]), level: None, keys: Key::ALL };
 
     pub(in crate::fs) fn leads_to(&self, node: &Node) -> bool {
         node.address() == self.address
@@ -50,11 +51,11 @@ impl Link {
 
 /// The value by which an interior node points at a child.
 pub(in crate::fs) fn pointer(address: Address) -> [u8; ADDRESS_BYTES] {
-    bytemuck::cast(address.0.map(u64::to_le_bytes))
+    bytemuck::cast(address.0.map(|block| block.0.to_le_bytes()))
 }
 
 fn address_in(bytes: [u8; ADDRESS_BYTES]) -> Address {
-    Address(bytemuck::cast::<_, [[u8; 8]; 2]>(bytes).map(u64::from_le_bytes))
+    Address(bytemuck::cast::<_, [[u8; 8]; 2]>(bytes).map(u64::from_le_bytes).map(LogicalBlock))
 }
 
 #[derive(Clone, PartialEq, Eq)]
@@ -82,8 +83,8 @@ impl Node {
         let node = Self(bytes);
         let is_allocated = |Address([first, second])| {
             first != second
-                && first.min(second) >= FIXED_BLOCKS
-                && first.max(second) < device_blocks
+                && first.min(second) >= FIXED_BLOCKS.end
+                && first.max(second).0 < device_blocks
         };
         let has_valid_items = || match node.level() {
             0 => node.items().all(|(key, value)| Item::is_valid(key, value, device_blocks)),

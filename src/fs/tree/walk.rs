@@ -5,6 +5,7 @@ use super::node::{Link, Node};
 use crate::device::{Content, Device};
 use crate::fs::error::Result;
 use crate::fs::mirror::{self, Copies, Found};
+use crate::fs::numbers::{BlockNumber, each};
 use crate::fs::runs::RunSet;
 
 pub(in crate::fs) struct Visit<'a> {
@@ -44,8 +45,8 @@ pub(in crate::fs) fn stray_leaves(
     mut visit: impl FnMut(&Node) -> Result<()>,
 ) -> Result<()> {
     let mut seen = reached.clone();
-    for block in device.runs_holding(Content::Metadata).flatten() {
-        if !seen.overlaps(block..block + 1)
+    for block in RunSet::holding(device, Content::Metadata).iter().flat_map(each) {
+        if !seen.overlaps(block.span(1))
             && let Some(bytes) = mirror::read_copy(device, block)?
             && let Some(leaf) = Node::parse(bytes, device.blocks())
             && leaf.level() == 0

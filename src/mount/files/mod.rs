@@ -66,7 +66,7 @@ impl FilesAdapter {
     }
 
     fn make(&self, parent: INodeNo, name: &OsStr, new: NewFile) -> fs::Result<Attributes> {
-        self.taking_space(|| self.files.create(parent.0, name.as_bytes(), new))
+        self.taking_space(|| self.files.create(fs::InodeNumber(parent.0), name.as_bytes(), new))
     }
 
     /// Begins a short request, which sees every write that has been acknowledged.
@@ -110,7 +110,7 @@ impl fuser::Filesystem for FilesAdapter {
 
     fn lookup(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
         let _turn = self.begin();
-        match self.files.lookup(parent.0, name.as_bytes()) {
+        match self.files.lookup(fs::InodeNumber(parent.0), name.as_bytes()) {
             // Inode 0 lets the kernel remember that the name is free.
             Err(fs::Error::NotFound) => {
                 let absent = blank_attr(0, fuser::FileType::RegularFile);
@@ -124,12 +124,12 @@ impl fuser::Filesystem for FilesAdapter {
         self.link.behind.catch_up();
         self.link.behind.take_failure(inode);
         self.streams.share(inode);
-        self.files.forget(inode.0, count);
+        self.files.forget(fs::InodeNumber(inode.0), count);
     }
 
     fn getattr(&self, _: &Request, inode: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
         let _turn = self.begin();
-        reply_attr(self.files.attributes(inode.0), reply);
+        reply_attr(self.files.attributes(fs::InodeNumber(inode.0)), reply);
     }
 
     fn setattr(
@@ -159,7 +159,7 @@ impl fuser::Filesystem for FilesAdapter {
 
     fn readlink(&self, _: &Request, inode: INodeNo, reply: ReplyData) {
         let _turn = self.begin();
-        answer!(reply, self.files.read_link(inode.0), target => reply.data(&target));
+        answer!(reply, self.files.read_link(fs::InodeNumber(inode.0)), target => reply.data(&target));
     }
 
     fn mknod(
@@ -195,7 +195,7 @@ impl fuser::Filesystem for FilesAdapter {
         let new = NewFile { kind: Kind::File, mode, owner: translate::owner(owner), rdev: 0 };
         answer!(reply, self.make(parent, name, new), made => {
             let may_stream = !self.link.writeback && self.capabilities.contains(Streams::NEEDS);
-            let (handle, how) = self.streams.open_new(INodeNo(made.inode), flags, may_stream);
+            let (handle, how) = self.streams.open_new(INodeNo(made.inode.0), flags, may_stream);
             reply.created(&CACHE_TIME, &file_attr(&made), GENERATION, handle, how);
         });
     }
@@ -232,13 +232,13 @@ impl fuser::Filesystem for FilesAdapter {
 
     fn unlink(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
         let _turn = self.begin();
-        let unlink = || self.files.unlink(parent.0, name.as_bytes());
+        let unlink = || self.files.unlink(fs::InodeNumber(parent.0), name.as_bytes());
         answer!(reply, self.reclaiming.deleting(&self.files, unlink));
     }
 
     fn rmdir(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
         let _turn = self.begin();
-        answer!(reply, self.files.remove_directory(parent.0, name.as_bytes()));
+        answer!(reply, self.files.remove_directory(fs::InodeNumber(parent.0), name.as_bytes()));
     }
 
     fn symlink(
@@ -253,7 +253,9 @@ impl fuser::Filesystem for FilesAdapter {
         let _turn = self.begin();
         let (target, owner) = (target.as_os_str().as_bytes(), translate::owner(owner));
         reply_entry(
-            self.taking_space(|| self.files.symlink(parent.0, name.as_bytes(), target, owner)),
+            self.taking_space(|| {
+                self.files.symlink(fs::InodeNumber(parent.0), name.as_bytes(), target, owner)
+            }),
             reply,
         );
     }
@@ -270,7 +272,10 @@ impl fuser::Filesystem for FilesAdapter {
         reply: ReplyEmpty,
     ) {
         let _turn = self.begin();
-        let (from, to) = ((parent.0, name.as_bytes()), (new_parent.0, new_name.as_bytes()));
+        let (from, to) = (
+            (fs::InodeNumber(parent.0), name.as_bytes()),
+            (fs::InodeNumber(new_parent.0), new_name.as_bytes()),
+        );
         let rename = || self.files.rename(from, to, Rename::of_flags(flags.bits())?);
         answer!(reply, self.reclaiming.deleting(&self.files, rename));
     }
@@ -278,7 +283,13 @@ impl fuser::Filesystem for FilesAdapter {
     fn link(&self, _: &Request, inode: INodeNo, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
         let _turn = self.begin();
         reply_entry(
-            self.taking_space(|| self.files.link(inode.0, parent.0, name.as_bytes())),
+            self.taking_space(|| {
+                self.files.link(
+                    fs::InodeNumber(inode.0),
+                    fs::InodeNumber(parent.0),
+                    name.as_bytes(),
+                )
+            }),
             reply,
         );
     }
@@ -306,7 +317,8 @@ impl fuser::Filesystem for FilesAdapter {
         let _turn = self.begin_in(self.link.turns.for_bytes(size as usize));
         READ_BUFFER.with_borrow_mut(|buffer| {
             buffer.resize(buffer.len().max(size as usize), 0);
-            let outcome = self.files.read(inode.0, offset, &mut buffer[..size as usize]);
+            let outcome =
+                self.files.read(fs::InodeNumber(inode.0), offset, &mut buffer[..size as usize]);
             answer!(reply, outcome, length => reply.data(&buffer[..length]));
         });
     }
@@ -350,9 +362,9 @@ impl fuser::Filesystem for FilesAdapter {
         mut reply: ReplyDirectory,
     ) {
         let _turn = self.begin();
-        let listed = self.files.list(inode.0, cookie, |entry| {
+        let listed = self.files.list(fs::InodeNumber(inode.0), cookie, |entry| {
             let name = OsStr::from_bytes(entry.name);
-            !reply.add(INodeNo(entry.inode), entry.cookie, file_type(entry.kind), name)
+            !reply.add(INodeNo(entry.inode.0), entry.cookie, file_type(entry.kind), name)
         });
         answer!(reply, listed);
     }
@@ -366,17 +378,21 @@ impl fuser::Filesystem for FilesAdapter {
         mut reply: ReplyDirectoryPlus,
     ) {
         let _turn = self.begin();
-        let listed = self.files.list_with_attributes(inode.0, cookie, |entry, attributes| {
-            let attr = attributes.as_ref().map_or_else(|| unknown_attr(&entry), file_attr);
-            !reply.add(
-                attr.ino,
-                entry.cookie,
-                OsStr::from_bytes(entry.name),
-                &CACHE_TIME,
-                &attr,
-                GENERATION,
-            )
-        });
+        let listed = self.files.list_with_attributes(
+            fs::InodeNumber(inode.0),
+            cookie,
+            |entry, attributes| {
+                let attr = attributes.as_ref().map_or_else(|| unknown_attr(&entry), file_attr);
+                !reply.add(
+                    attr.ino,
+                    entry.cookie,
+                    OsStr::from_bytes(entry.name),
+                    &CACHE_TIME,
+                    &attr,
+                    GENERATION,
+                )
+            },
+        );
         answer!(reply, listed);
     }
 
@@ -410,24 +426,27 @@ impl fuser::Filesystem for FilesAdapter {
         let _turn = self.begin();
         // A stream's next write must then look for file capabilities to drop.
         self.streams.share(inode);
-        let set =
-            |how| self.taking_space(|| self.files.set_xattr(inode.0, name.as_bytes(), value, how));
+        let set = |how| {
+            self.taking_space(|| {
+                self.files.set_xattr(fs::InodeNumber(inode.0), name.as_bytes(), value, how)
+            })
+        };
         answer!(reply, SetXattr::of_flags(flags).and_then(set));
     }
 
     fn getxattr(&self, _: &Request, inode: INodeNo, name: &OsStr, room: u32, reply: ReplyXattr) {
         let _turn = self.begin();
-        reply_xattr(self.files.xattr(inode.0, name.as_bytes()), room, reply);
+        reply_xattr(self.files.xattr(fs::InodeNumber(inode.0), name.as_bytes()), room, reply);
     }
 
     fn listxattr(&self, _: &Request, inode: INodeNo, room: u32, reply: ReplyXattr) {
         let _turn = self.begin();
-        reply_xattr(self.files.xattr_names(inode.0), room, reply);
+        reply_xattr(self.files.xattr_names(fs::InodeNumber(inode.0)), room, reply);
     }
 
     fn removexattr(&self, _: &Request, inode: INodeNo, name: &OsStr, reply: ReplyEmpty) {
         let _turn = self.begin();
-        answer!(reply, self.files.remove_xattr(inode.0, name.as_bytes()));
+        answer!(reply, self.files.remove_xattr(fs::InodeNumber(inode.0), name.as_bytes()));
     }
 
     fn fallocate(
@@ -442,7 +461,14 @@ impl fuser::Filesystem for FilesAdapter {
     ) {
         let _turn = self.link.turns.long();
         let _bar = self.link.behind.bar();
-        let allocate = || self.files.allocate(inode.0, offset, length, Allocation::of_mode(mode)?);
+        let allocate = || {
+            self.files.allocate(
+                fs::InodeNumber(inode.0),
+                offset,
+                length,
+                Allocation::of_mode(mode)?,
+            )
+        };
         answer!(reply, self.taking_space(allocate));
     }
 
@@ -476,7 +502,7 @@ impl fuser::Filesystem for FilesAdapter {
         let link = Arc::clone(&self.link);
         let seek = move || {
             link.behind.catch_up();
-            files.seek(inode.0, offset, target)
+            files.seek(fs::InodeNumber(inode.0), offset, target)
         };
         match (target, seek()) {
             (Seek::Data, Ok(found)) if found == offset => reply.offset(found as i64),

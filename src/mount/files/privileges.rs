@@ -15,7 +15,7 @@ impl FilesAdapter {
         uid: Option<u32>,
         drops_set_id: bool,
     ) -> fs::Result<Attributes> {
-        let old = self.files.attributes(inode.0)?;
+        let old = self.files.attributes(fs::InodeNumber(inode.0))?;
         // Before a write or an fallocate, the kernel's only sign is a request that changes nothing.
         let is_empty = Changes { changed: None, ..changes } == Changes::default();
         let may_change =
@@ -23,7 +23,7 @@ impl FilesAdapter {
         if drops_set_id || is_empty && may_change {
             changes.mode = changes.mode.or(without_set_id(&old));
         }
-        self.files.set_attributes(inode.0, &changes)
+        self.files.set_attributes(fs::InodeNumber(inode.0), &changes)
     }
 
     /// The kernel leaves set-id bits to the filesystem, and for a stream capabilities too.
@@ -33,16 +33,18 @@ impl FilesAdapter {
     ) -> fs::Result<()> {
         const CAPABILITIES: &[u8] = b"security.capability";
         if flags.contains(WriteFlags::FUSE_WRITE_KILL_SUIDGID)
-            && let Some(mode) = without_set_id(&self.files.attributes(inode.0)?)
+            && let Some(mode) = without_set_id(&self.files.attributes(fs::InodeNumber(inode.0))?)
         {
-            self.files
-                .set_attributes(inode.0, &Changes { mode: Some(mode), ..Changes::default() })?;
+            self.files.set_attributes(
+                fs::InodeNumber(inode.0),
+                &Changes { mode: Some(mode), ..Changes::default() },
+            )?;
             self.link.pages.drop_attributes(inode);
         }
         if self.streams.is_shared_stream(inode, handle)
-            && self.files.xattr(inode.0, CAPABILITIES).is_ok()
+            && self.files.xattr(fs::InodeNumber(inode.0), CAPABILITIES).is_ok()
         {
-            self.files.remove_xattr(inode.0, CAPABILITIES)?;
+            self.files.remove_xattr(fs::InodeNumber(inode.0), CAPABILITIES)?;
         }
         Ok(())
     }

@@ -25,7 +25,7 @@ pub(super) fn file_type(kind: Kind) -> FileType {
 
 pub(super) fn file_attr(attributes: &Attributes) -> FileAttr {
     FileAttr {
-        ino: INodeNo(attributes.inode),
+        ino: INodeNo(attributes.inode.0),
         size: attributes.size_bytes,
         blocks: attributes.sectors,
         atime: attributes.accessed,
@@ -46,7 +46,7 @@ pub(super) fn file_attr(attributes: &Attributes) -> FileAttr {
 /// Lets a name be listed although its inode is lost. The kernel takes a size that no file can have
 /// as a sign to list the name and keep nothing about it, so that looking at it fails.
 pub(super) fn unknown_attr(listed: &Listed<'_>) -> FileAttr {
-    FileAttr { size: u64::MAX, ..blank_attr(listed.inode, file_type(listed.kind)) }
+    FileAttr { size: u64::MAX, ..blank_attr(listed.inode.0, file_type(listed.kind)) }
 }
 
 pub(super) fn owner(owner: fuser::Owner) -> Owner {

@@ -32,7 +32,9 @@ impl FilesAdapter {
         };
         if let Some(ticket) = behind.admit(is_safe) {
             self.acknowledge(write, data.len(), reply);
-            if let Err(error) = files.write_in_turn(inode.0, offset, data, || ticket.await_turn()) {
+            if let Err(error) =
+                files.write_in_turn(fs::InodeNumber(inode.0), offset, data, || ticket.await_turn())
+            {
                 log::error!("an acknowledged write to inode {} is lost: {error}", inode.0);
                 ticket.fail(inode, errno(error));
             }
@@ -52,9 +54,9 @@ impl FilesAdapter {
         let length = self.taking_space(|| {
             // The kernel takes a short write of cached pages for a whole one, so that must fail.
             if flags.contains(WriteFlags::FUSE_WRITE_CACHE) {
-                self.files.write_all(inode.0, offset, data).map(|()| data.len())
+                self.files.write_all(fs::InodeNumber(inode.0), offset, data).map(|()| data.len())
             } else {
-                self.files.write(inode.0, offset, data)
+                self.files.write(fs::InodeNumber(inode.0), offset, data)
             }
         })?;
         if is_synchronous {

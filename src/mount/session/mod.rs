@@ -164,9 +164,9 @@ impl Mount {
     fn empty_kernel_caches(&self, volume: &Volume) {
         let inodes = match volume {
             Volume::Files(files) => files.referenced_inodes(),
-            Volume::Disk(_) => vec![DISK.0],
+            Volume::Disk(_) => vec![crate::fs::InodeNumber(DISK.0)],
         };
-        for inode in inodes.into_iter().map(INodeNo).chain([INodeNo::ROOT]) {
+        for inode in inodes.into_iter().map(|it| INodeNo(it.0)).chain([INodeNo::ROOT]) {
             self.link.pages.drop_from(inode, 0);
         }
         self.link.behind.catch_up();
