@@ -6,7 +6,7 @@ mod damage;
 mod disk;
 mod info;
 pub(crate) mod lifetime;
-pub(crate) mod portrait;
+pub(crate) mod report;
 mod request;
 mod scrub;
 mod survey;

@@ -6,7 +6,7 @@ use std::path::Path;
 use anyhow::{Context, Result, bail};
 use serde::{Deserialize, Serialize};
 
-use super::portrait::Portrait;
+use super::report::ReportData;
 use super::{Info, Scrub, Volume};
 use crate::cell::Levels;
 use crate::defects::DefectMap;
@@ -20,7 +20,7 @@ pub(crate) type Progress<'a> = &'a mut dyn FnMut(u64, u64) -> Result<()>;
 pub(crate) enum Request {
     Geometry,
     Info,
-    Portrait,
+    Report,
     Locate {
         path: OsString,
         offset: u64,
@@ -34,7 +34,7 @@ pub(crate) enum Request {
 pub(crate) enum Response {
     Geometry(Geometry),
     Info(Box<Info>),
-    Portrait(Box<Portrait>),
+    Report(Box<ReportData>),
     Location(Location),
     Scrub(Scrub),
     Done,
@@ -66,7 +66,7 @@ impl Volume {
                 holds_files: matches!(self, Self::Files(_)),
             }),
             Request::Info => Response::Info(Box::new(self.info()?)),
-            Request::Portrait => Response::Portrait(Box::new(self.portrait(progress)?)),
+            Request::Report => Response::Report(Box::new(self.report_data(progress)?)),
             Request::Locate { path, offset } => {
                 Response::Location(self.locate(Path::new(path), *offset)?)
             }

@@ -26,8 +26,8 @@ pub(in crate::cli) struct Arguments {
 pub(in crate::cli) fn run(arguments: &Arguments) -> Result<()> {
     let mut target = Target::open(&arguments.target, Access::ReadOnly)?;
     let response =
-        with_progress("Sizing the codes", |progress| target.ask_with(Request::Portrait, progress))?;
-    let portrait = unpack!(response, Response::Portrait);
-    let page = super::render(&arguments.target.display().to_string(), &portrait)?;
+        with_progress("Sizing the codes", |progress| target.ask_with(Request::Report, progress))?;
+    let data = unpack!(response, Response::Report);
+    let page = super::render(&arguments.target.display().to_string(), &data)?;
     output_to(&arguments.output, true, |stream| stream.write_all(page.as_bytes()))
 }

@@ -5,12 +5,12 @@ use std::fmt::{self, Write};
 use super::bars::{Column, write_histogram, write_parts};
 use super::heat_map::HeatMap;
 use crate::cli::spelling::{count, counted, figure, percent};
-use crate::volume::portrait::{Portrait, Region, WearBin};
+use crate::volume::report::{ReportData, Region, WearBin};
 
 const MARGIN_STEP_PERCENT: usize = 10;
 
-pub(super) fn write_blocks(html: &mut String, portrait: &Portrait) -> fmt::Result {
-    let (info, used) = (&portrait.info, portrait.used_blocks);
+pub(super) fn write_blocks(html: &mut String, data: &ReportData) -> fmt::Result {
+    let (info, used) = (&data.info, data.used_blocks);
     let (physical, spare, retired) = (info.physical_blocks, info.spare_blocks, info.retired_blocks);
     writeln!(html, "<h2>Blocks</h2>")?;
     write!(
@@ -37,9 +37,9 @@ pub(super) fn write_blocks(html: &mut String, portrait: &Portrait) -> fmt::Resul
     write_parts(html, &parts.map(part))
 }
 
-pub(super) fn write_margins(html: &mut String, portrait: &Portrait) -> fmt::Result {
+pub(super) fn write_margins(html: &mut String, data: &ReportData) -> fmt::Result {
     writeln!(html, "<h2>Margin left in blocks</h2>")?;
-    let mut margins = portrait.margins.clone();
+    let mut margins = data.margins.clone();
     margins.sort_by(f64::total_cmp);
     let Some(&lowest) = margins.first() else {
         return writeln!(html, "<p>No margin was measured for this medium.</p>");
@@ -71,12 +71,12 @@ pub(super) fn write_margins(html: &mut String, portrait: &Portrait) -> fmt::Resu
     write_histogram(html, &columns, "Blocks by the margin left, in percent")
 }
 
-pub(super) fn write_wear(html: &mut String, portrait: &Portrait) -> fmt::Result {
+pub(super) fn write_wear(html: &mut String, data: &ReportData) -> fmt::Result {
     writeln!(html, "<h2>Wear</h2>")?;
-    let (regions, value) = (&portrait.regions[..], |region: &Region| region.mean_wear);
+    let (regions, value) = (&data.regions[..], |region: &Region| region.mean_wear);
     let map = HeatMap { regions, subject: "wear", value, spell: figure, unit: "writes a block" };
     let mean = map.mean();
-    match portrait.info.endurance {
+    match data.info.endurance {
         None => write!(html, "<p>These cells never wear out. ")?,
         Some(endurance) => write!(
             html,
@@ -96,6 +96,6 @@ pub(super) fn write_wear(html: &mut String, portrait: &Portrait) -> fmt::Result 
         let span = if label == most { most } else { format!("{label} to {most}") };
         Column { label, meaning: format!("Written {span} times"), blocks, alarming: false }
     };
-    let columns: Vec<_> = portrait.wear.iter().map(column).collect();
+    let columns: Vec<_> = data.wear.iter().map(column).collect();
     write_histogram(html, &columns, "Blocks by the number of times that they have been written")
 }

@@ -6,7 +6,7 @@
 use std::fmt::{self, Write};
 
 use crate::cli::spelling::{count, counted};
-use crate::volume::portrait::Region;
+use crate::volume::report::Region;
 
 /// Where one shade ends and the next begins, in multiples of the mean. Shade 0 is for exactly 0.
 const STEPS: [f64; 6] = [0.5, 0.8, 1.25, 2.0, 5.0, 20.0];

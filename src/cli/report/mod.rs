@@ -18,10 +18,10 @@ use self::escape::escaped;
 use super::chart::{self, Axis, Chart, INK, Line, Marker, PALETTE};
 use crate::cli::spelling::{count, percent, size};
 use crate::volume::Info;
-use crate::volume::portrait::{CurvePoint, Portrait};
+use crate::volume::report::{CurvePoint, ReportData};
 
 /// `target` is the image or folder, as the user named it.
-fn render(target: &str, portrait: &Portrait) -> anyhow::Result<String> {
+fn render(target: &str, data: &ReportData) -> anyhow::Result<String> {
     let mut html = format!(
         "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
@@ -31,13 +31,13 @@ fn render(target: &str, portrait: &Portrait) -> anyhow::Result<String> {
         escaped(target),
         include_str!("style.css")
     );
-    write_summary(&mut html, target, &portrait.info)?;
-    defects::write_places(&mut html, portrait)?;
-    defects::write_kinds(&mut html, portrait)?;
-    write_cost(&mut html, portrait)?;
-    health::write_blocks(&mut html, portrait)?;
-    health::write_margins(&mut html, portrait)?;
-    health::write_wear(&mut html, portrait)?;
+    write_summary(&mut html, target, &data.info)?;
+    defects::write_places(&mut html, data)?;
+    defects::write_kinds(&mut html, data)?;
+    write_cost(&mut html, data)?;
+    health::write_blocks(&mut html, data)?;
+    health::write_margins(&mut html, data)?;
+    health::write_wear(&mut html, data)?;
     let version = env!("CARGO_PKG_VERSION");
     writeln!(html, "<footer>Made by psmcfs {version}. The memory is emulated.</footer>")?;
     Ok(html + "</main>\n</body>\n</html>\n")
@@ -68,13 +68,13 @@ fn write_summary(html: &mut String, target: &str, info: &Info) -> fmt::Result {
     writeln!(html, "</ul>")
 }
 
-fn write_cost(html: &mut String, portrait: &Portrait) -> anyhow::Result<()> {
+fn write_cost(html: &mut String, data: &ReportData) -> anyhow::Result<()> {
     writeln!(
         html,
         "<h2>What masking costs</h2>\n<p>The redundancy that each code needs as defects like this \
          medium's grow more common. Lower is better, and no code can go below the limit. A line \
          covers the rates that its code can serve. Both scales are logarithmic{}.</p>",
-        if portrait.info.defect_rate > 0.0 {
+        if data.info.defect_rate > 0.0 {
             ""
         } else {
             ", so a perfect chip stands at the left edge"
@@ -85,11 +85,11 @@ fn write_cost(html: &mut String, portrait: &Portrait) -> anyhow::Result<()> {
         let points = points.filter(|&(rate, redundancy)| rate > 0.0 && redundancy > 0.0).collect();
         Line { name: name.into(), colour, dashed: colour == INK, points }
     };
-    let codes = portrait.code_curves.iter().zip(PALETTE.into_iter().cycle());
+    let codes = data.code_curves.iter().zip(PALETTE.into_iter().cycle());
     let mut lines: Vec<_> = codes.map(|(it, colour)| line(&it.name, colour, &it.points)).collect();
-    lines.push(line("the limit", INK, &portrait.limit_curve));
+    lines.push(line("the limit", INK, &data.limit_curve));
     lines.retain(|line| !line.points.is_empty());
-    let point = (portrait.info.defect_rate, portrait.info.code_redundancy);
+    let point = (data.info.defect_rate, data.info.code_redundancy);
     let points = || lines.iter().flat_map(|line| &line.points).chain([&point]);
     let chart = Chart {
         title: String::new(),

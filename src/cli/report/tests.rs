@@ -1,9 +1,9 @@
-//! A report says what its portrait holds, whatever that is, and user text in it stays text.
+//! A report says what its data holds, whatever that is, and user text in it stays text.
 
 use super::*;
-use crate::volume::portrait::{Curve, DefectShare, Region, WearBin};
+use crate::volume::report::{Curve, DefectShare, Region, WearBin};
 
-fn worn_medium() -> Portrait {
+fn worn_medium() -> ReportData {
     let region = |index: u64| Region {
         first_cell: index * 1000,
         cell_count: 1000,
@@ -13,7 +13,7 @@ fn worn_medium() -> Portrait {
     };
     let point = |(defect_rate, redundancy)| CurvePoint { defect_rate, redundancy };
     let points = [(0.0, 0.002), (0.01, 0.008), (0.2, 0.06)].map(point).to_vec();
-    Portrait {
+    ReportData {
         info: Info {
             levels: 4,
             code: "planes".into(),
@@ -63,12 +63,12 @@ fn shows_the_figures_of_the_medium() {
 #[test]
 fn user_text_stays_text_and_nothing_is_fetched() {
     let hostile = "</title><script src=x>&\"'\u{1b}";
-    let mut portrait = worn_medium();
-    let name = &mut portrait.code_curves[0].name;
-    for text in [&mut portrait.info.code, &mut portrait.info.code_description, name] {
+    let mut data = worn_medium();
+    let name = &mut data.code_curves[0].name;
+    for text in [&mut data.info.code, &mut data.info.code_description, name] {
         *text = hostile.into();
     }
-    let html = render(hostile, &portrait).unwrap();
+    let html = render(hostile, &data).unwrap();
     assert!(html.contains("<h1>&lt;/title&gt;&lt;script src=x&gt;&amp;&quot;&#39;\\u{1b}</h1>"));
     for forbidden in ["<script", "://", "href", "url(", "@import"] {
         assert!(!html.contains(forbidden), "{forbidden}");
@@ -77,7 +77,7 @@ fn user_text_stays_text_and_nothing_is_fetched() {
 
 #[test]
 fn a_medium_with_nothing_to_show_says_so() {
-    let html = render("", &Portrait::default()).unwrap();
+    let html = render("", &ReportData::default()).unwrap();
     for expected in ["This chip is perfect", "No margin was measured", "No wear has been recorded"]
     {
         assert!(html.contains(expected), "{expected}");

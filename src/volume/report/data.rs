@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::volume::Info;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Portrait {
+pub(crate) struct ReportData {
     pub(crate) info: Info,
     /// The physical blocks that hold a logical one.
     pub(crate) used_blocks: u64,

@@ -4,7 +4,7 @@ mod data;
 
 use anyhow::Result;
 
-pub(crate) use self::data::{Curve, CurvePoint, DefectShare, Portrait, Region, WearBin};
+pub(crate) use self::data::{Curve, CurvePoint, DefectShare, ReportData, Region, WearBin};
 use super::survey::Survey;
 use super::{Progress, Volume};
 use crate::cell::LevelRange;
@@ -21,7 +21,7 @@ const CURVE_RATES: [f64; 8] = [0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2];
 const BLOCKS_PER_CURVE_POINT: u64 = 64;
 
 impl Volume {
-    pub(super) fn portrait(&self, progress: Progress<'_>) -> Result<Portrait> {
+    pub(super) fn report_data(&self, progress: Progress<'_>) -> Result<ReportData> {
         let (device, survey) = (self.device(), Survey::take(self.device())?);
         let info = self.info_from(&survey)?;
         let maps = device.medium().defect_maps()?;
@@ -34,7 +34,7 @@ impl Volume {
             max: range.max(),
             share,
         };
-        Ok(Portrait {
+        Ok(ReportData {
             used_blocks: device.used_blocks(),
             regions: regions(device)?,
             defects: survey.shares.iter().map(share).collect(),
