@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::ArrayShape;
 use super::generated::{Generated, Recipe};
 use super::listed::{DefectRun, Listed};
 use crate::base::seeded::Generator;
@@ -60,6 +61,8 @@ pub(crate) fn check_rate(rate: f64) -> Result<(), MapError> {
 pub struct DefectMap {
     levels: Levels,
     pub(super) source: Arc<Source>,
+    /// The tile's shape, where it is known.
+    array: Option<ArrayShape>,
 }
 
 #[derive(Debug)]
@@ -72,13 +75,13 @@ impl DefectMap {
     /// A chip with no defects.
     pub fn perfect(levels: Levels) -> Self {
         let empty = Listed { runs: Vec::new(), tile_cells: None, census: Vec::new() };
-        Self { levels, source: Arc::new(Source::Listed(empty)) }
+        Self { levels, source: Arc::new(Source::Listed(empty)), array: None }
     }
 
     /// Independent defects. A recipe means the same defects on every machine and in every release.
     pub fn generated(levels: Levels, recipe: Recipe) -> Result<Self, MapError> {
         let source = Source::Generated(Generated::new(levels, recipe)?);
-        Ok(Self { levels, source: Arc::new(source) })
+        Ok(Self { levels, source: Arc::new(source), array: None })
     }
 
     /// The defects of `runs`, which are sorted and disjoint, repeated every `tile_cells` if given.
@@ -88,7 +91,27 @@ impl DefectMap {
         tile_cells: Option<u64>,
     ) -> Result<Self, MapError> {
         let source = Source::Listed(Listed::new(levels, runs, tile_cells)?);
-        Ok(Self { levels, source: Arc::new(source) })
+        Ok(Self { levels, source: Arc::new(source), array: None })
+    }
+
+    /// The defects of one array, which is the tile. `runs` are sorted and disjoint.
+    pub fn of_array(
+        levels: Levels,
+        runs: Vec<DefectRun>,
+        shape: ArrayShape,
+    ) -> Result<Self, MapError> {
+        Ok(Self { array: Some(shape), ..Self::listed(levels, runs, Some(shape.cells()))? })
+    }
+
+    /// The shape of the tile, if the map was made of an array.
+    pub fn array(&self) -> Option<ArrayShape> {
+        self.array
+    }
+
+    /// The same defects with the tile's shape forgotten, as version 1 of the format stores them.
+    #[must_use]
+    pub fn without_array(&self) -> Self {
+        Self { array: None, ..self.clone() }
     }
 
     /// The levels of a healthy cell.

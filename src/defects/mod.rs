@@ -12,6 +12,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod array;
 pub mod file;
 mod gaps;
 mod generated;
@@ -20,6 +21,7 @@ mod map;
 mod stored;
 mod thickened;
 
+pub use array::ArrayShape;
 pub(crate) use gaps::Gaps;
 pub use generated::{DefectKind, Recipe};
 pub use listed::DefectRun;

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::map::Source;
-use super::{DefectMap, DefectRun, Recipe};
+use super::{ArrayShape, DefectMap, DefectRun, Recipe};
 use crate::base::stored::{put, take};
 use crate::cell::{LevelRange, Levels};
 
@@ -13,6 +13,12 @@ enum Opening {
     /// This many [`StoredRun`]s follow.
     Listed {
         tile_cells: Option<u64>,
+        runs: u64,
+    },
+    /// Likewise, for a tile of known shape. Only version 2 of the format has it.
+    Array {
+        rows: u64,
+        columns: u64,
         runs: u64,
     },
 }
@@ -28,7 +34,10 @@ impl DefectMap {
             Source::Generated(generated) => put(&mut bytes, Opening::Generated(generated.recipe)),
             Source::Listed(listed) => {
                 let (tile_cells, runs) = (listed.tile_cells, listed.runs.len() as u64);
-                put(&mut bytes, Opening::Listed { tile_cells, runs });
+                let opening = self.array().map_or(Opening::Listed { tile_cells, runs }, |shape| {
+                    Opening::Array { rows: shape.rows(), columns: shape.columns(), runs }
+                });
+                put(&mut bytes, opening);
                 let mut end = 0;
                 for run in &listed.runs {
                     put(&mut bytes, (run.first - end, run.count, run.range.min(), run.range.max()));
@@ -45,18 +54,26 @@ impl DefectMap {
         let map = match take(&mut bytes)? {
             Opening::Generated(recipe) => Self::generated(levels, recipe),
             Opening::Listed { tile_cells, runs } => {
-                let mut end = 0u64;
-                let next_run = |_| {
-                    let (gap, count, min, max): StoredRun = take(&mut bytes)?;
-                    let first = end.checked_add(gap)?;
-                    end = first.checked_add(count)?;
-                    Some(DefectRun { first, count, range: LevelRange::new(min, max, levels).ok()? })
-                };
-                Self::listed(levels, (0..runs).map(next_run).collect::<Option<_>>()?, tile_cells)
+                Self::listed(levels, take_runs(&mut bytes, runs, levels)?, tile_cells)
+            }
+            Opening::Array { rows, columns, runs } => {
+                let shape = ArrayShape::new(rows, columns)?;
+                Self::of_array(levels, take_runs(&mut bytes, runs, levels)?, shape)
             }
         };
         map.ok().filter(|_| bytes.is_empty())
     }
+}
+
+fn take_runs(bytes: &mut &[u8], runs: u64, levels: Levels) -> Option<Vec<DefectRun>> {
+    let mut end = 0u64;
+    let next_run = |_| {
+        let (gap, count, min, max): StoredRun = take(bytes)?;
+        let first = end.checked_add(gap)?;
+        end = first.checked_add(count)?;
+        Some(DefectRun { first, count, range: LevelRange::new(min, max, levels).ok()? })
+    };
+    (0..runs).map(next_run).collect()
 }
 
 #[cfg(test)]
@@ -71,5 +88,16 @@ mod tests {
             DefectMap::listed(Levels::new(5).unwrap(), runs.clone(), None).unwrap().to_bytes();
         assert_eq!(DefectMap::from_bytes(&bytes).unwrap().finite_runs(), Some(&runs[..]));
         assert!((0..bytes.len()).all(|cut| DefectMap::from_bytes(&bytes[..cut]).is_none()));
+    }
+
+    #[test]
+    fn an_array_keeps_its_shape() {
+        let run = DefectRun { first: 8, count: 4, range: LevelRange::stuck(0) };
+        let shape = ArrayShape::new(3, 4).unwrap();
+        let map = DefectMap::of_array(Levels::new(4).unwrap(), vec![run], shape).unwrap();
+        let stored = |map: &DefectMap| DefectMap::from_bytes(&map.to_bytes()).unwrap();
+        assert_eq!(stored(&map).array(), Some(shape));
+        let plain = stored(&map.without_array());
+        assert_eq!((plain.array(), plain.tile_cells()), (None, Some(12)));
     }
 }
