@@ -10,7 +10,7 @@ use super::output::{note, output};
 use super::progress::spinner;
 use super::spelling::{count, percent, size};
 use super::target::refuse_if_mounted;
-use super::values::{parse_device_size, parse_levels, parse_rate};
+use super::values::{count_in, parse_device_size, parse_levels, parse_rate};
 use crate::cell::Levels;
 use crate::code::block::{CodeName, MOST_CORRECTED};
 use crate::defects::MapError;
@@ -39,7 +39,7 @@ pub(super) struct Arguments {
     #[arg(long)]
     block_device: bool,
     /// Let cells wear out after N writes on average
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    #[arg(long, value_name = "N", value_parser = count_in(1..=u32::MAX))]
     endurance: Option<u32>,
     /// Replace the file if it exists
     #[arg(long)]
@@ -59,13 +59,13 @@ pub(super) struct ChipFlags {
     pub(super) plan_rate: Option<f64>,
     /// Correct any T wrong cells in a block, up to 64
     #[arg(long, value_name = "T", default_value_t = 0)]
-    #[arg(value_parser = clap::value_parser!(u32).range(0..=i64::from(MOST_CORRECTED)))]
+    #[arg(value_parser = count_in(0..=MOST_CORRECTED))]
     pub(super) correct: u32,
 }
 
 fn code_names() -> impl TypedValueParser<Value = CodeName> {
     let named =
-        |text: String| CodeName::all().find(|name| name.as_str() == text).ok_or("no such code");
+        |text: String| CodeName::all().find(|name| name.as_str().eq_ignore_ascii_case(&text)).ok_or("no such code");
     PossibleValuesParser::new(CodeName::all().map(CodeName::as_str)).try_map(named)
 }
 

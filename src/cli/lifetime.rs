@@ -6,7 +6,7 @@ use super::defect_source::{KindName, generated_map};
 use super::output::output_as;
 use super::progress::with_progress;
 use super::spelling::{count, figure, percent};
-use super::values::{parse_device_size, parse_levels, parse_rate};
+use super::values::{count_in, parse_device_size, parse_levels, parse_rate};
 use crate::cell::Levels;
 use crate::defects::Recipe;
 use crate::volume::lifetime::Experiment;
@@ -26,7 +26,7 @@ pub(super) struct Arguments {
     levels: Levels,
     /// The writes that a cell survives on average
     #[arg(long, value_name = "N", default_value_t = 200)]
-    #[arg(value_parser = clap::value_parser!(u32).range(10..))]
+    #[arg(value_parser = count_in(10..=u32::MAX))]
     endurance: u32,
     /// The defect rate that the masking code is sized for
     #[arg(long, value_name = "P", value_parser = parse_rate, default_value = "1%")]

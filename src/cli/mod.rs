@@ -28,7 +28,7 @@ mod values;
 use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 /// A filesystem and block device on an emulated multi-level-cell memory with defective cells
 ///
@@ -99,9 +99,19 @@ fn words_with_command() -> Vec<OsString> {
     words
 }
 
+/// Lets every flag that takes one of some names take it in any letter case.
+fn ignoring_case(command: clap::Command) -> clap::Command {
+    let relax = |flag: clap::Arg| {
+        let takes_names = flag.get_action().takes_values() && !flag.get_possible_values().is_empty();
+        flag.ignore_case(takes_names)
+    };
+    command.mut_args(relax).mut_subcommands(ignoring_case)
+}
+
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {
-    let command = Arguments::parse_from(words_with_command()).command;
+    let matches = ignoring_case(Arguments::command()).get_matches_from(words_with_command());
+    let command = Arguments::from_arg_matches(&matches).unwrap_or_else(|it| it.exit()).command;
     logging::start();
     let outcome = match command {
         Command::Check(arguments) => return check::run(&arguments),

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::matrix_file;
 use crate::cell::{LevelRange, Levels};
 use crate::cli::exit::wrong_call;
-use crate::cli::values::parse_levels;
+use crate::cli::values::{parse_count, parse_levels, parse_size};
 use crate::code::paper::{Code, Construction, Design, ShiftStore};
 use crate::defects::DefectKind;
 
@@ -57,10 +57,10 @@ pub(in crate::cli) struct DesignOptions {
     #[arg(long, value_name = "Q", value_parser = parse_levels)]
     pub(super) levels: Levels,
     /// All the cells of a codeword
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", value_parser = parse_size)]
     length: u64,
     /// How many defects are masked, wherever they are
-    #[arg(long, value_name = "U")]
+    #[arg(long, value_name = "U", value_parser = parse_count)]
     masks: u64,
     /// The kind of the defects
     #[arg(long, value_name = "KIND", default_value = "floor")]

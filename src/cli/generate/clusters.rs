@@ -7,7 +7,7 @@ use crate::base::seeded::Generator;
 use crate::cell::Levels;
 use crate::cli::defect_source::generated_map;
 use crate::cli::exit::wrong_call;
-use crate::cli::values::{parse_cells, parse_rate};
+use crate::cli::values::{parse_cells, parse_rate, with_decimal_point};
 use crate::code::block::BLOCK_BITS;
 use crate::defects::{DefectMap, Recipe};
 
@@ -110,6 +110,6 @@ impl Layout {
 }
 
 fn parse_factor(text: &str) -> Result<f64, String> {
-    let factor = text.parse().ok().filter(|factor: &f64| factor.is_finite() && *factor > 1.0);
+    let factor = with_decimal_point(text).parse().ok().filter(|factor: &f64| factor.is_finite() && *factor > 1.0);
     factor.ok_or_else(|| "give a number above 1, such as 25".into())
 }
