@@ -12,8 +12,8 @@ use super::output::note;
 use super::progress::progress_bar;
 use super::values::{is_standard_stream, parse_cells, parse_rate, parse_size};
 use crate::cell::Levels;
-use crate::defects::file::{self, Format, Listing};
-use crate::defects::{DefectKind, DefectMap, Recipe};
+use crate::defects::file::{self, Format, Listing, ReadError, Reader};
+use crate::defects::{ArrayShape, DefectKind, DefectMap, Recipe};
 
 /// What `badblocks` takes when it is given no `-b`.
 const BADBLOCKS_DEFAULT_BYTES: NonZeroU64 = NonZeroU64::new(1024).unwrap();
@@ -24,8 +24,9 @@ const BADBLOCKS_DEFAULT_BYTES: NonZeroU64 = NonZeroU64::new(1024).unwrap();
 pub(super) struct DefectSource {
     /// Read the defects from a map file, or from standard input if FILE is -
     ///
-    /// CSV with the header cell,min,max or cell,kind,level. A cell may be a range, as in
-    /// 4096-8191, and # starts a comment.
+    /// CSV with the header cell,min,max or cell,kind,level, or a test log with cell,written,read.
+    /// With --array, row,column may stand for cell. Each may be a range, as in 4096-8191, and #
+    /// starts a comment. Any file may be packed by gzip.
     #[arg(long, value_name = "FILE")]
     #[arg(conflicts_with_all = ["defect_rate", "defect_kind", "defect_level"])]
     defects: Option<PathBuf>,
@@ -33,7 +34,11 @@ pub(super) struct DefectSource {
     #[arg(long, value_name = "CELLS", value_parser = parse_cells)]
     #[arg(requires = "defects", conflicts_with = "defect_rate")]
     tile: Option<u64>,
-    /// How the file lists its defects [default: csv]
+    /// The shape of the measured array, which is then the tile
+    #[arg(long, value_name = "ROWSxCOLUMNS", value_parser = parse_array)]
+    #[arg(requires = "defects", conflicts_with = "defect_rate")]
+    array: Option<ArrayShape>,
+    /// How the file lists its defects [default: csv, or ddrescue for a mapfile]
     #[arg(long, value_name = "FORMAT", requires = "defects", conflicts_with = "defect_rate")]
     defects_format: Option<FormatName>,
     /// The block size of a badblocks list, as given to its -b [default: 1024]
@@ -62,8 +67,10 @@ pub(super) struct RecipeFlags {
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum FormatName {
-    /// A table of cells and their levels
+    /// A table of cells and their levels, or a test log
     Csv,
+    /// A table or .npy file with each cell's stuck level, or -1, NaN or nothing if it is healthy
+    Grid,
     /// A list from badblocks, as dead cells
     Badblocks,
     /// A GNU ddrescue mapfile, its failed areas as dead cells
@@ -117,15 +124,21 @@ impl DefectSource {
             };
             return Ok(LoadedDefects { map, file: None });
         };
-        let listing = read_listing(path, self.format()?, levels, self.tile)?;
+        let (format, tile_cells, array) = (self.format()?, self.tile, self.array);
+        if tile_cells.zip(array).is_some_and(|(cells, shape)| cells != shape.cells()) {
+            return Err(wrong_call("with --array the tile is the array: leave --tile out"));
+        }
+        let listing =
+            read_listing(path, &Reader { format, levels, tile_cells, array }).map_err(with_flag)?;
         if listing.map().shares(1).is_empty() {
             note(format_args!("{} lists no defective cell", name_of(path)));
         }
         Ok(LoadedDefects { map: listing.map().clone(), file: Some((path.clone(), listing)) })
     }
 
-    fn format(&self) -> anyhow::Result<Format> {
-        Ok(match (self.defects_format.unwrap_or(FormatName::Csv), self.defects_block_size) {
+    fn format(&self) -> anyhow::Result<Option<Format>> {
+        let format = match (self.defects_format.unwrap_or(FormatName::Csv), self.defects_block_size)
+        {
             (FormatName::Badblocks, Some(block_bytes)) => Format::Badblocks { block_bytes },
             (FormatName::Badblocks, None) => {
                 note(format_args!(
@@ -139,7 +152,9 @@ impl DefectSource {
             }
             (FormatName::Csv, None) => Format::Csv,
             (FormatName::Ddrescue, None) => Format::Ddrescue,
-        })
+            (FormatName::Grid, None) => Format::Grid,
+        };
+        Ok(self.defects_format.map(|_| format))
     }
 }
 
@@ -171,18 +186,16 @@ impl LoadedDefects {
 
 /// The CSV map of a codeword of `cells` cells.
 pub(super) fn read_file(path: &Path, levels: Levels, cells: u64) -> anyhow::Result<DefectMap> {
-    let listing = read_listing(path, Format::Csv, levels, None)?;
+    let listing = read_listing(
+        path,
+        &Reader { format: Some(Format::Csv), levels, tile_cells: None, array: None },
+    )?;
     listing.check_fits(cells).with_context(|| name_of(path))?;
     Ok(listing.map().clone())
 }
 
-fn read_listing(
-    path: &Path,
-    format: Format,
-    levels: Levels,
-    tile_cells: Option<u64>,
-) -> anyhow::Result<Listing> {
-    let input: Box<dyn Read> = if is_standard_stream(path) {
+fn read_listing(path: &Path, reader: &Reader) -> anyhow::Result<Listing> {
+    let mut input: Box<dyn Read> = if is_standard_stream(path) {
         Box::new(io::stdin().lock())
     } else {
         let opened = File::open(path).and_then(|file| Ok((file.metadata()?.len(), file)));
@@ -191,7 +204,28 @@ fn read_listing(
         file::check_size(bytes).with_context(|| name_of(path))?;
         Box::new(progress_bar("Reading the defect map", bytes).wrap_read(file))
     };
-    file::read(input, format, levels, tile_cells).with_context(|| name_of(path))
+    let listing = reader.read(&mut input).with_context(|| name_of(path))?;
+    drop(input);
+    listing.notes().iter().for_each(|text| note(format_args!("{}: {text}", name_of(path))));
+    Ok(listing)
+}
+
+/// Names the flag that would let the file be read.
+fn with_flag(error: anyhow::Error) -> anyhow::Error {
+    match error.downcast_ref() {
+        Some(ReadError::OtherFormat { likely, .. }) => {
+            anyhow!("{error:#}: give --defects-format {likely}")
+        }
+        Some(ReadError::NoShape { .. }) => anyhow!("{error:#}: give --array ROWSxCOLUMNS"),
+        _ => error,
+    }
+}
+
+fn parse_array(text: &str) -> Result<ArrayShape, String> {
+    let (rows, columns) =
+        text.split_once(['x', 'X', '×', '*']).ok_or("give rows and columns, such as 256x1024")?;
+    ArrayShape::new(parse_size(rows)?, parse_size(columns)?)
+        .ok_or_else(|| "an array has 1 to 2^56 cells".into())
 }
 
 fn name_of(path: &Path) -> String {
@@ -238,6 +272,11 @@ mod tests {
             "--defect-rate 1% --defect-level 0",
             "--defect-rate 1% --defect-kind mixed --defect-level 1",
             "--tile 8",
+            "--array 2x4",
+            "--defect-rate 1% --array 2x4",
+            "--defects FILE --array 2x4 --tile 9",
+            "--defects FILE --array 0x4",
+            "--defects FILE --array 8",
             "--defects-format ddrescue",
             "--defect-kind floor",
             "--defect-level 1",

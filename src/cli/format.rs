@@ -64,8 +64,9 @@ pub(super) struct ChipFlags {
 }
 
 fn code_names() -> impl TypedValueParser<Value = CodeName> {
-    let named =
-        |text: String| CodeName::all().find(|name| name.as_str().eq_ignore_ascii_case(&text)).ok_or("no such code");
+    let named = |text: String| {
+        CodeName::all().find(|name| name.as_str().eq_ignore_ascii_case(&text)).ok_or("no such code")
+    };
     PossibleValuesParser::new(CodeName::all().map(CodeName::as_str)).try_map(named)
 }
 

@@ -102,7 +102,8 @@ fn words_with_command() -> Vec<OsString> {
 /// Lets every flag that takes one of some names take it in any letter case.
 fn ignoring_case(command: clap::Command) -> clap::Command {
     let relax = |flag: clap::Arg| {
-        let takes_names = flag.get_action().takes_values() && !flag.get_possible_values().is_empty();
+        let takes_names =
+            flag.get_action().takes_values() && !flag.get_possible_values().is_empty();
         flag.ignore_case(takes_names)
     };
     command.mut_args(relax).mut_subcommands(ignoring_case)

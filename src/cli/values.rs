@@ -139,7 +139,13 @@ mod tests {
 
     #[test]
     fn a_percentage_is_exactly_its_fraction() {
-        for (percent, fraction) in [("1%", "0.01"), ("0.7%", "0.007"), ("1.1 %", "0.011"), ("0,5%", "5e-3"), ("1,125%", "0,01125")] {
+        for (percent, fraction) in [
+            ("1%", "0.01"),
+            ("0.7%", "0.007"),
+            ("1.1 %", "0.011"),
+            ("0,5%", "5e-3"),
+            ("1,125%", "0,01125"),
+        ] {
             assert_eq!(parse_rate(percent).unwrap(), parse_rate(fraction).unwrap());
         }
         for wrong in ["", "%", "101%", "-0.1", "nan", "2", "0,1,2%"] {

@@ -110,6 +110,9 @@ impl Layout {
 }
 
 fn parse_factor(text: &str) -> Result<f64, String> {
-    let factor = with_decimal_point(text).parse().ok().filter(|factor: &f64| factor.is_finite() && *factor > 1.0);
+    let factor = with_decimal_point(text)
+        .parse()
+        .ok()
+        .filter(|factor: &f64| factor.is_finite() && *factor > 1.0);
     factor.ok_or_else(|| "give a number above 1, such as 25".into())
 }

@@ -82,7 +82,7 @@ fn advance_to_content(lines: &mut Lines) -> Result<bool, ReadError> {
 }
 
 /// A position, a phase and, in all but old files, the number of the pass.
-fn is_status_line(text: &str) -> bool {
+pub(super) fn is_status_line(text: &str) -> bool {
     matches!(text.split_whitespace().collect::<Vec<_>>()[..],
         [position, phase] | [position, phase, _]
         if c_integer(position).is_some() && PHASES.contains(&phase))

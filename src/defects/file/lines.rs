@@ -4,7 +4,7 @@
 
 use std::io::Read;
 
-use encoding_rs::{Decoder, Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Decoder, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::ReadError;
 
@@ -18,7 +18,7 @@ const SHORTEN: &str =
 /// Lets a caller who knows a file's size refuse it before reading any.
 pub(crate) fn check_size(file_bytes: u64) -> Result<(), ReadError> {
     if file_bytes > MAX_FILE_BYTES {
-        let cause = format!("the file is larger than the limit of 2 GiB: {SHORTEN}");
+        let cause = format!("the map is larger than the limit of 2 GiB: {SHORTEN}");
         return Err(ReadError::File(cause));
     }
     Ok(())
@@ -55,6 +55,15 @@ impl<'a> Lines<'a> {
         lines.utf16 = utf16_of(&opening).map(Encoding::new_decoder);
         lines.append(opening.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&opening));
         Ok(lines)
+    }
+
+    /// The first lines, before any has been moved to. A first line that is very long is cut short.
+    pub(super) fn opening(&self) -> String {
+        let is_break = |byte: &u8| matches!(byte, b'\n' | b'\r');
+        let end = (self.pending.iter().rposition(is_break))
+            .or_else(|| self.pending.iter().rposition(|byte| b",; \t".contains(byte)))
+            .filter(|_| !self.input_ended);
+        String::from_utf8_lossy(&self.pending[..end.unwrap_or(self.pending.len())]).into()
     }
 
     /// The current line, without its end.
@@ -134,6 +143,12 @@ impl<'a> Lines<'a> {
     }
 }
 
+/// A small file's text, from any of the encodings that a map may have.
+pub(crate) fn decoded(bytes: &[u8]) -> String {
+    let eight_bit = if str::from_utf8(bytes).is_ok() { UTF_8 } else { WINDOWS_1252 };
+    utf16_of(bytes).unwrap_or(eight_bit).decode(bytes).0.into()
+}
+
 /// UTF-16 shows by its mark, or by the zero that it pairs with every ASCII character.
 fn utf16_of(opening: &[u8]) -> Option<&'static Encoding> {
     if let Some((encoding, _)) = Encoding::for_bom(opening) {
@@ -150,10 +165,14 @@ fn utf16_of(opening: &[u8]) -> Option<&'static Encoding> {
 fn refuse_known_binary(opening: &[u8]) -> Result<(), ReadError> {
     let cause = match opening {
         [b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..] => {
-            "this is a spreadsheet or an archive, not text: save the sheet as CSV"
+            "this is a spreadsheet or an archive, not text: save the sheet as CSV, or the array \
+             of an .npz file with numpy.save"
         }
-        [0x1F, 0x8B, ..] | [0x28, 0xB5, 0x2F, 0xFD, ..] | [0xFD, b'7', b'z', b'X', b'Z', ..] => {
-            "the file is compressed: unpack it first"
+        [b'B', b'Z', b'h', b'1'..=b'9', b'1', b'A', b'Y', ..]
+        | [0x1F, 0x8B, ..]
+        | [0x28, 0xB5, 0x2F, 0xFD, ..]
+        | [0xFD, b'7', b'z', b'X', b'Z', ..] => {
+            "the file is compressed, and not just by gzip: unpack it first"
         }
         _ => return Ok(()),
     };

@@ -35,16 +35,16 @@ impl Flaw {
     }
 }
 
-/// One cell, or `first-last`.
-pub(super) fn cells(text: &str) -> Result<RangeInclusive<u64>, String> {
+/// One cell, row or column, as `column` calls it, or `first-last`.
+pub(super) fn indices(column: &str, text: &str) -> Result<RangeInclusive<u64>, String> {
     if let Ok(cell) = text.parse() {
         return Ok(cell..=cell);
     }
     let (first, last) = text.split_once(DASHES).unwrap_or((text, text));
     let cause = match (cell(trimmed(first)), cell(trimmed(last))) {
         (Ok(first), Ok(last)) if first <= last => return Ok(first..=last),
-        (Ok(_), Ok(_)) => "is a range that runs backwards: put the lower cell first",
-        (_, Ok(_)) if first.is_empty() => "is negative: cells count from 0",
+        (Ok(_), Ok(_)) => "is a range that runs backwards: put the lower end first",
+        (_, Ok(_)) if first.is_empty() => "is negative: counting starts at 0",
         _ if resembles_date(text) => {
             "looks like a date, which a spreadsheet may have made of a range: format the column \
              as text and type the range again"
@@ -55,13 +55,13 @@ pub(super) fn cells(text: &str) -> Result<RangeInclusive<u64>, String> {
         }
         (Err(flaw), _) | (_, Err(flaw)) => flaw.cause(),
     };
-    Err(format!("cell {} {cause}", shown(text)))
+    Err(format!("{column} {} {cause}", shown(text)))
 }
 
 /// The level in the column called `column`.
 pub(super) fn level(column: &str, text: &str, levels: Levels) -> Result<u8, String> {
     let negative = || text.strip_prefix(DASHES).is_some_and(|rest| whole(rest).is_ok());
-    let cause = match whole(text) {
+    let cause = match whole(text).or_else(|flaw| whole_number(text).ok_or(flaw)) {
         Ok(level) if level <= levels.top().into() => return Ok(level as u8),
         Err(flaw) if flaw != Flaw::Huge && !negative() => flaw.cause().into(),
         _ => format!(
@@ -72,6 +72,16 @@ pub(super) fn level(column: &str, text: &str, levels: Levels) -> Result<u8, Stri
         ),
     };
     Err(format!("{column} {} {cause}", shown(text)))
+}
+
+pub(super) fn is_minus_one(text: &str) -> bool {
+    text.strip_prefix(DASHES).is_some_and(|rest| whole(rest) == Ok(1))
+}
+
+/// A whole number in any spelling that a map may have.
+pub(crate) fn whole_number(text: &str) -> Option<u64> {
+    // Arithmetic on floats leaves zeros with a sign.
+    whole(text).ok().or_else(|| whole(text.strip_prefix(DASHES)?).ok().filter(|&it| it == 0))
 }
 
 /// `17.000` is 17 to some and 17000 to others. No level is that high, so only cells are in doubt.

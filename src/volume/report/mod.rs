@@ -4,7 +4,7 @@ mod data;
 
 use anyhow::Result;
 
-pub(crate) use self::data::{Curve, CurvePoint, DefectShare, ReportData, Region, WearBin};
+pub(crate) use self::data::{Curve, CurvePoint, DefectShare, Region, ReportData, WearBin};
 use super::survey::Survey;
 use super::{Progress, Volume};
 use crate::cell::LevelRange;

@@ -1,5 +1,7 @@
 //! Files as people save them give the right map; ambiguous ones give the line and the cause.
 
+mod measured;
+
 use super::*;
 
 type Run = (u64, u64, u8, u8);
