@@ -2,9 +2,9 @@
 
 use std::fmt;
 
-use super::masking::{Masking, passes_trials};
+use super::masking::{Masking, message_bits, passes_trials};
 use super::radix::Radix;
-use super::{BLOCK_BITS, Block, CodeName, CodeSpec};
+use super::{BLOCK_BYTES, Block, CodeName, CodeSpec};
 use crate::base::checksum::xxh3;
 use crate::cell::packed::Shape;
 use crate::cell::{Cells, Defect, Levels};
@@ -35,7 +35,7 @@ pub(crate) struct Decoded {
     pub(crate) corrected_cells: u32,
 }
 
-/// A code that stores 4 KiB and a 64-bit checksum in a fixed number of cells.
+/// A code that stores a block of data, as a rule 4 KiB, and a 64-bit checksum in a fixed number of cells.
 pub struct BlockCode {
     spec: CodeSpec,
     masking: Box<dyn Masking>,
@@ -45,7 +45,12 @@ pub struct BlockCode {
 impl BlockCode {
     /// `None` if the spec describes no code for these levels.
     pub(crate) fn from_spec(spec: CodeSpec, levels: Levels) -> Option<Self> {
-        Some(Self { masking: spec.build(levels)?, spec, raw_radix: Radix::new(levels.count()) })
+        Self::build(spec, levels, BLOCK_BYTES)
+    }
+
+    pub(super) fn build(spec: CodeSpec, levels: Levels, data_bytes: usize) -> Option<Self> {
+        let masking = spec.build(levels, data_bytes)?;
+        Some(Self { masking, spec, raw_radix: Radix::new(levels.count()) })
     }
 
     pub(crate) fn spec(&self) -> &CodeSpec {
@@ -69,6 +74,16 @@ impl BlockCode {
         self.masking.shape()
     }
 
+    /// The levels of the cells that it is for.
+    pub fn levels(&self) -> Levels {
+        self.shape().levels
+    }
+
+    /// The bytes of data that one block holds.
+    pub fn message_bytes(&self) -> usize {
+        self.masking.data_bytes()
+    }
+
     /// The cells that one block takes.
     pub fn cells_per_block(&self) -> u32 {
         self.shape().cells as u32
@@ -76,7 +91,17 @@ impl BlockCode {
 
     /// The share of a block's cells that is not user data: masks, checksum, parity and padding.
     pub fn redundancy(&self) -> f64 {
-        1.0 - BLOCK_BITS as f64 / (self.shape().cells as f64 * self.shape().levels.bits())
+        self.share_beside(8 * self.message_bytes())
+    }
+
+    /// The part of [`redundancy`](Self::redundancy) that masking takes, without checksum and
+    /// parity: the figure to hold against the limit.
+    pub fn mask_redundancy(&self) -> f64 {
+        self.share_beside(message_bits(self.message_bytes()) + self.masking.parity_bits())
+    }
+
+    fn share_beside(&self, bits: usize) -> f64 {
+        1.0 - bits as f64 / (self.shape().cells as f64 * self.levels().bits())
     }
 
     /// Room for one block's cells.
@@ -93,11 +118,23 @@ impl BlockCode {
         defects: &[Defect],
         cells: &mut Cells,
     ) -> Result<(), CannotMask> {
+        self.encode_bytes(data, defects, cells)
+    }
+
+    /// As [`encode`](Self::encode), for data of [`message_bytes`](Self::message_bytes) bytes.
+    /// Data of another length cannot be masked.
+    pub fn encode_bytes(
+        &self,
+        data: &[u8],
+        defects: &[Defect],
+        cells: &mut Cells,
+    ) -> Result<(), CannotMask> {
         let shape = self.shape();
         let sorted = defects.windows(2).fold(true, |all, pair| all & (pair[0].cell < pair[1].cell));
         let highest = defects.iter().fold(0, |highest, defect| defect.range.max().max(highest));
         let inside = defects.last().is_none_or(|last| (last.cell as usize) < shape.cells);
-        if !sorted || !inside || highest > shape.levels.top() {
+        if !sorted || !inside || highest > shape.levels.top() || data.len() != self.message_bytes()
+        {
             return Err(CannotMask);
         }
         if cells.shape != shape {
@@ -108,7 +145,13 @@ impl BlockCode {
 
     /// Recovers `data` from the cells alone, and tells how many wrong cells it had to correct.
     pub fn decode(&self, cells: &Cells, data: &mut Block) -> Result<u32, Undecodable> {
-        if cells.shape != self.shape() {
+        self.decode_bytes(cells, data)
+    }
+
+    /// As [`decode`](Self::decode), into [`message_bytes`](Self::message_bytes) bytes. No cells
+    /// decode to data of another length.
+    pub fn decode_bytes(&self, cells: &Cells, data: &mut [u8]) -> Result<u32, Undecodable> {
+        if cells.shape != self.shape() || data.len() != self.message_bytes() {
             return Err(Undecodable);
         }
         Ok(self.decode_tagged(&cells.words, 0, Scrutiny::Data, data)?.corrected_cells)
@@ -117,7 +160,7 @@ impl BlockCode {
     /// Gives the data's checksum. The block decodes only under the same `tag`.
     pub(crate) fn encode_tagged(
         &self,
-        data: &Block,
+        data: &[u8],
         tag: u64,
         defects: &[Defect],
         cells: &mut [u64],
@@ -132,13 +175,13 @@ impl BlockCode {
         cells: &[u64],
         tag: u64,
         scrutiny: Scrutiny,
-        data: &mut Block,
+        data: &mut [u8],
     ) -> Result<Decoded, Undecodable> {
-        let unmask = |cells: &[u64], data: &mut Block, corrected_cells| {
+        let unmask = |cells: &[u64], data: &mut [u8], corrected_cells| {
             let checksum = self.masking.decode(cells, data)? ^ tag;
             (checksum == xxh3(data)).then_some(Decoded { checksum, corrected_cells })
         };
-        let correct_and_unmask = |data: &mut Block| {
+        let correct_and_unmask = |data: &mut [u8]| {
             let mut cells = (self.correctable_cells() > 0).then(|| cells.to_vec())?;
             let corrected_cells = self.masking.correct(&mut cells)?;
             unmask(&cells, data, corrected_cells)

@@ -1,7 +1,7 @@
 //! The chip that is being planned for: samples of its blocks, and counts of the usable ones.
 
 use super::survey::Survey;
-use super::{BLOCK_BITS, BlockCode};
+use super::{BLOCK_BYTES, BlockCode};
 use crate::base::seeded::golden_walk;
 use crate::cell::{Defect, Levels};
 use crate::defects::{DefectMap, DefectRun, MapError, Severity, Thickened, check_rate};
@@ -19,6 +19,7 @@ pub(crate) struct Chip {
     /// The usable blocks wanted; `None` stands for the map as far as it goes.
     blocks: Option<u64>,
     sizing_blocks: u64,
+    message_bytes: usize,
 }
 
 impl Chip {
@@ -49,17 +50,22 @@ impl Chip {
         Self { sizing_blocks, ..self }
     }
 
+    /// With blocks that hold this much user data in place of 4 KiB.
+    pub(crate) fn for_messages(self, message_bytes: usize) -> Self {
+        Self { message_bytes, ..self }
+    }
+
     pub(crate) fn unaged(map: &DefectMap, blocks: Option<u64>) -> Self {
         Self::of(Thickened::unchanged(map.clone()), blocks)
     }
 
     fn of(map: Thickened, blocks: Option<u64>) -> Self {
-        Self { map, blocks, sizing_blocks: SIZING_BLOCKS }
+        Self { map, blocks, sizing_blocks: SIZING_BLOCKS, message_bytes: BLOCK_BYTES }
     }
 
     /// The cells that a block's data alone takes.
     pub(crate) fn data_cells(&self) -> u64 {
-        (BLOCK_BITS as f64 / self.levels().bits()).ceil() as u64
+        (8.0 * self.message_bytes as f64 / self.levels().bits()).ceil() as u64
     }
 
     /// Today's figures, before any ageing.
@@ -79,7 +85,7 @@ impl Chip {
         counts.sort_unstable();
         let pointers = counts[(counts.len() * 995).div_ceil(1000) - 1] as f64;
         let bits = pointers * ((cells as f64).log2().ceil() + self.levels().bits());
-        bits / (bits + BLOCK_BITS as f64)
+        bits / (bits + 8.0 * self.message_bytes as f64)
     }
 
     /// The blocks from which samples are drawn.
@@ -169,6 +175,10 @@ fn count_over_runs(
 impl Survey for Chip {
     fn levels(&self) -> Levels {
         self.map.base.levels()
+    }
+
+    fn message_bytes(&self) -> usize {
+        self.message_bytes
     }
 
     fn blocks(&self, cells_per_block: usize) -> Vec<Vec<Defect>> {

@@ -1,7 +1,7 @@
 //! What the plane code and the digit code share: both write a level digit by digit, most
 //! significant first, and spend one mask digit on each cell whose digit is not free.
 
-use super::masking::{MAX_BLOCK_CELLS, MESSAGE_BITS, Masking, masks_trial, passes_trials};
+use super::masking::{Masking, masks_trial, message_bits, most_cells, passes_trials};
 use super::survey::{MOST_GIVEN_UP, Survey, cost};
 use crate::cell::{Defect, LevelRange};
 
@@ -87,7 +87,9 @@ pub(super) fn size<D: Design>(design: &D, survey: &dyn Survey) -> Result<D::Spec
     let mut best = loop {
         match trial(design, survey, cells, &density) {
             Some(trial) if trial.given_up <= MOST_GIVEN_UP => break trial,
-            _ if cells > MAX_BLOCK_CELLS.min(2 * estimate) => return Err(too_dense()),
+            _ if cells > most_cells(survey.message_bytes()).min(2 * estimate) => {
+                return Err(too_dense());
+            }
             Some(_) => cells += step.max((cells - estimate) / 4 / step * step),
             None => cells += step,
         }
@@ -119,7 +121,7 @@ fn estimate<D: Design>(design: &D, survey: &dyn Survey) -> Option<(usize, Pressu
     let in_bits = |digits: &Pressure| -> f64 {
         bases.iter().zip(digits).map(|(&base, digits)| f64::from(base).log2() * digits).sum()
     };
-    let least_cells = (MESSAGE_BITS as f64 / cell_bits) as usize;
+    let least_cells = (message_bits(survey.message_bytes()) as f64 / cell_bits) as usize;
     let density_of = |defects: &Vec<Defect>| {
         pressure(bases, defects).map(|constrained| constrained / least_cells as f64)
     };
@@ -131,9 +133,10 @@ fn estimate<D: Design>(design: &D, survey: &dyn Survey) -> Option<(usize, Pressu
     for (index, block) in blocks.iter().enumerate() {
         density = std::array::from_fn(|layer| density[layer].max(block[layer]));
         let given_up = 1.0 - (index + 1) as f64 / blocks.len() as f64;
-        let cells = (MESSAGE_BITS as f64 / (cell_bits - in_bits(&density)).max(0.0)) as usize;
+        let cells = (message_bits(survey.message_bytes()) as f64
+            / (cell_bits - in_bits(&density)).max(0.0)) as usize;
         let cost = cost(cells, given_up);
-        let possible = given_up <= MOST_GIVEN_UP && cells <= MAX_BLOCK_CELLS;
+        let possible = given_up <= MOST_GIVEN_UP && cells <= most_cells(survey.message_bytes());
         if possible && best.is_none_or(|(least, ..)| cost <= least) {
             best = Some((cost, cells, density));
         }

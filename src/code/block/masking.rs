@@ -1,25 +1,31 @@
 //! What every family of block codes provides.
 
-use super::{BLOCK_BITS, BLOCK_BYTES, Block};
 use crate::base::seeded::{Fixed, Generator};
 use crate::cell::Defect;
 use crate::cell::packed::Shape;
 use crate::code::CannotMask;
 
-/// A block's message is its data, then a 64-bit check word.
-pub(super) const MESSAGE_BITS: usize = BLOCK_BITS + 64;
+/// The bits that a code must carry for so many bytes of data: a 64-bit check word goes with them.
+pub(super) const fn message_bits(data_bytes: usize) -> usize {
+    8 * data_bytes + 64
+}
 
 /// No code may take more cells than this for a block, which bounds what an image can ask for.
-pub(super) const MAX_BLOCK_CELLS: usize = 1 << 18;
+pub(super) const fn most_cells(data_bytes: usize) -> usize {
+    64 * data_bytes
+}
 
 /// Maps messages to packed cells that fit the defects, and back without knowing them.
 pub(super) trait Masking: Send + Sync {
     fn shape(&self) -> Shape;
 
+    /// The length that every `data` has.
+    fn data_bytes(&self) -> usize;
+
     /// Fills all of `cells`. The result depends on the arguments alone.
     fn encode(
         &self,
-        data: &Block,
+        data: &[u8],
         check: u64,
         defects: &[Defect],
         cells: &mut [u64],
@@ -27,12 +33,17 @@ pub(super) trait Masking: Send + Sync {
 
     /// Fills `data` and gives the check word, or `None` if the cells are visibly no codeword.
     /// `cells` has the right length, but may hold any bits.
-    fn decode(&self, cells: &[u64], data: &mut Block) -> Option<u64>;
+    fn decode(&self, cells: &[u64], data: &mut [u8]) -> Option<u64>;
 
     /// Sets wrong cells right and counts them; `None` if there are visibly too many.
     /// A code without error correction changes nothing.
     fn correct(&self, _cells: &mut [u64]) -> Option<u32> {
         Some(0)
+    }
+
+    /// The bits of a block that serve error correction.
+    fn parity_bits(&self) -> usize {
+        0
     }
 
     /// The share of the code's masking budget that these defects take: 0 for none, 1 for all that
@@ -45,7 +56,8 @@ pub(super) trait Masking: Send + Sync {
 
 /// Whether the code masks these defects for a random message that depends on `number` alone.
 pub(super) fn masks_trial(code: &dyn Masking, defects: &[Defect], number: u64) -> bool {
-    let (mut random, mut data) = (Generator::fixed(Fixed::TrialMessage, number), [0; BLOCK_BYTES]);
+    let mut random = Generator::fixed(Fixed::TrialMessage, number);
+    let mut data = vec![0; code.data_bytes()];
     random.fill(&mut data);
     code.encode(&data, random.word(), defects, &mut vec![0; code.shape().words()]).is_ok()
 }
@@ -55,20 +67,19 @@ pub(super) fn passes_trials(code: &dyn Masking, defects: &[Defect]) -> bool {
     defects.is_empty() || (0..2).all(|number| masks_trial(code, defects, number))
 }
 
-/// A message as words, lowest bit first.
-pub(super) type Message = [u64; MESSAGE_BITS / 64];
-
+/// Fills `words` with the data, then the check word, then zeros.
 #[inline]
-pub(super) fn join_message(data: &Block, check: u64, message: &mut Message) {
-    let [words @ .., last] = message;
-    bytemuck::cast_slice_mut(words).copy_from_slice(data);
-    *last = check;
+pub(super) fn join_message(data: &[u8], check: u64, words: &mut [u64]) {
+    let (front, rest) = bytemuck::cast_slice_mut(words).split_at_mut(data.len());
+    front.copy_from_slice(data);
+    rest[..8].copy_from_slice(&check.to_le_bytes());
+    rest[8..].fill(0);
 }
 
 /// Fills `data` and gives the check word.
 #[inline]
-pub(super) fn split_message(message: &Message, data: &mut Block) -> u64 {
-    let [words @ .., check] = message;
-    data.copy_from_slice(bytemuck::cast_slice(words));
-    *check
+pub(super) fn split_message(words: &[u64], data: &mut [u8]) -> u64 {
+    let (front, rest) = bytemuck::cast_slice(words).split_at(data.len());
+    data.copy_from_slice(front);
+    bytemuck::pod_read_unaligned(&rest[..8])
 }

@@ -1,4 +1,4 @@
-//! Codes for whole 4 KiB blocks, and the planner that sizes them for a chip.
+//! Codes for whole blocks, of 4 KiB or another length, and the planner that sizes them for a chip.
 //!
 //! ```
 //! use psmcfs::cell::Levels;
@@ -33,6 +33,7 @@ mod planes;
 mod planner;
 mod radix;
 mod raw;
+mod saved;
 mod spec;
 mod survey;
 #[cfg(test)]
@@ -46,12 +47,16 @@ pub use name::CodeName;
 pub(crate) use planes::MOST_CORRECTED;
 pub use planner::Refusal;
 pub(crate) use planner::{Fit, fit, least_in_total};
+pub use saved::NotACode;
 pub(crate) use spec::CodeSpec;
 
 /// The bytes of user data in a block.
 pub const BLOCK_BYTES: usize = 4096;
 
 pub(crate) const BLOCK_BITS: usize = 8 * BLOCK_BYTES;
+
+/// The lengths that a code can be sized for. Devices use [`BLOCK_BYTES`].
+pub const MESSAGE_BYTES: std::ops::RangeInclusive<usize> = 64..=1 << 16;
 
 /// A block of user data.
 pub type Block = [u8; BLOCK_BYTES];

@@ -1,7 +1,7 @@
 //! The one planner: sizes each code on the actual map, and takes the least in total.
 
 use super::survey::{MOST_GIVEN_UP, Survey, cost};
-use super::{BlockCode, Chip, CodeName, CodeSpec};
+use super::{BLOCK_BYTES, BlockCode, Chip, CodeName, CodeSpec};
 use crate::defects::DefectMap;
 
 /// Why a code cannot serve a map.
@@ -64,7 +64,7 @@ pub(crate) fn fit(chip: &Chip, name: CodeName, correct: u32) -> Result<Fit, Refu
         CodeName::None => fit(chip, CodeName::Auto, 0),
         _ => {
             let spec = CodeSpec::size(name, correct, chip).map_err(refusal)?;
-            let code = BlockCode::from_spec(spec, chip.levels())
+            let code = BlockCode::build(spec, chip.levels(), chip.message_bytes())
                 .ok_or_else(|| refusal("the code that it needs is too large".into()))?;
             let (given_up, blocks_tried) = chip.measure(&code);
             if given_up > MOST_GIVEN_UP {
@@ -88,9 +88,20 @@ impl BlockCode {
     /// The code of this name that spends least on `map`, counting the blocks that it cannot mask,
     /// and that corrects `correct` wrong cells a block.
     pub fn for_map(map: &DefectMap, name: CodeName, correct: u32) -> Result<Self, Refusal> {
+        Self::for_messages(map, name, correct, BLOCK_BYTES)
+    }
+
+    /// As [`for_map`](Self::for_map), for blocks of `bytes` bytes, which is one of
+    /// [`MESSAGE_BYTES`](super::MESSAGE_BYTES).
+    pub fn for_messages(
+        map: &DefectMap,
+        name: CodeName,
+        correct: u32,
+        bytes: usize,
+    ) -> Result<Self, Refusal> {
         if name == CodeName::None {
             return Err(Refusal { name, reason: "it is a setting of a device, not a code".into() });
         }
-        Ok(fit(&Chip::unaged(map, None), name, correct)?.code)
+        Ok(fit(&Chip::unaged(map, None).for_messages(bytes), name, correct)?.code)
     }
 }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::constructions::{self, Family};
 use super::masking::Masking;
 use super::survey::Survey;
-use super::{CodeName, MOST_CORRECTED, digits, planes};
+use super::{CodeName, MESSAGE_BYTES, MOST_CORRECTED, digits, planes};
 use crate::cell::Levels;
 
 /// The variants' order is part of the format.
@@ -28,6 +28,13 @@ impl CodeSpec {
     /// The cheapest code of one family for the surveyed chip, or why there is none.
     pub(super) fn size(name: CodeName, correct: u32, survey: &dyn Survey) -> Result<Self, String> {
         match name {
+            _ if !MESSAGE_BYTES.contains(&survey.message_bytes()) => {
+                let (least, most) = MESSAGE_BYTES.into_inner();
+                Err(format!(
+                    "a block holds {least} to {most} bytes, not {}",
+                    survey.message_bytes()
+                ))
+            }
             _ if correct > MOST_CORRECTED => {
                 Err(format!("at most {MOST_CORRECTED} wrong cells in a block can be corrected"))
             }
@@ -42,11 +49,13 @@ impl CodeSpec {
     }
 
     /// `None` if the spec, which may come from a damaged image, describes no code.
-    pub(super) fn build(&self, levels: Levels) -> Option<Box<dyn Masking>> {
+    pub(super) fn build(&self, levels: Levels, data_bytes: usize) -> Option<Box<dyn Masking>> {
         match self {
+            _ if !MESSAGE_BYTES.contains(&data_bytes) => None,
+            Self::Planes(_) if data_bytes != super::BLOCK_BYTES => None,
             Self::Planes(spec) => Some(Box::new(planes::Planes::new(spec, levels)?)),
-            Self::Digits(spec) => Some(Box::new(digits::Digits::new(spec, levels)?)),
-            Self::Construction(spec) => constructions::build(spec, levels),
+            Self::Digits(spec) => Some(Box::new(digits::Digits::new(spec, levels, data_bytes)?)),
+            Self::Construction(spec) => constructions::build(spec, levels, data_bytes),
         }
     }
 

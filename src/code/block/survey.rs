@@ -9,6 +9,9 @@ pub(super) const MOST_GIVEN_UP: f64 = 0.5;
 pub(super) trait Survey {
     fn levels(&self) -> Levels;
 
+    /// The user data in a block.
+    fn message_bytes(&self) -> usize;
+
     /// The defects of up to a few thousand equally likely blocks, if a block has this many cells.
     /// A call costs milliseconds: size on one sample, and confirm the best candidate on another.
     fn blocks(&self, cells_per_block: usize) -> Vec<Vec<Defect>>;

@@ -143,3 +143,55 @@ fn bad_arguments_and_foreign_cells_give_errors() {
         assert_eq!(code.decode(&cells, &mut data), Err(Undecodable));
     }
 }
+
+#[test]
+fn every_family_takes_any_length_and_is_the_same_once_saved_and_loaded() {
+    let mut random = crate::testing::generator(25);
+    for name in CodeName::CANDIDATES.into_iter().filter(|&name| name != CodeName::Planes) {
+        let count = if name == CodeName::Digits { 6 } else { 8 };
+        let map = generated_map(count, Recipe::new(0.002, DefectKind::Floor));
+        for bytes in [64, 77, 1000, 5001] {
+            let chip = Chip::unaged(&map, None).for_messages(bytes).sampled_by(64);
+            let sized = fit(&chip, name, 0).unwrap().code;
+            let loaded = BlockCode::from_bytes(&sized.to_bytes()).unwrap();
+            assert_eq!((loaded.message_bytes(), loaded.levels()), (bytes, map.levels()));
+            let (mut defects, mut back) = (Vec::new(), vec![0; bytes]);
+            let (mut cells, mut again) = (sized.blank_cells(), loaded.blank_cells());
+            let mut masked = 0;
+            for block in 0..12 {
+                map.defects_in(block << 20, sized.cells_per_block(), &mut defects);
+                let data = crate::testing::random_bytes(&mut random, bytes);
+                if sized.encode_bytes(&data, &defects, &mut cells).is_ok() {
+                    assert!(cells.shape.masks(&cells.words, &defects), "{sized:?}");
+                    loaded.encode_bytes(&data, &defects, &mut again).unwrap();
+                    assert_eq!(loaded.decode_bytes(&cells, &mut back), Ok(0));
+                    assert_eq!((&back, &again), (&data, &cells), "{sized:?}");
+                    masked += 1;
+                }
+            }
+            assert!(masked >= 8, "{sized:?} masked {masked} blocks of {bytes} bytes");
+            assert!(sized.encode(&[0; BLOCK_BYTES], &[], &mut cells).is_err());
+            assert_eq!(sized.decode(&again, &mut [0; BLOCK_BYTES]), Err(Undecodable));
+        }
+    }
+    for bytes in [0, 63, 65_537, usize::MAX] {
+        let refusal = BlockCode::for_messages(&mixed_map(4, 0.01, 0), CodeName::Auto, 0, bytes);
+        assert!(refusal.unwrap_err().to_string().contains("64 to 65536 bytes"));
+    }
+}
+
+#[test]
+fn a_saved_code_that_was_changed_is_refused() {
+    let chip = Chip::unaged(&mixed_map(4, 0.001, 0), None).sampled_by(8);
+    let saved = fit(&chip, CodeName::Planes, 0).unwrap().code.to_bytes();
+    let refusal = |bytes: &[u8]| BlockCode::from_bytes(bytes).unwrap_err();
+    for at in 0..saved.len() {
+        let expected = if at < 8 { NotACode::Foreign } else { NotACode::Damaged };
+        let mut changed = saved.clone();
+        changed[at] ^= 1;
+        assert_eq!((refusal(&changed), refusal(&saved[..at])), (expected, expected));
+    }
+    let mut later = b"PSMCODE\n\x04\x40\x63".to_vec();
+    later.extend(crate::base::checksum::xxh3(&later).to_le_bytes());
+    assert_eq!(refusal(&later), NotACode::Unknown);
+}

@@ -57,7 +57,8 @@ mod tests {
         {
             let levels = Levels::new(count).unwrap();
             let codeword = Codeword::Trivial { min: 0, max: levels.top() };
-            let geometry = Geometry::of(&Spec { codewords, length, codeword }, levels).unwrap();
+            let geometry =
+                Geometry::of(&Spec { codewords, length, codeword }, levels, 4096).unwrap();
             let paths: [&dyn Codewords; 2] =
                 [&AllLevels::new(&geometry).unwrap(), &Generic::new(&geometry).unwrap()];
             for cell in 0..20 {

@@ -21,7 +21,6 @@ use self::all_levels::AllLevels;
 use self::generic::Generic;
 use self::packed::Packed;
 use self::spec::Geometry;
-use super::Block;
 use super::masking::Masking;
 use crate::cell::packed::Shape;
 use crate::cell::{Defect, Levels};
@@ -43,18 +42,19 @@ trait Codewords: Send + Sync {
 
 struct Constructed {
     geometry: Geometry,
+    data_bytes: usize,
     codewords: Box<dyn Codewords>,
 }
 
 /// `None` if the spec names no code for these levels, or one past the limits.
-pub(super) fn build(spec: &Spec, levels: Levels) -> Option<Box<dyn Masking>> {
-    let geometry = Geometry::of(spec, levels)?;
+pub(super) fn build(spec: &Spec, levels: Levels, data_bytes: usize) -> Option<Box<dyn Masking>> {
+    let geometry = Geometry::of(spec, levels, data_bytes)?;
     let codewords: Box<dyn Codewords> = match (Packed::new(&geometry), AllLevels::new(&geometry)) {
         (Some(packed), _) => Box::new(packed),
         (_, Some(all_levels)) => Box::new(all_levels),
         (None, None) => Box::new(Generic::new(&geometry)?),
     };
-    Some(Box::new(Constructed { geometry, codewords }))
+    Some(Box::new(Constructed { geometry, data_bytes, codewords }))
 }
 
 impl Masking for Constructed {
@@ -62,9 +62,13 @@ impl Masking for Constructed {
         self.geometry.shape()
     }
 
+    fn data_bytes(&self) -> usize {
+        self.data_bytes
+    }
+
     fn encode(
         &self,
-        data: &Block,
+        data: &[u8],
         check: u64,
         defects: &[Defect],
         cells: &mut [u64],
@@ -73,7 +77,7 @@ impl Masking for Constructed {
         self.codewords.encode(&stream, defects, cells)
     }
 
-    fn decode(&self, cells: &[u64], data: &mut Block) -> Option<u64> {
+    fn decode(&self, cells: &[u64], data: &mut [u8]) -> Option<u64> {
         let mut stream = vec![0; self.geometry.stream_bits().div_ceil(64)];
         self.codewords.decode(cells, &mut stream)?;
         Some(stream::unscramble(&stream, data))

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::rule::{Kind, Rule};
 use crate::cell::packed::Shape;
 use crate::cell::{Defect, LevelRange, Levels};
-use crate::code::block::masking::{MAX_BLOCK_CELLS, MESSAGE_BITS};
+use crate::code::block::masking::{message_bits, most_cells};
 use crate::code::block::radix::Radix;
 use crate::code::paper::linear::{Inner, Matrix};
 use crate::code::paper::scheme::{Digits, Layout, Side};
@@ -73,9 +73,9 @@ pub(super) struct Geometry {
 }
 
 impl Geometry {
-    pub(super) fn of(spec: &Spec, levels: Levels) -> Option<Self> {
+    pub(super) fn of(spec: &Spec, levels: Levels, data_bytes: usize) -> Option<Self> {
         let (codewords, length) = (spec.codewords as usize, spec.length as usize);
-        if length < 2 || spec.cells() > MAX_BLOCK_CELLS {
+        if length < 2 || spec.cells() > most_cells(data_bytes) {
             return None;
         }
         let on_inner = |rule: Rule, inner: Inner| {
@@ -100,7 +100,7 @@ impl Geometry {
         let layout = rule.layout(length, strength, inner.map_or(0, |(_, rows)| rows))?;
         let bits = |digits: Digits| Radix::new(digits.base).bits_in(codewords * digits.count);
         let (symbol_bits, extra_bits) = (bits(layout.symbols), bits(layout.extra));
-        (symbol_bits + extra_bits >= MESSAGE_BITS).then_some(Self {
+        (symbol_bits + extra_bits >= message_bits(data_bytes)).then_some(Self {
             rule,
             codewords,
             layout,

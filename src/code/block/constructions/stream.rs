@@ -1,27 +1,30 @@
 //! A block's message as a stream of bits, lowest first: scrambled data, the check word, filling.
 
 use crate::base::seeded::Generator;
-use crate::code::block::{BLOCK_BYTES, Block};
-
-const DATA_WORDS: usize = BLOCK_BYTES / 8;
+use crate::code::block::masking::{join_message, split_message};
 
 /// The stream of `bits` bits, which is at least the message's length. The check word is the key.
-pub(super) fn scramble(data: &Block, check: u64, bits: usize) -> Vec<u64> {
+pub(super) fn scramble(data: &[u8], check: u64, bits: usize) -> Vec<u64> {
+    let mut stream = vec![0; bits.div_ceil(64)];
+    join_message(data, check, &mut stream);
+    let (front, rest) = bytemuck::cast_slice_mut(&mut stream).split_at_mut(data.len());
     let mut keystream = Generator::new(check);
-    let mut stream = Vec::with_capacity(bits.div_ceil(64));
-    let words = data.as_chunks().0.iter().map(|&bytes| u64::from_le_bytes(bytes));
-    stream.extend(words.map(|word| word ^ keystream.word()));
-    stream.push(check);
-    stream.resize_with(bits.div_ceil(64), || keystream.word());
+    add_keystream(front, &mut keystream);
+    keystream.fill(&mut rest[8..]);
     stream
 }
 
 /// Gives the check word.
-pub(super) fn unscramble(stream: &[u64], data: &mut Block) -> u64 {
-    let check = stream[DATA_WORDS];
-    let mut keystream = Generator::new(check);
-    for (bytes, word) in data.as_chunks_mut().0.iter_mut().zip(stream) {
-        *bytes = (word ^ keystream.word()).to_le_bytes();
-    }
+pub(super) fn unscramble(stream: &[u64], data: &mut [u8]) -> u64 {
+    let check = split_message(stream, data);
+    add_keystream(data, &mut Generator::new(check));
     check
+}
+
+fn add_keystream(data: &mut [u8], keystream: &mut Generator) {
+    let (words, rest) = data.as_chunks_mut();
+    for bytes in words {
+        *bytes = (u64::from_le_bytes(*bytes) ^ keystream.word()).to_le_bytes();
+    }
+    rest.iter_mut().for_each(|byte| *byte ^= keystream.word() as u8);
 }

@@ -40,11 +40,15 @@ impl Chip {
     fn code(&self, family: Family) -> Box<dyn Masking> {
         let spec = size(family, self).unwrap_or_else(|reason| panic!("{family:?}: {reason}"));
         assert_eq!(spec.family(), family);
-        build(&spec, self.levels()).unwrap_or_else(|| panic!("{spec:?}"))
+        build(&spec, self.levels(), BLOCK_BYTES).unwrap_or_else(|| panic!("{spec:?}"))
     }
 }
 
 impl Survey for Chip {
+    fn message_bytes(&self) -> usize {
+        BLOCK_BYTES
+    }
+
     fn levels(&self) -> Levels {
         self.map.levels()
     }
@@ -190,7 +194,7 @@ fn the_packed_path_gives_the_generic_one_s_bits() {
         (8, 0.2, three(64, 255, Side::Floor, bch(255, 1, 16))),
         (256, 0.1, three(3, 1400, Side::Ceiling, Inner::Parity)),
     ] {
-        let geometry = Geometry::of(&spec, levels(q)).unwrap();
+        let geometry = Geometry::of(&spec, levels(q), BLOCK_BYTES).unwrap();
         let paths: [&dyn Codewords; 2] =
             [&Packed::new(&geometry).unwrap(), &Generic::new(&geometry).unwrap()];
         let (shape, mut masked) = (geometry.shape(), 0);
@@ -258,7 +262,7 @@ fn any_spec_is_refused_or_makes_a_code_that_survives_any_cells() {
     let (mut random, mut built) = (testing::generator(6), 0);
     for _ in 0..4000 {
         let (spec, q) = (random_spec(&mut random), [2, 3, 4, 6, 16, 256][random.below(6) as usize]);
-        let Some(code) = build(&spec, levels(q)) else { continue };
+        let Some(code) = build(&spec, levels(q), BLOCK_BYTES) else { continue };
         built += 1;
         assert!(stores(&*code, &[], &mut random), "{spec:?}");
         let cell = random.below(code.shape().cells as u64) as u32;
@@ -289,7 +293,7 @@ fn stored_specs_and_cells_never_change() {
         (256, spec(17, 257, Codeword::StuckAt { inner: Inner::ReedSolomon { rows: 9 } })),
     ];
     let stored = cases.map(|(q, spec)| {
-        let code = build(&spec, levels(q)).unwrap();
+        let code = build(&spec, levels(q), BLOCK_BYTES).unwrap();
         let range = LevelRange::ceiling(levels(q).top() - 1);
         let defects = [1, 30, 700, 701].map(|cell| Defect { cell, range });
         let mut cells = vec![0; code.shape().words()];

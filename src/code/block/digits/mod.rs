@@ -13,8 +13,8 @@ use serde::{Deserialize, Serialize};
 pub(super) use self::design::size;
 use self::layer::{BAND, Layer};
 use super::bits::{BitReader, BitWriter};
-use super::masking::{MAX_BLOCK_CELLS, MESSAGE_BITS, Masking, join_message, split_message};
-use super::{Block, layered};
+use super::layered;
+use super::masking::{Masking, join_message, message_bits, most_cells, split_message};
 use crate::base::seeded::Generator;
 use crate::cell::packed::Shape;
 use crate::cell::{Defect, Levels};
@@ -31,6 +31,7 @@ pub(crate) struct Spec {
 
 pub(super) struct Digits {
     shape: Shape,
+    data_bytes: usize,
     bases: Vec<u32>,
     layers: Vec<Layer>,
 }
@@ -42,10 +43,10 @@ fn bases(levels: Levels) -> Vec<u32> {
 
 impl Digits {
     /// `None` if the spec describes no code for these levels.
-    pub(super) fn new(spec: &Spec, levels: Levels) -> Option<Self> {
+    pub(super) fn new(spec: &Spec, levels: Levels, data_bytes: usize) -> Option<Self> {
         let (bases, cells) = (bases(levels), spec.cells as usize);
         let masks = spec.mask_digits.iter().map(|&mask| mask as usize);
-        let plausible = cells <= MAX_BLOCK_CELLS
+        let plausible = cells <= most_cells(data_bytes)
             && masks.len() == bases.len()
             && masks.clone().all(|mask| (BAND..=cells).contains(&mask));
         if !plausible {
@@ -54,7 +55,12 @@ impl Digits {
         let layer = |(index, (&base, mask))| Layer::new(index, base, cells, mask);
         let layers: Vec<Layer> = bases.iter().zip(masks).enumerate().map(layer).collect();
         let carried: usize = layers.iter().map(|it| it.radix.bits_in(cells - it.mask_digits)).sum();
-        (carried >= MESSAGE_BITS).then_some(Self { shape: Shape { levels, cells }, bases, layers })
+        (carried >= message_bits(data_bytes)).then_some(Self {
+            shape: Shape { levels, cells },
+            data_bytes,
+            bases,
+            layers,
+        })
     }
 
     /// One attempt, from the top layer down.
@@ -92,14 +98,18 @@ impl Masking for Digits {
         self.shape
     }
 
+    fn data_bytes(&self) -> usize {
+        self.data_bytes
+    }
+
     fn encode(
         &self,
-        data: &Block,
+        data: &[u8],
         check: u64,
         defects: &[Defect],
         cells: &mut [u64],
     ) -> Result<(), CannotMask> {
-        let mut message = [0; MESSAGE_BITS / 64];
+        let mut message = vec![0; message_bits(self.data_bytes).div_ceil(64)];
         join_message(data, check, &mut message);
         let mut bits = BitReader::new(&message);
         let split = |layer: &Layer| {
@@ -117,8 +127,9 @@ impl Masking for Digits {
         Ok(())
     }
 
-    fn decode(&self, cells: &[u64], data: &mut Block) -> Option<u64> {
-        let (mut levels, mut message) = (vec![0; self.shape.cells], [0; MESSAGE_BITS / 64]);
+    fn decode(&self, cells: &[u64], data: &mut [u8]) -> Option<u64> {
+        let (mut levels, mut message) =
+            (vec![0; self.shape.cells], vec![0; message_bits(self.data_bytes).div_ceil(64)]);
         self.shape.unpack(cells, &mut levels);
         let mut bits = BitWriter::new(&mut message);
         let mut step = self.shape.levels.count();

@@ -17,6 +17,9 @@ pub(in crate::code::block) fn size(survey: &dyn Survey, correct: u32) -> Result<
     if !levels.is_power_of_two() {
         return Err(format!("it needs a power of two of levels, not {}", levels.count()));
     }
+    if survey.message_bytes() != 8 * (MESSAGE_WORDS - 1) {
+        return Err("it is for blocks of 4 KiB".into());
+    }
     layered::size(&PlanesDesign { levels, bases: vec![2; levels.bit_planes()], correct }, survey)
 }
 

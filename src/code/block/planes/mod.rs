@@ -31,8 +31,8 @@ use self::bch::Bch;
 pub(super) use self::design::size;
 use self::kernel::Kernel;
 use self::matrix::{Matrix, Windows};
-use super::masking::{MAX_BLOCK_CELLS, MESSAGE_BITS, Masking, Message, split_message};
-use super::{Block, layered};
+use super::masking::{Masking, message_bits, most_cells, split_message};
+use super::{BLOCK_BYTES, layered};
 use crate::cell::packed::Shape;
 use crate::cell::{Defect, Levels};
 use crate::code::CannotMask;
@@ -40,7 +40,7 @@ use crate::code::CannotMask;
 /// The most wrong cells that a block can be made to correct.
 pub(crate) const MOST_CORRECTED: u32 = 64;
 
-const MESSAGE_WORDS: usize = MESSAGE_BITS / 64;
+const MESSAGE_WORDS: usize = message_bits(BLOCK_BYTES) / 64;
 
 /// All that fixes a plane code.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -73,7 +73,7 @@ pub(super) struct Planes {
 
 /// Room to work in, kept so that coding a block allocates nothing.
 struct Scratch {
-    message: Message,
+    message: [u64; MESSAGE_WORDS],
     windows: Windows,
     encoder: encoder::Scratch,
 }
@@ -93,7 +93,7 @@ impl Planes {
         let plausible = levels.is_power_of_two()
             && spec.mask_words.len() == levels.bit_planes()
             && spec.mask_words[0] > 0
-            && (64..=MAX_BLOCK_CELLS).contains(&shape.cells)
+            && (64..=most_cells(BLOCK_BYTES)).contains(&shape.cells)
             && spec.correct <= MOST_CORRECTED;
         if !plausible {
             return None;
@@ -153,9 +153,13 @@ impl Masking for Planes {
         self.shape
     }
 
+    fn data_bytes(&self) -> usize {
+        BLOCK_BYTES
+    }
+
     fn encode(
         &self,
-        data: &Block,
+        data: &[u8],
         check: u64,
         defects: &[Defect],
         cells: &mut [u64],
@@ -166,7 +170,7 @@ impl Masking for Planes {
         })
     }
 
-    fn decode(&self, cells: &[u64], data: &mut Block) -> Option<u64> {
+    fn decode(&self, cells: &[u64], data: &mut [u8]) -> Option<u64> {
         SCRATCH.with_borrow_mut(|Scratch { message, windows, .. }| {
             if let Ok(words) = bytemuck::try_cast_slice_mut(data) {
                 return Some(self.unmask(cells, windows, words));
@@ -186,6 +190,10 @@ impl Masking for Planes {
         wrong_cells.sort_unstable();
         wrong_cells.dedup();
         Some(wrong_cells.len() as u32)
+    }
+
+    fn parity_bits(&self) -> usize {
+        self.bch.as_ref().map_or(0, |bch| 64 * bch.parity_words() * self.planes.len())
     }
 
     fn load(&self, defects: &[Defect]) -> f64 {

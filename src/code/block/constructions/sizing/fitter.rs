@@ -4,16 +4,17 @@
 //! meet. So a plan is measured, the best plan for that measure is proposed, and that is repeated.
 
 use super::sample::{Sample, UNSERVED};
+use crate::code::block::BLOCK_BYTES;
 use crate::code::block::constructions::generic::MAX_DENSE_ENTRIES;
 use crate::code::block::constructions::packed::Packed;
 use crate::code::block::constructions::rule::{Kind, Rule};
 use crate::code::block::constructions::spec::{Codeword, Spec};
-use crate::code::block::masking::{MAX_BLOCK_CELLS, MESSAGE_BITS};
+use crate::code::block::masking::{message_bits, most_cells};
 use crate::code::block::radix::Radix;
 use crate::code::block::survey::{MOST_GIVEN_UP, cost};
 use crate::code::paper::linear::{Catalogue, Inner, Matrix};
 
-/// What the matrix work for one block may take, by estimate: well under a millisecond.
+/// What the matrix work for 4 KiB may take, by estimate: well under a millisecond.
 const MOST_CYCLES: f64 = 1.5e6;
 const MOST_ROUNDS: usize = 4;
 
@@ -39,6 +40,8 @@ pub(super) struct Scored {
 
 pub(super) struct Fitter {
     rule: Rule,
+    message_bits: usize,
+    most_cells: usize,
     defect_rate: f64,
     catalogue: Option<Catalogue>,
     symbols: Radix,
@@ -47,9 +50,11 @@ pub(super) struct Fitter {
 }
 
 impl Fitter {
-    pub(super) fn new(rule: Rule, sample: &Sample) -> Self {
+    pub(super) fn new(rule: Rule, sample: &Sample, data_bytes: usize) -> Self {
         Self {
             rule,
+            message_bits: message_bits(data_bytes),
+            most_cells: most_cells(data_bytes),
             defect_rate: sample.defect_rate(),
             catalogue: rule.field().map(Catalogue::new),
             symbols: Radix::new(rule.levels.count()),
@@ -61,7 +66,7 @@ impl Fitter {
     pub(super) fn sweep(&mut self, sample: &Sample) -> Vec<Scored> {
         // Shorter codewords need more margin, but a smaller field of roots can halve their cost.
         const HOPELESS_FACTOR: f64 = 2.5;
-        let least_cells = self.symbols.digits_for(MESSAGE_BITS);
+        let least_cells = self.symbols.digits_for(self.message_bits);
         let (mut found, mut least_excess, mut previous) = (Vec::new(), f64::INFINITY, None);
         let grid = std::iter::successors(Some(1), |count| Some(count + 1 + count / 8));
         for codewords in grid.take_while(|&count| count <= least_cells) {
@@ -111,19 +116,20 @@ impl Fitter {
 
     /// The shortest codewords of at least this strength that hold a block between them.
     fn plan(&mut self, codewords: usize, strength: usize) -> Option<Plan> {
-        let mut length = (self.symbols.digits_for(MESSAGE_BITS) / codewords).max(2);
-        while codewords * length <= MAX_BLOCK_CELLS {
+        let mut length = (self.symbols.digits_for(self.message_bits) / codewords).max(2);
+        while codewords * length <= self.most_cells {
             let (codeword, strength, rows) = self.codeword(length, strength)?;
             let layout = self.rule.layout(length, strength, rows)?;
             let extra = self.extras[layout.extra.base as usize]
                 .get_or_insert_with(|| Radix::new(layout.extra.base));
-            let bits = MESSAGE_BITS.saturating_sub(extra.bits_in(codewords * layout.extra.count));
+            let bits =
+                self.message_bits.saturating_sub(extra.bits_in(codewords * layout.extra.count));
             let symbols = self.symbols.digits_for(bits).div_ceil(codewords);
             if symbols <= layout.symbols.count {
                 // Rounding up the length of many short codewords can make some of them spare.
                 let holds = |count: &usize| {
                     let bits = self.symbols.bits_in(count * layout.symbols.count);
-                    bits + extra.bits_in(count * layout.extra.count) >= MESSAGE_BITS
+                    bits + extra.bits_in(count * layout.extra.count) >= self.message_bits
                 };
                 let spare = (1..codewords).rev().take_while(holds).count();
                 let (codewords, length) = ((codewords - spare) as u32, length as u32);
@@ -166,8 +172,9 @@ impl Fitter {
         let per_entry = self.rule.field()?.relative_cost() as f64 / 10.0;
         let equations = (self.defect_rate * length as f64).min(strength as f64);
         let elimination = equations * rows as f64 * (2.0 + equations / 2.0 * per_entry);
-        let codewords = self.symbols.digits_for(MESSAGE_BITS).div_ceil(length) as f64;
+        let codewords = self.symbols.digits_for(self.message_bits).div_ceil(length) as f64;
         let cycles = codewords * (entries as f64 * per_entry + elimination);
-        Some(entries <= MAX_DENSE_ENTRIES && cycles <= MOST_CYCLES)
+        let blocks = self.message_bits.div_ceil(message_bits(BLOCK_BYTES)) as f64;
+        Some(entries <= MAX_DENSE_ENTRIES && cycles <= MOST_CYCLES * blocks)
     }
 }

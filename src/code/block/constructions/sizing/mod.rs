@@ -13,7 +13,7 @@ use self::sample::Sample;
 use super::rule::Rule;
 use super::spec::{Codeword, Family, Spec};
 use crate::cell::{LevelRange, Levels};
-use crate::code::block::masking::MESSAGE_BITS;
+use crate::code::block::masking::message_bits;
 use crate::code::block::radix::Radix;
 use crate::code::block::survey::{MOST_GIVEN_UP, Survey, cost};
 use crate::code::paper::field::Field;
@@ -33,10 +33,11 @@ pub(in crate::code::block) fn size(family: Family, survey: &dyn Survey) -> Resul
     if matches!(family, Family::StuckAt | Family::Two) && Field::of(levels.count()).is_none() {
         return Err(format!("it needs a prime power of levels, and {} is none", levels.count()));
     }
-    let mut coarse = Sample::new(survey, least_cells(levels.count()) * 5 / 4);
+    let mut coarse = Sample::new(survey, least_cells(survey, levels.count()) * 5 / 4);
     let rules = rules(family, &coarse, levels)?;
     coarse.thin_to(COARSE_DEFECTS);
-    let mut fitters: Vec<Fitter> = rules.into_iter().map(|it| Fitter::new(it, &coarse)).collect();
+    let mut fitters: Vec<Fitter> =
+        rules.into_iter().map(|it| Fitter::new(it, &coarse, survey.message_bytes())).collect();
     let mut finalists: Vec<(usize, Scored)> = Vec::new();
     for (index, fitter) in fitters.iter_mut().enumerate() {
         finalists.extend(fitter.sweep(&coarse).into_iter().map(|scored| (index, scored)));
@@ -57,8 +58,8 @@ pub(in crate::code::block) fn size(family: Family, survey: &dyn Survey) -> Resul
 }
 
 /// The cells that a block's message takes in digits of this base.
-fn least_cells(base: u32) -> usize {
-    Radix::new(base).digits_for(MESSAGE_BITS)
+fn least_cells(survey: &dyn Survey, base: u32) -> usize {
+    Radix::new(base).digits_for(message_bits(survey.message_bytes()))
 }
 
 /// The ways to set the family to the sample's kinds of defect.
@@ -106,19 +107,24 @@ fn size_trivial(survey: &dyn Survey) -> Result<Spec, String> {
     // Fewer levels make a longer block, which meets more defects: repeat until that holds still.
     let mut used = LevelRange::healthy(survey.levels());
     loop {
-        let common = Sample::new(survey, least_cells(used.width())).common_ranges(used);
-        let narrower = cheapest_range(&common, survey.levels())
+        let common = Sample::new(survey, least_cells(survey, used.width())).common_ranges(used);
+        let narrower = cheapest_range(&common, survey)
             .ok_or("the defects of most blocks do not leave two levels that all cells can hold")?;
         if narrower == used {
             let codeword = Codeword::Trivial { min: used.min(), max: used.max() };
-            return Ok(Spec { codewords: 1, length: least_cells(used.width()) as u32, codeword });
+            return Ok(Spec {
+                codewords: 1,
+                length: least_cells(survey, used.width()) as u32,
+                codeword,
+            });
         }
         used = narrower;
     }
 }
 
 /// From the levels that each block's cells have in common, if they have any.
-fn cheapest_range(common: &[Option<LevelRange>], levels: Levels) -> Option<LevelRange> {
+fn cheapest_range(common: &[Option<LevelRange>], survey: &dyn Survey) -> Option<LevelRange> {
+    let (levels, bits) = (survey.levels(), message_bits(survey.message_bytes()));
     let distinct = |end: fn(LevelRange) -> u8| -> BTreeSet<u8> {
         common.iter().flatten().copied().map(end).collect()
     };
@@ -129,7 +135,7 @@ fn cheapest_range(common: &[Option<LevelRange>], levels: Levels) -> Option<Level
     let priced = pairs.flatten().filter(|used| used.width() >= 2).filter_map(|used| {
         let served = common.iter().flatten().filter(|it| it.intersection(used) == Some(used));
         let given_up = 1.0 - served.count() as f64 / common.len() as f64;
-        let cells = MESSAGE_BITS as f64 / f64::from(used.width()).log2();
+        let cells = bits as f64 / f64::from(used.width()).log2();
         (given_up <= MOST_GIVEN_UP).then(|| (used, cost(cells as usize, given_up)))
     });
     priced.min_by(|one, other| one.1.total_cmp(&other.1)).map(|(used, _)| used)

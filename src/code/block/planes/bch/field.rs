@@ -73,7 +73,7 @@ mod tests {
         for degree in LEAST_DEGREE..=MOST_DEGREE {
             assert!(!Field::new(degree).powers[1..].contains(&1), "degree {degree}");
         }
-        let largest = super::super::field_degree(crate::code::block::masking::MAX_BLOCK_CELLS);
+        let largest = super::super::field_degree(crate::code::block::masking::most_cells(4096));
         assert_eq!(largest, MOST_DEGREE);
     }
 }
