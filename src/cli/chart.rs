@@ -1,10 +1,13 @@
-//! Line charts as SVG, in one style for the report and for the capacity figures.
+//! Line charts as SVG, in one style for the report, the capacity figures and simulations.
 
 use std::ops::Range;
+use std::path::Path;
 
+use anyhow::ensure;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
+use super::output::{output_to, refuse_image};
 use super::spelling::percent;
 
 /// From the palette of Okabe and Ito, which stays distinct to colour-blind readers.
@@ -38,6 +41,21 @@ pub(super) struct Line {
     pub(super) colour: RGBColor,
     pub(super) dashed: bool,
     pub(super) points: Vec<(f64, f64)>,
+    /// A line that has any also gets a dot at each point.
+    pub(super) intervals: Vec<Interval>,
+}
+
+/// One that starts at 0 is drawn as an upper bound: a triangle that points down from its top.
+pub(super) struct Interval {
+    pub(super) at: f64,
+    pub(super) low: f64,
+    pub(super) high: f64,
+}
+
+impl Line {
+    pub(super) const fn new(name: String, colour: RGBColor, points: Vec<(f64, f64)>) -> Self {
+        Self { name, colour, dashed: false, points, intervals: Vec::new() }
+    }
 }
 
 pub(super) struct Marker {
@@ -50,11 +68,12 @@ pub(super) struct Axis {
     /// In powers of ten if the axis is logarithmic.
     span: Range<f64>,
     logarithmic: bool,
+    spell: fn(f64) -> String,
 }
 
 impl Axis {
     pub(super) fn linear(name: &'static str, span: Range<f64>) -> Self {
-        Self { name, span, logarithmic: false }
+        Self { name, span, logarithmic: false, spell: |value| (value as f32).to_string() }
     }
 
     /// The whole powers of ten that hold these fractions, labelled as percentages.
@@ -64,7 +83,31 @@ impl Axis {
         let (low, high) =
             powers.fold((-1f64, -2f64), |(low, high), it| (low.min(it), high.max(it)));
         let high = high.ceil().min(0.0);
-        Self { name, span: low.floor().clamp(LOWEST_POWER, high - 1.0)..high, logarithmic: true }
+        let span = low.floor().clamp(LOWEST_POWER, high - 1.0)..high;
+        Self { name, span, logarithmic: true, spell: percent }
+    }
+
+    /// The powers of ten from these chances up to 1.
+    pub(super) fn powers(name: &'static str, chances: impl Iterator<Item = f64>) -> Self {
+        let lowest = chances.filter(|&chance| chance > 0.0).fold(0.1, f64::min);
+        Self { name, span: lowest.log10().floor()..0.0, logarithmic: true, spell: power_of_ten }
+    }
+
+    /// Percentages round these fractions: logarithmic if they are positive and far apart.
+    pub(super) fn fitting(name: &'static str, fractions: impl Iterator<Item = f64>) -> Self {
+        let (low, high) =
+            fractions.fold((1f64, 0f64), |(low, high), it| (low.min(it), high.max(it)));
+        if low > 0.0 && high >= 20.0 * low {
+            let span = low.log10().floor()..high.log10().ceil();
+            return Self { name, span, logarithmic: true, spell: percent };
+        }
+        let margin = if high > low { (high - low) / 20.0 } else { (high / 2.0).max(1e-9) };
+        Self {
+            name,
+            span: (low - margin).max(0.0)..high + margin,
+            logarithmic: false,
+            spell: percent,
+        }
     }
 
     /// A value beyond the axis, such as 0 on a logarithmic one, stands at its end.
@@ -78,8 +121,33 @@ impl Axis {
     }
 
     fn label(&self, place: f64) -> String {
-        if self.logarithmic { percent(10f64.powf(place)) } else { (place as f32).to_string() }
+        (self.spell)(if self.logarithmic { 10f64.powf(place) } else { place })
     }
+}
+
+fn power_of_ten(value: f64) -> String {
+    const SUPERSCRIPTS: [char; 10] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
+    let raised = |digit: u8| SUPERSCRIPTS[usize::from(digit - b'0')];
+    match -value.log10().round() as u32 {
+        0 => "1".into(),
+        power => format!("10⁻{}", power.to_string().bytes().map(raised).collect::<String>()),
+    }
+}
+
+/// An earlier plot may be replaced, and nothing else. Lets long work fail before it starts.
+pub(crate) fn check_plot_path(path: &Path) -> anyhow::Result<()> {
+    refuse_image(path)?;
+    let is_svg = path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("svg"));
+    let holds_data = path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0);
+    ensure!(is_svg || !holds_data, "{} exists: give a new name, or one in .svg", path.display());
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+    ensure!(folder.is_none_or(Path::is_dir), "cannot write {}: no such folder", path.display());
+    Ok(())
+}
+
+pub(crate) fn write_plot(path: &Path, svg: &str) -> anyhow::Result<()> {
+    check_plot_path(path)?;
+    output_to(path, true, |stream| stream.write_all(svg.as_bytes()))
 }
 
 /// One picture of this many pixels, with the charts in rows.
@@ -132,6 +200,20 @@ impl Chart {
                 _ if line.dashed => plot.draw_series(DashedLineSeries::new(points, 7, 4, style))?,
                 _ => plot.draw_series(LineSeries::new(points, style))?,
             };
+            for &Interval { at, low, high } in &line.intervals {
+                let (bottom, top) = (place(&(at, low)), place(&(at, high)));
+                if low > 0.0 {
+                    let cap =
+                        |end| EmptyElement::at(end) + PathElement::new([(-4, 0), (4, 0)], style);
+                    plot.draw_series([PathElement::new([bottom, top], style)])?;
+                    plot.draw_series([cap(bottom), cap(top)])?;
+                } else {
+                    let triangle = Polygon::new([(-5, 0), (5, 0), (0, 9)], style.filled());
+                    plot.draw_series([EmptyElement::at(top) + triangle])?;
+                }
+            }
+            let dotted = line.points.iter().filter(|_| !line.intervals.is_empty());
+            plot.draw_series(dotted.map(|point| Circle::new(place(point), 3, style.filled())))?;
         }
         let marks = self.marker.iter().map(|marker| place(&marker.point));
         plot.draw_series(marks.map(|point| Circle::new(point, 6, INK.filled())))?;
@@ -151,6 +233,10 @@ impl Chart {
                 let style = line.colour.stroke_width(2);
                 area.draw(&PathElement::new([(from, height), (to, height)], style))?;
             }
+        }
+        if self.lines.iter().flat_map(|line| &line.intervals).any(|interval| interval.low == 0.0) {
+            let height = next_row("none lost: upper bound")?;
+            area.draw(&Polygon::new([(7, height - 4), (17, height - 4), (12, height + 5)], INK))?;
         }
         if let Some(marker) = &self.marker {
             area.draw(&Circle::new((12, next_row(&marker.label)?), 6, INK.filled()))?;

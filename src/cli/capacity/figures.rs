@@ -38,7 +38,7 @@ fn difference_coefficients() -> anyhow::Result<Chart> {
             anyhow::Ok((f64::from(count), channel.difference_coefficient()))
         };
         let points = (u32::from(floor) + 1..=MOST_LEVELS).map(point).collect::<Result<_, _>>()?;
-        lines.push(Line { name: format!("s = {floor}"), colour, dashed: false, points });
+        lines.push(Line::new(format!("s = {floor}"), colour, points));
     }
     Ok(Chart {
         title: "Difference coefficient: how far Construction III is from the capacity".into(),
@@ -62,10 +62,10 @@ fn rates(levels: Levels, floors: &[u8]) -> anyhow::Result<Chart> {
                 .collect::<Result<_, _>>()
         };
         let name = format!("capacity, s = {floor}");
-        lines.push(Line { name, colour, dashed: true, points: curve(Channel::capacity)? });
+        lines.push(Line { dashed: true, ..Line::new(name, colour, curve(Channel::capacity)?) });
         let caveat = if channel.has_field() { "" } else { " (no field)" };
         let name = format!("R_max, s = {floor}{caveat}");
-        lines.push(Line { name, colour, dashed: false, points: curve(Channel::max_rate)? });
+        lines.push(Line::new(name, colour, curve(Channel::max_rate)?));
         lowest = lowest.min(channel.trivial_rate());
     }
     Ok(Chart {

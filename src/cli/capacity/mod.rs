@@ -3,12 +3,11 @@
 mod figures;
 
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::ensure;
-
+use super::chart::write_plot;
 use super::exit::wrong_call;
-use super::output::{output, output_json, output_to};
+use super::output::{output, output_json};
 use super::spelling::percent;
 use super::values::{parse_levels, parse_rate};
 use crate::cell::Levels;
@@ -53,15 +52,7 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<()> {
         return Ok(());
     };
     if json {
-        return output_json(&serde_json::json!({
-            "capacity": channel.capacity(),
-            "rate": channel.rate(),
-            "trivial_rate": channel.trivial_rate(),
-            "max_rate": channel.max_rate(),
-            "difference_coefficient": channel.difference_coefficient(),
-            "threshold": channel.threshold(),
-            "has_field": channel.has_field(),
-        }));
+        return output_json(&capacity_json(channel));
     }
     output(|stream| {
         let (count, share) = (levels.count(), percent(defect_rate));
@@ -71,6 +62,18 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<()> {
         )?;
         write_figures(stream, channel)?;
         write_caveats(stream, channel, levels, floor)
+    })
+}
+
+pub(crate) fn capacity_json(channel: Channel) -> serde_json::Value {
+    serde_json::json!({
+        "capacity": channel.capacity(),
+        "rate": channel.rate(),
+        "trivial_rate": channel.trivial_rate(),
+        "max_rate": channel.max_rate(),
+        "difference_coefficient": channel.difference_coefficient(),
+        "threshold": channel.threshold(),
+        "has_field": channel.has_field(),
     })
 }
 
@@ -107,12 +110,4 @@ fn write_caveats(
         )?;
     }
     Ok(())
-}
-
-/// An earlier plot is replaced, and nothing else.
-fn write_plot(path: &Path, svg: &str) -> anyhow::Result<()> {
-    let is_svg = path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("svg"));
-    let holds_data = path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0);
-    ensure!(is_svg || !holds_data, "{} exists: give a new name, or one in .svg", path.display());
-    output_to(path, true, |stream| stream.write_all(svg.as_bytes()))
 }

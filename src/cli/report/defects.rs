@@ -19,7 +19,11 @@ pub(super) fn write_places(html: &mut String, data: &ReportData) -> fmt::Result 
          figures.{}</p>",
         counted(regions.len() as u64, "region"),
         counted(data.info.cells / regions.len().max(1) as u64, "cell"),
-        if data.info.sampled { " Each is estimated from a sample of its blocks." } else { "" }
+        if data.info.sampled {
+            " Listed defects are counted; others are estimated from a sample."
+        } else {
+            ""
+        }
     )?;
     let value = |region: &Region| region.defect_rate;
     HeatMap { regions, subject: "defects", value, spell: percent, unit: "defective" }.write(html)

@@ -10,6 +10,7 @@ use crate::volume::report::Region;
 
 /// Where one shade ends and the next begins, in multiples of the mean. Shade 0 is for exactly 0.
 const STEPS: [f64; 6] = [0.5, 0.8, 1.25, 2.0, 5.0, 20.0];
+pub(super) const SHADES: usize = STEPS.len() + 2;
 const TILE_UNITS: usize = 10;
 
 pub(super) struct HeatMap<'a> {
@@ -39,11 +40,11 @@ impl HeatMap<'_> {
             html,
             "<svg viewBox=\"0 0 {width} {height}\" role=\"img\" aria-label=\"Map of {subject}\">"
         )?;
-        let mut used = [false; STEPS.len() + 2];
+        let mut used = [false; SHADES];
         for (index, region) in self.regions.iter().enumerate() {
             let (x, y) = (index % columns * TILE_UNITS, index / columns * TILE_UNITS);
             let value = (self.value)(region);
-            let shade = usize::from(value > 0.0) + STEPS.partition_point(|it| value > it * mean);
+            let shade = shade_of(value, mean);
             used[shade] = true;
             let last_cell = region.first_cell.saturating_add(region.cell_count.saturating_sub(1));
             let (first, last, value) =
@@ -62,25 +63,31 @@ impl HeatMap<'_> {
             }
         }
         write!(html, "</svg>\n<figcaption class=\"key\"><span>{}:</span>", self.unit)?;
-        for shade in (0..used.len()).filter(|&shade| used[shade]) {
-            write!(html, "<span><i class=\"s{shade}\"></i>{}</span>", self.span_of(shade, mean))?;
+        let highest = self.regions.iter().map(self.value).fold(0.0, f64::max);
+        for shade in (0..SHADES).filter(|&shade| used[shade]) {
+            let span = span_of(shade, mean, highest, self.spell);
+            write!(html, "<span><i class=\"s{shade}\"></i>{span}</span>")?;
         }
         if self.regions.iter().any(|region| region.retired_blocks > 0) {
             write!(html, "<span><i class=\"dot\"></i>has retired blocks</span>")?;
         }
         writeln!(html, "</figcaption></figure>")
     }
+}
 
-    fn span_of(&self, shade: usize, mean: f64) -> String {
-        let step = |index: usize| (self.spell)(STEPS[index] * mean);
-        let highest = self.regions.iter().map(self.value).fold(0.0, f64::max);
-        match shade {
-            0 => "none".into(),
-            1 => format!("up to {}", step(0)),
-            _ => {
-                let end = STEPS.get(shade - 1).map_or(highest, |step| highest.min(step * mean));
-                format!("{} to {}", step(shade - 2), (self.spell)(end))
-            }
+pub(super) fn shade_of(value: f64, mean: f64) -> usize {
+    usize::from(value > 0.0) + STEPS.partition_point(|it| value > it * mean)
+}
+
+/// The values that a shade stands for, in words.
+pub(super) fn span_of(shade: usize, mean: f64, highest: f64, spell: fn(f64) -> String) -> String {
+    let step = |index: usize| spell(STEPS[index] * mean);
+    match shade {
+        0 => "none".into(),
+        1 => format!("up to {}", step(0)),
+        _ => {
+            let end = STEPS.get(shade - 1).map_or(highest, |step| highest.min(step * mean));
+            format!("{} to {}", step(shade - 2), spell(end))
         }
     }
 }

@@ -3,6 +3,7 @@
 //! Text from the user or the image enters a page only through [`escaped`], or through a chart,
 //! which escapes its own.
 
+mod array;
 mod bars;
 pub(super) mod command;
 mod defects;
@@ -32,6 +33,7 @@ fn render(target: &str, data: &ReportData) -> anyhow::Result<String> {
         include_str!("style.css")
     );
     write_summary(&mut html, target, &data.info)?;
+    data.array.iter().try_for_each(|picture| array::write_array(&mut html, picture))?;
     defects::write_places(&mut html, data)?;
     defects::write_kinds(&mut html, data)?;
     write_cost(&mut html, data)?;
@@ -83,7 +85,7 @@ fn write_cost(html: &mut String, data: &ReportData) -> anyhow::Result<()> {
     let line = |name: &str, colour, points: &[CurvePoint]| {
         let points = points.iter().map(|point| (point.defect_rate, point.redundancy));
         let points = points.filter(|&(rate, redundancy)| rate > 0.0 && redundancy > 0.0).collect();
-        Line { name: name.into(), colour, dashed: colour == INK, points }
+        Line { dashed: colour == INK, ..Line::new(name.into(), colour, points) }
     };
     let codes = data.code_curves.iter().zip(PALETTE.into_iter().cycle());
     let mut lines: Vec<_> = codes.map(|(it, colour)| line(&it.name, colour, &it.points)).collect();

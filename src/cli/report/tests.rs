@@ -1,7 +1,9 @@
 //! A report says what its data holds, whatever that is, and user text in it stays text.
 
+use std::ops::Range;
+
 use super::*;
-use crate::volume::report::{Curve, DefectShare, Region, WearBin};
+use crate::volume::report::{ArrayPicture, Curve, DefectShare, Region, WearBin};
 
 fn worn_medium() -> ReportData {
     let region = |index: u64| Region {
@@ -28,6 +30,13 @@ fn worn_medium() -> ReportData {
             ..Info::default()
         },
         used_blocks: 1500,
+        array: Some(ArrayPicture {
+            sides: [2, 3],
+            pixel: [1, 1],
+            defect_rate: 0.5,
+            rates: vec![0.0, 0.0, 0.0, 1.0, 1.0, 1.0],
+            dead_lines: [vec![Range { start: 1, end: 2 }], Vec::new()],
+        }),
         regions: (0..100).map(region).collect(),
         defects: [(1, 3, 0.015), (0, 0, 0.005)]
             .map(|(min, max, share)| DefectShare { min, max, share })
@@ -46,6 +55,9 @@ fn shows_the_figures_of_the_medium() {
         "1 TiB of storage in 100,000 memory cells",
         "<b>1.99%</b>",
         "class=\"s7\" d=\"M60 20h9v9h-9z\"><title>Cells 70,000 to 70,999: 100% defective, 1 block",
+        "2 rows (word lines) by 3 columns",
+        "Mostly defective rows: 1.",
+        "d=\"M0 1h3v1H0z\"",
         "floors <b>75%</b>",
         "<td>stuck at 0",
         "400 free <b>20%</b>",

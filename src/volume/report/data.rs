@@ -2,6 +2,8 @@
 //!
 //! Rates, shares and redundancies are fractions. Wear is the number of writes that a block has had.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 use crate::volume::Info;
@@ -11,6 +13,8 @@ pub(crate) struct ReportData {
     pub(crate) info: Info,
     /// The physical blocks that hold a logical one.
     pub(crate) used_blocks: u64,
+    /// Of the first map that has a shape.
+    pub(crate) array: Option<ArrayPicture>,
     /// Up to 4096 stretches that cover the medium, in order.
     pub(crate) regions: Vec<Region>,
     pub(crate) defects: Vec<DefectShare>,
@@ -21,6 +25,19 @@ pub(crate) struct ReportData {
     /// The least redundancy that any code can have, for defects of this medium's kinds.
     pub(crate) limit_curve: Vec<CurvePoint>,
     pub(crate) code_curves: Vec<Curve>,
+}
+
+/// Pairs have the rows first, then the columns.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct ArrayPicture {
+    pub(crate) sides: [u64; 2],
+    /// The cells that one pixel stands for.
+    pub(crate) pixel: [u64; 2],
+    pub(crate) defect_rate: f64,
+    /// The defect rate of each pixel, row by row.
+    pub(crate) rates: Vec<f32>,
+    /// The lines that are mostly defective, up to a thousand groups of them.
+    pub(crate) dead_lines: [Vec<Range<u64>>; 2],
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]

@@ -1,10 +1,15 @@
 //! Gathers what a report shows.
 
+mod array;
 mod data;
+mod listed;
 
 use anyhow::Result;
 
-pub(crate) use self::data::{Curve, CurvePoint, DefectShare, Region, ReportData, WearBin};
+pub(crate) use self::data::{
+    ArrayPicture, Curve, CurvePoint, DefectShare, Region, ReportData, WearBin,
+};
+use self::listed::Counter;
 use super::survey::Survey;
 use super::{Progress, Volume};
 use crate::cell::LevelRange;
@@ -14,7 +19,7 @@ use crate::device::Device;
 use crate::medium::PhysicalBlock;
 
 const MOST_REGIONS: u64 = 4096;
-/// A region's defect rate is taken from up to this many of its blocks.
+/// A region's defects, but for the listed ones, are estimated from up to this many of its blocks.
 const BLOCKS_PER_REGION: u64 = 4;
 const MOST_WEAR_BINS: u64 = 32;
 const CURVE_RATES: [f64; 8] = [0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2];
@@ -36,7 +41,10 @@ impl Volume {
         };
         Ok(ReportData {
             used_blocks: device.used_blocks(),
-            regions: regions(device)?,
+            array: maps
+                .iter()
+                .find_map(|map| Some(array::picture(map.array()?, map.listed_runs()))),
+            regions: regions(device, &maps)?,
             defects: survey.shares.iter().map(share).collect(),
             margins: survey.margins,
             wear: wear_bins(device, info.wear_max)?,
@@ -47,20 +55,30 @@ impl Volume {
     }
 }
 
-fn regions(device: &Device) -> Result<Vec<Region>> {
+fn regions(device: &Device, maps: &[DefectMap]) -> Result<Vec<Region>> {
+    let counters: Vec<Counter> = maps.iter().map(Counter::new).collect();
     let medium = device.medium();
     let (span, cells) =
         (medium.blocks().div_ceil(MOST_REGIONS), u64::from(medium.cells_per_block()));
     let region = |first: u64| {
         let blocks = span.min(medium.blocks() - first);
+        let listed = |first: u64, blocks: u64| {
+            let stretch = first * cells..(first + blocks) * cells;
+            counters.iter().map(move |it| it.within(&stretch) as f64 / (blocks * cells) as f64)
+        };
+        // The sample adds generated and worn cells, and takes off those that two maps list.
+        let unlisted = |block| {
+            let all = medium.defects(PhysicalBlock(block))?.len() as f64 / cells as f64;
+            Ok(all - listed(block, 1).sum::<f64>())
+        };
         let looked_at = blocks.min(BLOCKS_PER_REGION);
-        let count =
-            |index| Ok(medium.defects(PhysicalBlock(first + index * blocks / looked_at))?.len());
-        let defects: usize = (0..looked_at).map(count).sum::<Result<usize>>()?;
+        let sample = (0..looked_at).map(|index| unlisted(first + index * blocks / looked_at));
+        let rate =
+            listed(first, blocks).sum::<f64>() + sample.sum::<Result<f64>>()? / looked_at as f64;
         Ok(Region {
             first_cell: first * cells,
             cell_count: blocks * cells,
-            defect_rate: defects as f64 / (looked_at * cells) as f64,
+            defect_rate: listed(first, blocks).fold(rate, f64::max).min(1.0),
             mean_wear: 0.0,
             retired_blocks: 0,
         })
