@@ -4,6 +4,9 @@
 PROJECT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 TARGET=$(cd "$PROJECT" && realpath -m "${CARGO_TARGET_DIR:-target}")
 PSMCFS=$TARGET/release/psmcfs
+# The tools of the tests are kept between runs, and between checkouts.
+TOOLS=${XDG_CACHE_HOME:-$HOME/.cache}/psmcfs-test-tools
+PYTHON_TOOLS=$TOOLS/python/bin
 PATH=$PATH:$HOME/.cargo/bin:/usr/sbin:/sbin
 
 die() {
@@ -45,6 +48,18 @@ need_rust() {
     die "this needs Rust $wanted or later; install it with rustup (https://rustup.rs)"
   fi
   export RUSTUP_TOOLCHAIN=$wanted
+}
+
+# Makes the virtual environment whose commands are in $PYTHON_TOOLS.
+need_python() {
+  local wanted=('maturin~=1.16.0' 'mypy~=2.5.0' 'ruff~=0.17.8' 'pytest~=9.2' 'numpy~=2.2')
+  local stamp=$TOOLS/python/installed
+  [ "$(cat "$stamp" 2>/dev/null)" = "${wanted[*]}" ] && "$PYTHON_TOOLS/python" -c 'import numpy' && return 0
+  need /usr/bin/python3=python3
+  /usr/bin/python3 -c 'import ensurepip' 2>/dev/null || need /no/ensurepip=python3-venv
+  /usr/bin/python3 -m venv --clear "$TOOLS/python"
+  "$PYTHON_TOOLS/pip" install --quiet "${wanted[@]}" >&2
+  echo "${wanted[*]}" >"$stamp"
 }
 
 # Takes the way to run a command: `command` or `as_root`.

@@ -12,14 +12,15 @@ need /usr/bin/python3=python3 jq=jq git=git sqlite3=sqlite3 setfattr=attr setcap
   /usr/include/sys/acl.h=libacl1-dev
 build
 
-# They are kept between runs, and between checkouts.
-tools=${XDG_CACHE_HOME:-$HOME/.cache}/psmcfs-test-tools
 for tool in pjdfstest@0.2 fsx@0.3; do
-  [ -x "$tools/bin/${tool%@*}" ] ||
-    cargo install --locked --root "$tools" "${tool%@*}" --version "^${tool#*@}"
+  [ -x "$TOOLS/bin/${tool%@*}" ] ||
+    cargo install --locked --root "$TOOLS" "${tool%@*}" --version "^${tool#*@}"
 done
 
-[ $# -gt 0 ] || cargo test --locked
-as_root env PATH="$tools/bin:$PATH" CARGO_TARGET_DIR="$TARGET" CI="${CI:-}" \
+if [ $# = 0 ]; then
+  cargo test --locked
+  scripts/test-python.sh
+fi
+as_root env PATH="$TOOLS/bin:$PATH" CARGO_TARGET_DIR="$TARGET" CI="${CI:-}" \
   RUSTUP_HOME="${RUSTUP_HOME:-$HOME/.rustup}" RUSTUP_TOOLCHAIN="${RUSTUP_TOOLCHAIN:-}" \
   tests/shell/run.sh "$@"

@@ -24,6 +24,9 @@ pub mod device;
 mod fs;
 pub mod medium;
 mod mount;
+#[cfg(feature = "python")]
+mod python;
+mod simulation;
 
 #[cfg(test)]
 mod testing;

@@ -144,3 +144,61 @@ fn the_noted_commands_make_the_generated_maps_again() {
         assert!(made == kept, "{name} differs");
     }
 }
+
+#[test]
+fn a_file_of_another_kind_names_its_flag_and_a_mapfile_needs_none() {
+    let folder = tempfile::tempdir().unwrap();
+    let folder = folder.path();
+    for name in ["disk.mapfile", "disk.badblocks", "floors.csv"] {
+        fs::copy(Path::new(MAPS).join(name), folder.join(name)).unwrap();
+    }
+    fs::write(folder.join("grid.txt"), "-1 2\n0 -1\n").unwrap();
+    fs::write(folder.join("places.csv"), "row,column,min,max\n1,1,0,0\n").unwrap();
+    let simulate = "simulate --code none --blocks 1 --defects";
+    for (flags, cause) in [
+        ("disk.badblocks", "--defects-format badblocks"),
+        ("disk.mapfile --defects-format CSV", "--defects-format ddrescue"),
+        ("floors.csv --defects-format grid", "--defects-format csv"),
+        ("grid.txt", "--defects-format grid"),
+        ("places.csv", "--array ROWSxCOLUMNS"),
+    ] {
+        assert_fails(folder, &format!("{simulate} {flags}"), 1, cause);
+    }
+    assert_eq!(
+        succeed(folder, &format!("{simulate} disk.mapfile")),
+        succeed(folder, &format!("{simulate} disk.mapfile --defects-format ddrescue"))
+    );
+}
+
+#[test]
+fn the_report_draws_the_array_with_its_dead_lines() {
+    let folder = tempfile::tempdir().unwrap();
+    let lines = "row,column,kind,level\n100,0-1023,stuck,0\n0-99,417,stuck,3\n101-255,417,stuck,3";
+    fs::write(folder.path().join("lines.csv"), lines).unwrap();
+    succeed(folder.path(), "format chip.img --size 1MB --defects lines.csv --array 256x1K");
+    let exported = succeed(folder.path(), "defects export chip.img --count 256K");
+    let sample = fs::read(Path::new(MAPS).join("row-and-bit-line.csv")).unwrap();
+    let [made, kept] =
+        [exported.as_bytes(), &sample].map(|it| defects_of(it, Format::Csv, 4, 1 << 18));
+    assert!(made == kept);
+    let page = succeed(folder.path(), "report chip.img --output -");
+    assert!(page.contains("Mostly defective rows: 100. Mostly defective columns: 417."));
+}
+
+#[test]
+fn the_heat_map_shows_one_bad_sector_of_a_large_medium() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("old.csv"), "cell,min,max\n1000000-1002047,0,0").unwrap();
+    fs::write(folder.path().join("new.csv"), "cell,min,max\n2000100000,1,3").unwrap();
+    succeed(folder.path(), "format chip.img --size 1G --defects old.csv");
+    succeed(folder.path(), "defects add chip.img --defects new.csv");
+    let page = succeed(folder.path(), "report chip.img --output -");
+    let regions = page.lines().filter(|line| line.contains("% defective"));
+    let number = |word: &str| word.trim_end_matches(':').replace(',', "").parse::<u64>().unwrap();
+    let shaded: Vec<_> = (regions.filter(|line| !line.contains("\"s0\"")))
+        .map(|line| line.split_once("Cells ").unwrap().1.split(' ').collect::<Vec<_>>())
+        .map(|words| number(words[0])..=number(words[2]))
+        .collect();
+    assert_eq!(shaded.len(), 2, "{shaded:?}");
+    assert!(shaded[0].contains(&1_000_000) && shaded[1].contains(&2_000_100_000), "{shaded:?}");
+}

@@ -4,16 +4,17 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// From the bottom up. Layers that stand side by side know nothing of each other.
-const LAYERS: [&[&str]; 9] = [
+const LAYERS: [&[&str]; 10] = [
     &["base"],
     &["cell"],
     &["defects"],
     &["code", "medium"],
-    &["device"],
+    &["device", "simulation"],
     &["fs"],
     &["volume"],
     &["mount"],
     &["cli"],
+    &["python"],
 ];
 
 fn height(name: &str) -> Option<usize> {
@@ -28,6 +29,8 @@ fn entries(folder: &Path) -> Vec<PathBuf> {
 fn roots_named_in(path: &Path) -> Vec<(String, PathBuf)> {
     if path.is_dir() {
         return entries(path).iter().flat_map(|entry| roots_named_in(entry)).collect();
+    } else if path.extension().is_none_or(|ending| ending != "rs") {
+        return Vec::new();
     }
     let root =
         |rest: &str| (rest.chars().take_while(char::is_ascii_lowercase).collect(), path.into());

@@ -52,8 +52,8 @@ pub(super) struct DefectSource {
 #[derive(clap::Args)]
 pub(super) struct RecipeFlags {
     /// Make this share of the cells defective, at random: 0.01 or 1%
-    #[arg(long, value_name = "P", value_parser = parse_rate)]
-    defect_rate: Option<f64>,
+    #[arg(long, value_name = "P", value_parser = parse_one_rate)]
+    defect_rate: Option<Rates>,
     /// What a random defect does to its cell [default: floor]
     #[arg(long, value_name = "KIND", requires = "defect_rate")]
     defect_kind: Option<KindName>,
@@ -64,6 +64,10 @@ pub(super) struct RecipeFlags {
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
 }
+
+/// One rate, or for `simulate` several.
+#[derive(Clone)]
+pub(super) struct Rates(Vec<f64>);
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum FormatName {
@@ -136,6 +140,14 @@ impl DefectSource {
         Ok(LoadedDefects { map: listing.map().clone(), file: Some((path.clone(), listing)) })
     }
 
+    /// A map for each rate, or the file's.
+    pub(super) fn load_each(&self, levels: Levels) -> anyhow::Result<Vec<DefectMap>> {
+        match self.defects {
+            Some(_) => Ok(vec![self.load(levels)?.map]),
+            None => self.recipe.recipes().map(|recipe| generated_map(levels, recipe)).collect(),
+        }
+    }
+
     fn format(&self) -> anyhow::Result<Option<Format>> {
         let format = match (self.defects_format.unwrap_or(FormatName::Csv), self.defects_block_size)
         {
@@ -161,9 +173,15 @@ impl DefectSource {
 impl RecipeFlags {
     /// `None` if no rate is given.
     pub(super) fn recipe(&self) -> Option<Recipe> {
+        self.recipes().next()
+    }
+
+    fn recipes(&self) -> impl Iterator<Item = Recipe> {
         let kind = self.defect_kind.unwrap_or(KindName::Floor).into();
-        let recipe = Recipe::new(self.defect_rate?, kind).with_seed(self.seed);
-        Some(self.defect_level.map_or(recipe, |level| recipe.with_level(level)))
+        self.defect_rate.iter().flat_map(|rates| &rates.0).map(move |&rate| {
+            let recipe = Recipe::new(rate, kind).with_seed(self.seed);
+            self.defect_level.map_or(recipe, |level| recipe.with_level(level))
+        })
     }
 }
 
@@ -219,6 +237,26 @@ fn with_flag(error: anyhow::Error) -> anyhow::Error {
         Some(ReadError::NoShape { .. }) => anyhow!("{error:#}: give --array ROWSxCOLUMNS"),
         _ => error,
     }
+}
+
+fn parse_one_rate(text: &str) -> Result<Rates, String> {
+    Ok(Rates(vec![parse_rate(text)?]))
+}
+
+/// Here a comma parts two rates, even where one rate could have it as its decimal mark.
+pub(super) fn parse_rates(text: &str) -> Result<Rates, String> {
+    let rate = |part| parse_rate(part).map_err(|cause| format!("{cause}; commas part the rates"));
+    let rates = text.split(',').map(rate).collect::<Result<Vec<_>, _>>()?;
+    let parts: Vec<&str> = text.split(',').collect();
+    let splits_a_number = |pair: &&[&str]| {
+        !pair[0].contains(['%', '.', 'e', 'E']) && parse_rate(&pair.join(",")).is_ok()
+    };
+    if let Some([units, decimals]) = parts.windows(2).find(splits_a_number) {
+        note(format_args!(
+            "taking {units},{decimals} as two rates; for one, write {units}.{decimals}"
+        ));
+    }
+    Ok(Rates(rates))
 }
 
 fn parse_array(text: &str) -> Result<ArrayShape, String> {

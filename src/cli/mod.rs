@@ -11,6 +11,7 @@ mod exit;
 mod format;
 mod generate;
 mod info;
+mod launcher;
 mod lifetime;
 mod locate;
 mod logging;
@@ -21,6 +22,7 @@ mod plan;
 mod progress;
 mod report;
 mod scrub;
+mod simulate;
 mod spelling;
 mod target;
 mod values;
@@ -29,6 +31,17 @@ use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+
+// The Python module gives the same results as the commands, and writes files as they do.
+#[cfg(feature = "python")]
+pub(crate) use self::{
+    capacity::capacity_json,
+    chart::{check_plot_path, write_plot},
+    codeword::bounds_json,
+    output::{partial_file_in, refuse_image},
+    plan::Plan,
+    simulate::plot::svg as simulation_plot,
+};
 
 /// A filesystem and block device on an emulated multi-level-cell memory with defective cells
 ///
@@ -63,6 +76,7 @@ enum Command {
     #[command(after_help = "Example:\n  psmcfs defects export chip.img --first 0 --count 1000")]
     Defects(DefectsCommand),
     Plan(plan::Arguments),
+    Simulate(simulate::Arguments),
     Report(report::command::Arguments),
     Lifetime(lifetime::Arguments),
     /// Work with single codewords, bounds and capacity
@@ -88,8 +102,7 @@ enum CodeCommand {
 }
 
 /// `mount -t fuse.psmcfs` runs `psmcfs IMAGE DIR -o OPTIONS`, with no command.
-fn words_with_command() -> Vec<OsString> {
-    let mut words: Vec<OsString> = std::env::args_os().collect();
+fn with_command(mut words: Vec<OsString>) -> Vec<OsString> {
     if let [_, image, _, flag, _] = &words[..]
         && flag == "-o"
         && Arguments::command().find_subcommand(image).is_none()
@@ -111,7 +124,18 @@ fn ignoring_case(command: clap::Command) -> clap::Command {
 
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {
-    let matches = ignoring_case(Arguments::command()).get_matches_from(words_with_command());
+    run(std::env::args_os().collect())
+}
+
+/// Runs a command line in an interpreter's process. `launcher` starts another such process.
+#[cfg(feature = "python")]
+pub(crate) fn main_within(words: Vec<OsString>, launcher: Vec<OsString>) -> ExitCode {
+    launcher::LAUNCHER.get_or_init(|| launcher);
+    run(words)
+}
+
+fn run(words: Vec<OsString>) -> ExitCode {
+    let matches = ignoring_case(Arguments::command()).get_matches_from(with_command(words));
     let command = Arguments::from_arg_matches(&matches).unwrap_or_else(|it| it.exit()).command;
     logging::start();
     let outcome = match command {
@@ -127,6 +151,7 @@ pub fn main() -> ExitCode {
         Command::Defects(DefectsCommand::Add(arguments)) => add::run(&arguments),
         Command::Defects(DefectsCommand::Generate(arguments)) => generate::run(arguments),
         Command::Plan(arguments) => plan::run(&arguments),
+        Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Report(arguments) => report::command::run(&arguments),
         Command::Lifetime(arguments) => lifetime::run(&arguments),
         Command::Code(CodeCommand::Codeword(command)) => codeword::run(command),

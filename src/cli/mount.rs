@@ -6,12 +6,13 @@
 use std::fs::File;
 use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
-use std::process::{Command, ExitCode, Stdio};
+use std::process::{ExitCode, Stdio};
 
 use anyhow::{Context, Result, ensure};
 use nix::unistd;
 
 use super::exit::{exit_code, fail, wrong_call};
+use super::launcher::this_program;
 use super::logging;
 use super::output::refuse_image;
 use super::target::refuse_if_mounted;
@@ -64,7 +65,7 @@ pub(super) fn run(arguments: &Arguments) -> ExitCode {
 }
 
 fn start_in_background(arguments: &Arguments) -> Result<ExitCode> {
-    let mut process = Command::new(std::env::current_exe()?)
+    let mut process = this_program()?
         .args(["mount", "--background-process"])
         .arg(format!("--options={}", arguments.options.join(",")))
         .args([Path::new("--"), &arguments.image, &arguments.folder])

@@ -48,7 +48,7 @@ pub(super) fn output_as(
 }
 
 /// No slip of the hand may put other output where an image is.
-pub(super) fn refuse_image(path: &Path) -> anyhow::Result<()> {
+pub(crate) fn refuse_image(path: &Path) -> anyhow::Result<()> {
     ensure!(!is_image(path), "{} is a psmcfs image; choose another file", path.display());
     Ok(())
 }
@@ -78,14 +78,18 @@ fn write_file(
     if replace && path.symlink_metadata().is_ok_and(|existing| !existing.is_file()) {
         return write_buffered(File::create(path)?, write);
     }
-    let partial = tempfile::Builder::new()
-        .prefix("psmcfs-partial-")
-        .permissions(Permissions::from_mode(0o666))
-        .tempfile_in(path.parent().unwrap_or(path))
-        .map_err(|error| io::Error::from(error.kind()))?;
+    let partial = partial_file_in(path.parent().unwrap_or(path))?;
     write_buffered(partial.as_file(), write)?;
     let named = if replace { partial.persist(path) } else { partial.persist_noclobber(path) };
     Ok(named.map(drop)?)
+}
+
+pub(crate) fn partial_file_in(folder: &Path) -> io::Result<tempfile::NamedTempFile> {
+    tempfile::Builder::new()
+        .prefix("psmcfs-partial-")
+        .permissions(Permissions::from_mode(0o666))
+        .tempfile_in(folder)
+        .map_err(|error| io::Error::from(error.kind()))
 }
 
 fn write_buffered(

@@ -149,12 +149,7 @@ fn decode(options: &CodeOptions, arguments: &[String]) -> anyhow::Result<()> {
 fn bounds(options: &DesignOptions, json: bool) -> anyhow::Result<()> {
     let bounds = Bounds::new(&options.design(false)?).map_err(wrong_call)?;
     if json {
-        return output_json(&json!({
-            "lower_counting": bounds.lower_counting,
-            "lower_improved": bounds.lower_improved,
-            "upper_trivial": bounds.upper_trivial,
-            "upper_stuck_at": bounds.upper_stuck_at,
-        }));
+        return output_json(&bounds_json(&bounds));
     }
     output(|stream| {
         writeln!(stream, "The least redundancy, in cells, is")?;
@@ -165,5 +160,14 @@ fn bounds(options: &DesignOptions, json: bool) -> anyhow::Result<()> {
             Some(cells) => writeln!(stream, "  at most  {cells:.4}  by the stuck-at code"),
             None => writeln!(stream, "No stuck-at code: q is no prime power, or it is too large."),
         }
+    })
+}
+
+pub(crate) fn bounds_json(bounds: &Bounds) -> serde_json::Value {
+    json!({
+        "lower_counting": bounds.lower_counting,
+        "lower_improved": bounds.lower_improved,
+        "upper_trivial": bounds.upper_trivial,
+        "upper_stuck_at": bounds.upper_stuck_at,
     })
 }

@@ -31,6 +31,7 @@ mod masking;
 mod name;
 mod planes;
 mod planner;
+mod pointers;
 mod radix;
 mod raw;
 mod saved;
@@ -47,6 +48,7 @@ pub use name::CodeName;
 pub(crate) use planes::MOST_CORRECTED;
 pub use planner::Refusal;
 pub(crate) use planner::{Fit, fit, least_in_total};
+pub(crate) use pointers::{PlainCode, PointerCode};
 pub use saved::NotACode;
 pub(crate) use spec::CodeSpec;
 

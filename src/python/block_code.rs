@@ -1,0 +1,161 @@
+//! `psmcfs.BlockCode` and `psmcfs.plan`.
+
+use std::sync::Arc;
+
+use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyTuple};
+
+use super::arrays::{defects_of, exactly, to_numpy};
+use super::defect_map::DefectMap;
+use super::{CannotMask, CannotServe, Undecodable, as_json, bad_value, patiently, raised, within};
+use crate::cell::Levels;
+use crate::cli::Plan;
+use crate::code::block::{self, Chip, MESSAGE_BYTES, MOST_CORRECTED};
+use crate::defects;
+use crate::device::{check_size, usable_blocks_for};
+use crate::simulation::{Codec, Contender};
+
+/// A code for whole blocks, sized for a chip. Its encoder knows the defects; its decoder does not.
+#[pyclass(frozen, module = "psmcfs")]
+pub(super) struct BlockCode {
+    pub(super) codec: Arc<dyn Codec>,
+    pub(super) levels: Levels,
+    /// The bytes of data in a block.
+    #[pyo3(get)]
+    pub(super) block_bytes: usize,
+}
+
+#[pymethods]
+impl BlockCode {
+    /// The code of this name that spends least on `chip`. The names are those of `simulate`.
+    #[staticmethod]
+    #[pyo3(signature = (chip, name = "auto", *, correct = 0, block_bytes = 4096, plan_rate = None))]
+    fn for_map(
+        py: Python<'_>,
+        chip: &DefectMap,
+        name: &str,
+        correct: u32,
+        block_bytes: usize,
+        plan_rate: Option<f64>,
+    ) -> PyResult<Self> {
+        let contender: Contender = name.parse().map_err(bad_value)?;
+        if within("correct", correct, 0..=MOST_CORRECTED)? > 0 && !contender.can_correct() {
+            return Err(bad_value("only the plane code corrects: give the name planes or auto"));
+        }
+        let (levels, block_bytes) =
+            (chip.0.levels(), within("block_bytes", block_bytes, MESSAGE_BYTES)?);
+        let chip =
+            Chip::new(&chip.0, plan_rate, None).map_err(bad_value)?.for_messages(block_bytes);
+        let codec = patiently(py, move || contender.sized(&chip, correct))?
+            .map_err(|reason| CannotServe::new_err(format!("{name} cannot serve: {reason}")))?;
+        Ok(Self { codec, levels, block_bytes })
+    }
+
+    /// A code that `to_bytes` saved, in this release or an earlier one.
+    #[staticmethod]
+    fn from_bytes(saved: &[u8]) -> PyResult<Self> {
+        let code = block::BlockCode::from_bytes(saved).map_err(bad_value)?;
+        Ok(Self { levels: code.levels(), block_bytes: code.message_bytes(), codec: Arc::new(code) })
+    }
+
+    /// All that fixes the code. A later release may size a code otherwise, but loads this one.
+    fn to_bytes(&self) -> PyResult<Vec<u8>> {
+        let refusal = || bad_value(format!("the name {} fixes this code: keep that", self.name()));
+        self.codec.saved().ok_or_else(refusal)
+    }
+
+    /// The code's family, which for `auto` is the one chosen.
+    #[getter]
+    pub(super) fn name(&self) -> String {
+        self.codec.name()
+    }
+
+    /// The construction and its parameters, in one line.
+    #[getter]
+    fn description(&self) -> String {
+        self.codec.description()
+    }
+
+    /// The levels of a healthy cell.
+    #[getter]
+    fn levels(&self) -> u32 {
+        self.levels.count()
+    }
+
+    /// The cells that one block takes.
+    #[getter]
+    fn cells_per_block(&self) -> usize {
+        self.codec.cells()
+    }
+
+    /// The share of a block's cells that holds no data.
+    #[getter]
+    fn redundancy(&self) -> f64 {
+        self.codec.redundancy(self.levels, self.block_bytes)
+    }
+
+    /// The redundancy without the check word and any parity.
+    #[getter]
+    fn mask_redundancy(&self) -> f64 {
+        self.codec.mask_redundancy().unwrap_or(self.redundancy())
+    }
+
+    /// A level for each cell, from its `low` to its `high`, that together hold `data`.
+    /// Raises `CannotMask` if none is found.
+    #[pyo3(signature = (data, low = None, high = None))]
+    fn encode<'py>(
+        &self,
+        data: &Bound<'py, PyAny>,
+        low: Option<&Bound<'py, PyAny>>,
+        high: Option<&Bound<'py, PyAny>>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let bytes = exactly(self.block_bytes, "data", data, u8::MAX)?;
+        let defects = defects_of(low, high, self.codec.cells(), self.levels)?;
+        let cells = data.py().detach(|| self.codec.encode(&bytes, &defects)).map_err(raised)?;
+        let unmasked = || CannotMask::new_err(crate::code::CannotMask.to_string());
+        to_numpy(data.py(), &cells.ok_or_else(unmasked)?)
+    }
+
+    /// The data in these cells. Raises `Undecodable` if the code sees that they are wrong.
+    fn decode(&self, cells: &Bound<'_, PyAny>) -> PyResult<Vec<u8>> {
+        let held = exactly(self.codec.cells(), "cells", cells, self.levels.top())?;
+        let data = cells.py().detach(|| self.codec.decode(&held)).map_err(raised)?;
+        data.ok_or_else(|| Undecodable::new_err(block::Undecodable.to_string()))
+    }
+
+    fn __reduce__<'py>(
+        this: &Bound<'py, Self>,
+    ) -> PyResult<(Bound<'py, PyAny>, Bound<'py, PyTuple>)> {
+        let (py, code) = (this.py(), this.get());
+        if let Some(saved) = code.codec.saved() {
+            let arguments = (PyBytes::new(py, &saved),).into_pyobject(py)?;
+            return Ok((this.get_type().getattr("from_bytes")?, arguments));
+        }
+        let chip = DefectMap(defects::DefectMap::perfect(code.levels));
+        let keywords =
+            pyo3::types::IntoPyDict::into_py_dict([("block_bytes", code.block_bytes)], py)?;
+        let partial = py.import("functools")?.getattr("partial")?;
+        let for_map = partial.call((this.get_type().getattr("for_map")?,), Some(&keywords))?;
+        Ok((for_map, (chip, code.name()).into_pyobject(py)?))
+    }
+
+    fn __repr__(&self) -> String {
+        format!("<BlockCode {}: {}>", self.name(), self.description())
+    }
+}
+
+/// What each code would spend on `chip`: the dictionary that `psmcfs plan --json` prints.
+#[pyfunction]
+#[pyo3(signature = (chip, *, size = None, plan_rate = None, correct = 0))]
+pub(super) fn plan<'py>(
+    py: Python<'py>,
+    chip: &DefectMap,
+    size: Option<u64>,
+    plan_rate: Option<f64>,
+    correct: u32,
+) -> PyResult<Bound<'py, PyAny>> {
+    size.map(check_size).transpose().map_err(bad_value)?;
+    let correct = within("correct", correct, 0..=MOST_CORRECTED)?;
+    let chip = Chip::new(&chip.0, plan_rate, size.map(usable_blocks_for)).map_err(bad_value)?;
+    as_json(py, &patiently(py, move || Plan::new(&chip, correct, &|| ()))?)
+}

@@ -1,0 +1,41 @@
+"""Codes that mask partially stuck-at memory cells, on your own defect maps.
+
+>>> import psmcfs
+>>> chip = psmcfs.DefectMap.generated(levels=4, rate=0.01)
+>>> code = psmcfs.BlockCode.for_map(chip, "auto")
+>>> low, high = chip.ranges(0, code.cells_per_block)
+>>> cells = code.encode(bytes(4096), low, high)
+>>> code.decode(chip.clamp(cells)) == bytes(4096)
+True
+"""
+
+from ._native import (
+    VERSION,
+    BlockCode,
+    CannotMask,
+    CannotServe,
+    DefectMap,
+    PaperCode,
+    Undecodable,
+    bounds,
+    capacity,
+    plan,
+    simulate,
+)
+from ._types import Codec, SimulationRow
+
+__version__ = VERSION
+__all__ = [
+    "BlockCode",
+    "CannotMask",
+    "CannotServe",
+    "Codec",
+    "DefectMap",
+    "PaperCode",
+    "SimulationRow",
+    "Undecodable",
+    "bounds",
+    "capacity",
+    "plan",
+    "simulate",
+]
