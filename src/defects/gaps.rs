@@ -30,6 +30,11 @@ impl Gaps {
         Self { survival, guide }
     }
 
+    /// The draws below this stand for the longest gap.
+    pub(crate) fn longest_below(&self) -> u64 {
+        self.survival[Self::LONGEST as usize - 1]
+    }
+
     /// The gap that a uniform draw stands for: how many entries of the table exceed it.
     #[inline]
     pub(crate) fn gap(&self, draw: u64) -> u64 {

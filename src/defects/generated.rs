@@ -94,6 +94,8 @@ pub(super) struct Generated {
     pub(super) recipe: Recipe,
     pub(super) ranges: Vec<LevelRange>,
     gaps: Gaps,
+    /// A chunk whose first word is below this is healthy.
+    healthy_below: u64,
 }
 
 impl Generated {
@@ -101,7 +103,12 @@ impl Generated {
         check_rate(recipe.rate)?;
         // Scaling by a power of two is exact, and the cast saturates at a rate of 1.
         let gaps = Gaps::new((recipe.rate * (1u128 << 64) as f64) as u64);
-        Ok(Self { recipe, ranges: recipe.ranges(levels)?, gaps })
+        Ok(Self {
+            recipe,
+            ranges: recipe.ranges(levels)?,
+            healthy_below: gaps.longest_below(),
+            gaps,
+        })
     }
 
     #[inline]
@@ -115,8 +122,13 @@ impl Generated {
     pub(super) fn append(&self, first: u64, end: u64, defects: &mut Vec<Defect>) {
         for chunk in first / CHUNK_CELLS..end.div_ceil(CHUNK_CELLS) {
             let mut random = Generator::stream(self.recipe.seed, chunk);
+            let word = random.word();
+            // Sparse maps are laid over one another by the hundred, and their tables stay cold.
+            if word < self.healthy_below {
+                continue;
+            }
             let stop = end.min((chunk + 1) * CHUNK_CELLS);
-            let mut cell = chunk * CHUNK_CELLS + self.gaps.gap(random.word());
+            let mut cell = chunk * CHUNK_CELLS + self.gaps.gap(word);
             while cell < stop {
                 let range = self.draw_range(&mut random);
                 if cell >= first {

@@ -220,7 +220,7 @@ impl Severity {
     }
 }
 
-/// Lays `newer` defects over `defects`. Both are sorted, and the result is.
+/// Lays `newer` defects over `defects`, one after another. The result is sorted, as `defects` is.
 pub(crate) fn overlay(defects: &mut Vec<Defect>, newer: &[Defect]) {
     if newer.is_empty() {
         return;

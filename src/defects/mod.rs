@@ -19,6 +19,7 @@ mod generated;
 mod listed;
 mod map;
 mod stored;
+mod stretch;
 mod thickened;
 
 pub use array::ArrayShape;

@@ -2,10 +2,12 @@
 
 use std::borrow::Cow;
 use std::cell::RefCell;
+use std::ops::Range;
 
+use super::Medium;
+use super::datasheet::PhysicalBlock;
 use super::error::{Error, Result};
-use super::{Medium, PhysicalBlock};
-use crate::cell::{Cells, Defect};
+use crate::cell::{Cells, Defect, LevelRange};
 
 thread_local! {
     static DEFECTS: RefCell<Vec<Defect>> = const { RefCell::new(Vec::new()) };
@@ -45,6 +47,11 @@ impl Medium {
         let mut defects = Vec::new();
         self.history.read().defects(block, self.age(block)?.saturating_add(1), &mut defects);
         Ok(defects)
+    }
+
+    /// The longest run of a list that covers this block and others: those blocks, and its range.
+    pub(crate) fn run_over(&self, block: PhysicalBlock) -> Option<(Range<u64>, LevelRange)> {
+        self.history.read().run_over(block)
     }
 
     /// Programs a block. Each cell takes the level nearest to the one asked for that it can hold.
@@ -90,8 +97,8 @@ impl Medium {
         for (index, words) in clamped {
             held.to_mut()[index * shape.words()..][..words.len()].copy_from_slice(&words);
         }
-        self.wear.add_writes(&self.file, first.0..first.0 + count as u64)?;
         self.write_cells(self.offset_of(first), bytemuck::cast_slice(&held))?;
+        self.wear.add_writes(&self.file, first.0..first.0 + count as u64, 1)?;
         Ok(count)
     }
 
@@ -113,13 +120,22 @@ impl Medium {
         self.check_block(block)?;
         let shape = self.datasheet.shape();
         let mut words = self.sense_unused(block)?;
-        self.clamp_as_now(block, &mut words)?;
+        if words.iter().all(|&word| word == 0) {
+            let mut defects = Vec::new();
+            self.history.read().defects(block, self.age(block)?, &mut defects);
+            shape.clamp(&mut words, &defects);
+        }
         Ok(Cells { shape, words })
     }
 
     /// The packed cells of a block that may never have been programmed.
     pub(crate) fn sense_unused(&self, block: PhysicalBlock) -> Result<Vec<u64>> {
-        self.file.copy(self.offset_of(block), self.datasheet.shape().words())
+        let mut words = self.file.copy(self.offset_of(block), self.datasheet.shape().words())?;
+        let history = self.history.read();
+        if !history.is_settled() && words.iter().any(|&word| word != 0) {
+            history.clamp_to_newest(block, &mut words);
+        }
+        Ok(words)
     }
 
     /// Like [`sense_run`](Self::sense_run), for blocks just programmed: mapping those would make
@@ -133,18 +149,12 @@ impl Medium {
         let block_words = self.datasheet.shape().words();
         let mut words = self.file.view(self.offset_of(first), count * block_words)?;
         // A reader cannot finish an interrupted addition of defects, but must meet them.
-        if !self.history.read().is_settled() {
+        let history = self.history.read();
+        if !history.is_settled() {
             for (block, words) in (first.0..).zip(words.to_mut().chunks_mut(block_words)) {
-                self.clamp_as_now(PhysicalBlock(block), words)?;
+                history.clamp_to_newest(PhysicalBlock(block), words);
             }
         }
         Ok(words)
-    }
-
-    fn clamp_as_now(&self, block: PhysicalBlock, words: &mut [u64]) -> Result<()> {
-        let mut defects = Vec::new();
-        self.history.read().defects(block, self.age(block)?, &mut defects);
-        self.datasheet.shape().clamp(words, &defects);
-        Ok(())
     }
 }

@@ -7,9 +7,8 @@ use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
-use super::Access;
 use super::error::{Error, Result};
-use super::file::ImageFile;
+use super::file::{Access, ImageFile};
 
 pub(crate) struct Draft {
     file: NamedTempFile,

@@ -74,9 +74,9 @@ impl Error {
     }
 
     pub(crate) fn is_host_full(&self) -> bool {
-        use io::ErrorKind::{QuotaExceeded, StorageFull};
+        use io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
         let Self::Host { cause, .. } = self else { return false };
-        matches!(cause.kind(), StorageFull | QuotaExceeded)
+        matches!(cause.kind(), StorageFull | QuotaExceeded | FileTooLarge)
     }
 }
 

@@ -14,10 +14,10 @@ use std::time::{Duration, Instant};
 
 use memmap2::{Advice, Mmap, MmapOptions};
 use nix::errno::Errno;
+use nix::sys::resource::{RLIM_INFINITY, Resource, getrlimit};
 use nix::sys::statvfs::{Statvfs, fstatvfs};
 use nix::unistd::{Whence, lseek};
 
-use super::Access;
 use super::error::{Error, Result};
 
 /// Long enough for a mount that has just been unmounted to make its last commit.
@@ -26,13 +26,22 @@ const LOCK_PATIENCE: Duration = Duration::from_secs(if cfg!(test) { 0 } else { 8
 /// Less than this is copied in less time than it takes to set up its pages.
 const LEAST_MAPPED_BYTES: usize = 32 << 10;
 
+/// Whether an image may be changed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Access {
+    /// The image stays byte for byte as it is. Others may read it too.
+    ReadOnly,
+    /// Nobody else can open the image meanwhile.
+    ReadWrite,
+}
+
 pub(super) struct ImageFile {
     file: File,
     access: Access,
     mapping: Option<Mmap>,
     flush_failed: AtomicBool,
     #[cfg(test)]
-    pub(super) recorder: super::power_cut::Recorder,
+    pub(super) recorder: super::host_faults::Recorder,
 }
 
 impl ImageFile {
@@ -63,7 +72,7 @@ impl ImageFile {
             mapping: None,
             flush_failed: AtomicBool::new(false),
             #[cfg(test)]
-            recorder: super::power_cut::Recorder::default(),
+            recorder: super::host_faults::Recorder::default(),
         }
     }
 
@@ -92,15 +101,19 @@ impl ImageFile {
         Ok(self.file.metadata().map_err(Error::host("examine"))?.len())
     }
 
-    /// Maps the first `length` bytes, which the file must have.
+    /// Maps the first `length` bytes, which the file must have. Where the address space is too
+    /// small for that, every read is a copy.
     #[allow(unsafe_code)]
-    pub(super) fn map(&mut self, length: u64) -> Result<()> {
+    pub(super) fn map(&mut self, length: u64) {
+        // Under a limit, a mapping that just fits would leave the heap no room.
+        if !matches!(getrlimit(Resource::RLIMIT_AS), Ok((RLIM_INFINITY, _))) {
+            return;
+        }
         // SAFETY: views are taken only under the lock, which keeps other psmcfs processes from
         // changing the file, and none shortens it below `length`. They are plain words, and are
         // checked by a checksum.
         let mapping = unsafe { MmapOptions::new().len(length as usize).map(&self.file) };
-        self.mapping = Some(mapping.map_err(Error::host("map"))?);
-        Ok(())
+        self.mapping = mapping.ok();
     }
 
     /// The words at an aligned offset, without a copy if the mapping can be trusted with them.
@@ -146,7 +159,7 @@ impl ImageFile {
     pub(super) fn write(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         self.check_writable()?;
         #[cfg(test)]
-        self.recorder.write(offset, bytes)?;
+        self.recorder.write(&self.file, offset, bytes)?;
         self.file.write_all_at(bytes, offset).map_err(Error::host("write"))
     }
 
@@ -173,7 +186,7 @@ impl ImageFile {
     pub(super) fn flush(&self) -> Result<()> {
         self.check_writable()?;
         #[cfg(test)]
-        self.recorder.flush();
+        self.recorder.flush()?;
         let flushed = self.file.sync_data().map_err(Error::host("flush"));
         flushed.inspect_err(|_| self.flush_failed.store(true, Ordering::Relaxed))
     }

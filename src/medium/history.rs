@@ -1,11 +1,16 @@
 //! The chip's defects over its life: those it was made with, worn cells, and those added since.
 
+use std::ops::Range;
+
+use super::added::AddedMaps;
+use super::datasheet::{Datasheet, PhysicalBlock};
 use super::error::{Error, Result};
 use super::file::ImageFile;
-use super::header::{Datasheet, Header};
-use super::{Medium, PhysicalBlock, layers};
+use super::header::Header;
+use super::layers;
+use super::lifetime::Endurance;
 use crate::base::seeded::mix;
-use crate::cell::Defect;
+use crate::cell::{Defect, LevelRange};
 use crate::defects::{DefectMap, overlay};
 
 /// What is wrong with the parts of an image outside the cells.
@@ -19,18 +24,24 @@ pub(crate) struct Flaws {
 pub(super) struct History {
     header: Header,
     header_is_whole: bool,
-    /// Never without a first map.
-    layers: layers::Loaded,
+    original: DefectMap,
+    added: AddedMaps,
+    /// Whether a layer, and with it all before, is lost in both copies.
+    is_incomplete: bool,
+    /// Where a bad copy of a layer lies, with what it should hold.
+    bad_copies: Vec<(u64, Vec<u8>)>,
 }
 
 impl History {
     pub(super) fn load(file: &ImageFile) -> Result<Self> {
         let (header, header_is_whole) = Header::read(file)?;
-        let mut layers = layers::load(file, &header.datasheet, header.newest_layer)?;
-        if layers.is_incomplete {
-            layers.maps.insert(0, DefectMap::perfect(header.datasheet.levels));
-        }
-        Ok(Self { header, header_is_whole, layers })
+        let layers::Loaded { maps, is_incomplete, bad_copies } =
+            layers::load(file, &header.datasheet, header.newest_layer)?;
+        let (mut maps, mut added) = (maps.into_iter(), AddedMaps::default());
+        let original = (!is_incomplete).then(|| maps.next()).flatten();
+        let original = original.unwrap_or_else(|| DefectMap::perfect(header.datasheet.levels));
+        maps.for_each(|map| added.push(map, header.datasheet.cells_per_block.into()));
+        Ok(Self { header, header_is_whole, original, added, is_incomplete, bad_copies })
     }
 
     pub(super) fn datasheet(&self) -> &Datasheet {
@@ -46,45 +57,99 @@ impl History {
     }
 
     pub(super) fn is_as_made(&self) -> bool {
-        self.layers.maps.len() == 1
+        self.added.all().is_empty()
+    }
+
+    pub(super) fn has_endless_addition(&self) -> bool {
+        self.added.all().iter().any(|map| map.finite_runs().is_none())
     }
 
     pub(super) fn check_complete(&self) -> Result<()> {
-        if self.layers.is_incomplete { Err(Error::MapDamaged) } else { Ok(()) }
+        if self.is_incomplete { Err(Error::MapDamaged) } else { Ok(()) }
+    }
+
+    pub(super) fn flaws(&self) -> Flaws {
+        Flaws {
+            header_copy_is_bad: !self.header_is_whole,
+            bad_map_copies: self.bad_copies.len(),
+            map_is_incomplete: self.is_incomplete,
+        }
+    }
+
+    /// The map given at format, then each addition.
+    pub(super) fn maps(&self) -> impl Iterator<Item = &DefectMap> {
+        std::iter::once(&self.original).chain(self.added.all())
+    }
+
+    pub(super) fn newest(&self) -> &DefectMap {
+        self.added.all().last().unwrap_or(&self.original)
     }
 
     /// Replaces `defects` by the block's after `writes` writes.
     pub(super) fn defects(&self, block: PhysicalBlock, writes: u32, defects: &mut Vec<Defect>) {
         let cells = self.datasheet().cells_per_block;
-        let (first, original) = (block.0 * u64::from(cells), &self.layers.maps[0]);
-        original.defects_in(first, cells, defects);
-        if let Some(endurance) = self.datasheet().endurance {
-            overlay(defects, &endurance.worn_cells(block.0, cells, writes, original));
+        let first = block.0 * u64::from(cells);
+        self.original.defects_in(first, cells, defects);
+        let worn = |it: Endurance| it.worn_cells(block.0, cells, writes, &self.original);
+        let (mut later, mut of_map) =
+            (self.datasheet().endurance.map_or(Vec::new(), worn), Vec::new());
+        for map in self.added.reaching(block.0) {
+            map.defects_in(first, cells, &mut of_map);
+            later.extend_from_slice(&of_map);
         }
-        let mut added = Vec::new();
-        for map in &self.layers.maps[1..] {
-            map.defects_in(first, cells, &mut added);
-            overlay(defects, &added);
-        }
+        overlay(defects, &later);
+    }
+
+    /// The longest run of a list that covers all of this block: its blocks, and its range.
+    pub(super) fn run_over(&self, block: PhysicalBlock) -> Option<(Range<u64>, LevelRange)> {
+        let Datasheet { cells_per_block, blocks, .. } = *self.datasheet();
+        let run = |map: &DefectMap| {
+            let stretch = map.stretch_at(block.0 * u64::from(cells_per_block))?;
+            let covered = stretch.blocks(cells_per_block.into());
+            covered
+                .contains(&block.0)
+                .then_some((covered.start..covered.end.min(blocks), stretch.range?))
+        };
+        let maps = std::iter::once(&self.original).chain(self.added.reaching(block.0));
+        maps.filter_map(run).max_by_key(|(blocks, _)| blocks.end - blocks.start)
+    }
+
+    /// Moves programmed cells into the ranges of the newest map, and tells whether any moved.
+    ///
+    /// They lie in their earlier ranges already, and so end up where the two meet. Leaving those
+    /// out keeps the data safe from a wear count that is wrong.
+    pub(super) fn clamp_to_newest(&self, block: PhysicalBlock, words: &mut [u64]) -> bool {
+        let (cells, mut defects) = (self.datasheet().cells_per_block, Vec::new());
+        self.newest().defects_in(block.0 * u64::from(cells), cells, &mut defects);
+        self.datasheet().shape().clamp(words, &defects)
     }
 
     /// A recipe whose seed the chip has met before would hit the same cells again.
     fn with_fresh_seed(&self, map: &DefectMap) -> Result<DefectMap> {
         let Some(recipe) = map.recipe() else { return Ok(map.clone()) };
         let is_used = |seed| {
-            let mut recipes = self.layers.maps.iter().filter_map(DefectMap::recipe);
+            let mut recipes = self.maps().filter_map(DefectMap::recipe);
             recipes.any(|earlier| earlier.seed == seed && earlier.rate > 0.0)
         };
         let mut seed = recipe.seed;
         while is_used(seed) {
-            seed = mix(seed ^ self.layers.maps.len() as u64);
+            seed = mix(seed ^ (1 + self.added.all().len() as u64));
         }
         Ok(DefectMap::generated(map.levels(), recipe.with_seed(seed))?)
     }
 
+    /// Stores one more map, durably. The cells are then unsettled.
+    pub(super) fn add(&mut self, file: &ImageFile, map: &DefectMap) -> Result<()> {
+        let map = self.with_fresh_seed(map)?;
+        self.append(file, std::slice::from_ref(&map), true)?;
+        self.added.push(map, self.datasheet().cells_per_block.into());
+        Ok(())
+    }
+
     /// Stores `maps` after all that is there, and switches the header over to them.
     fn append(&mut self, file: &ImageFile, maps: &[DefectMap], keep_earlier: bool) -> Result<()> {
-        let mut header = Header { settled: false, ..self.header.clone() };
+        let mut header =
+            Header { settled: !keep_earlier && self.is_settled(), ..self.header.clone() };
         let written = maps.iter().enumerate().try_for_each(|(index, map)| {
             let previous = (keep_earlier || index > 0).then_some(header.newest_layer);
             header.newest_layer = layers::append(file, header.newest_layer.end(), previous, map)?;
@@ -99,83 +164,27 @@ impl History {
         (self.header, self.header_is_whole) = (header, true);
         Ok(())
     }
-}
 
-impl Medium {
-    /// The map given at format, then each addition.
-    pub(crate) fn defect_maps(&self) -> Result<Vec<DefectMap>> {
-        let history = self.history.read();
-        history.check_complete()?;
-        Ok(history.layers.maps.clone())
+    /// To be called once every clamped cell is durable.
+    pub(super) fn mark_settled(&mut self, file: &ImageFile) -> Result<()> {
+        self.header.settled = true;
+        self.header.write(file).inspect_err(|_| self.header_is_whole = false)
     }
 
-    /// Adds defects durably, and clamps what their cells hold. On a cell that is defective already
-    /// the ranges intersect; if they do not meet, the new one stands.
-    pub fn add_defects(&self, map: &DefectMap) -> Result<()> {
-        self.file.check_writable()?;
-        if map.levels() != self.levels() {
-            return Err(Error::OutOfRange("the map is for another number of levels".into()));
+    /// Rewrites bad copies, and forgets what is lost of the map.
+    pub(super) fn mend(&mut self, file: &ImageFile) -> Result<()> {
+        for (offset, bytes) in std::mem::take(&mut self.bad_copies) {
+            file.write(offset, &bytes)?;
         }
-        map.check_fits(self.cells())?;
-        let mut history = self.history.write();
-        self.settle(&mut history)?;
-        let map = history.with_fresh_seed(map)?;
-        history.append(&self.file, std::slice::from_ref(&map), true)?;
-        history.layers.maps.push(map);
-        self.settle(&mut history)
-    }
-
-    /// Clamps the programmed cells under the newest layer. A crash only means doing it again.
-    fn settle(&self, history: &mut History) -> Result<()> {
-        let Some(newest) = history.layers.maps.last().filter(|_| !history.is_settled()) else {
-            return Ok(());
-        };
-        let (area, cells) = (self.datasheet.cell_bytes(), self.cells_per_block());
-        let (block_bytes, mut defects) = (self.datasheet.block_bytes(), Vec::new());
-        for part in self.file.written_parts(area.clone()) {
-            let (start, end) = (part.start - area.start, part.end - area.start);
-            for block in (start / block_bytes..end.div_ceil(block_bytes)).map(PhysicalBlock) {
-                newest.defects_in(block.0 * u64::from(cells), cells, &mut defects);
-                if defects.is_empty() {
-                    continue;
-                }
-                let mut words = self.sense_unused(block)?;
-                let is_programmed = words.iter().any(|&word| word != 0) || self.wear(block)? > 0;
-                history.defects(block, self.age(block)?, &mut defects);
-                if is_programmed && self.datasheet.shape().clamp(&mut words, &defects) {
-                    self.file.write(self.offset_of(block), bytemuck::cast_slice(&words))?;
-                }
-            }
+        if !self.header_is_whole {
+            self.header.write(file)?;
+            self.header_is_whole = true;
         }
-        self.file.flush()?;
-        history.header.settled = true;
-        history.header.write(&self.file)
-    }
-
-    pub(crate) fn flaws(&self) -> Flaws {
-        let history = self.history.read();
-        Flaws {
-            header_copy_is_bad: !history.header_is_whole,
-            bad_map_copies: history.layers.bad_copies.len(),
-            map_is_incomplete: history.layers.is_incomplete,
+        if self.is_incomplete {
+            let survivors: Vec<DefectMap> = self.maps().cloned().collect();
+            self.append(file, &survivors, false)?;
+            self.is_incomplete = false;
         }
-    }
-
-    /// Rewrites bad copies, forgets what is lost of the map, and finishes an interrupted addition.
-    pub(crate) fn mend(&self) -> Result<()> {
-        let mut history = self.history.write();
-        for (offset, bytes) in std::mem::take(&mut history.layers.bad_copies) {
-            self.file.write(offset, &bytes)?;
-        }
-        if !history.header_is_whole {
-            history.header.write(&self.file)?;
-            history.header_is_whole = true;
-        }
-        if history.layers.is_incomplete {
-            let survivors = history.layers.maps.clone();
-            history.append(&self.file, &survivors, false)?;
-            history.layers.is_incomplete = false;
-        }
-        self.settle(&mut history)
+        Ok(())
     }
 }

@@ -5,9 +5,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::error::Result;
+use super::datasheet::{Datasheet, PAGE_BYTES};
+use super::error::{Error, Result};
 use super::file::ImageFile;
-use super::header::{Datasheet, PAGE_BYTES};
 use crate::base::checksum::xxh3;
 use crate::base::stored;
 use crate::defects::DefectMap;
@@ -55,7 +55,7 @@ pub(super) fn append(
     stored::put(&mut bytes, previous);
     bytes.extend(map.to_bytes());
     if bytes.len() as u64 > MOST_LAYER_BYTES {
-        return Err(super::Error::OutOfRange("the list of defects is too long to store".into()));
+        return Err(Error::OutOfRange("the list of defects is too long to store".into()));
     }
     let pointer = LayerPointer { offset, length: bytes.len() as u64, checksum: xxh3(&bytes) };
     for offset in pointer.copy_offsets() {

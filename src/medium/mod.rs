@@ -18,12 +18,17 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod added;
+mod breaking;
 mod cells;
+mod datasheet;
 mod draft;
 mod error;
 mod file;
 mod header;
 mod history;
+#[cfg(test)]
+mod host_faults;
 mod layers;
 mod lifetime;
 #[cfg(test)]
@@ -36,32 +41,22 @@ use std::path::Path;
 
 use parking_lot::RwLock;
 
+pub(crate) use self::datasheet::Datasheet;
+pub use self::datasheet::PhysicalBlock;
 pub(crate) use self::draft::Draft;
 pub use self::error::Error;
 pub(crate) use self::error::FORMAT_VERSION;
 use self::error::Result;
+pub use self::file::Access;
 use self::file::ImageFile;
 use self::header::Header;
-pub(crate) use self::header::{Datasheet, is_image};
+pub(crate) use self::header::is_image;
 pub(crate) use self::history::Flaws;
 use self::history::History;
 pub(crate) use self::lifetime::Endurance;
 use self::wear::Wear;
 use crate::cell::Levels;
 use crate::defects::DefectMap;
-
-/// Whether an image may be changed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Access {
-    /// The image stays byte for byte as it is. Others may read it too.
-    ReadOnly,
-    /// Nobody else can open the image meanwhile.
-    ReadWrite,
-}
-
-/// A block of the medium's cells, counted from 0.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct PhysicalBlock(pub u64);
 
 /// An open image.
 pub struct Medium {
@@ -131,7 +126,7 @@ impl Medium {
     fn load(mut file: ImageFile) -> Result<Self> {
         let history = History::load(&file)?;
         let datasheet = history.datasheet().clone();
-        file.map(datasheet.cell_bytes().end)?;
+        file.map(datasheet.cell_bytes().end);
         Ok(Self { wear: Wear::new(&datasheet), history: RwLock::new(history), datasheet, file })
     }
 
@@ -174,12 +169,36 @@ impl Medium {
             && self.file.has_room_for(16 * blocks * self.datasheet.block_bytes())
     }
 
+    /// Whether wear, or a map without end that was added, may have left no good block anywhere.
+    pub(crate) fn may_be_bad_throughout(&self) -> bool {
+        self.datasheet.endurance.is_some() || self.history.read().has_endless_addition()
+    }
+
     /// Returns once all that was programmed is durable.
     pub fn flush(&self) -> Result<()> {
+        self.flush_with_wear(true)
+    }
+
+    /// Like [`flush`](Self::flush), but wear counts wait for a later one unless cells wear out.
+    pub(crate) fn flush_cells(&self) -> Result<()> {
+        self.flush_with_wear(self.datasheet.endurance.is_some())
+    }
+
+    fn flush_with_wear(&self, with_wear: bool) -> Result<()> {
         // The lock is advisory, and does not keep another program from cutting the image short.
         self.history.read().check_length(&self.file)?;
-        self.wear.write_back(&self.file)?;
+        if with_wear {
+            self.wear.write_back(&self.file)?;
+        }
         self.file.flush()
+    }
+
+    /// Takes back the wear of blocks that were programmed for a write which the host then refused.
+    pub(crate) fn refund_wear(&self, blocks: impl IntoIterator<Item = PhysicalBlock>) {
+        for block in blocks {
+            // A count that cannot be read cannot have been raised.
+            let _ = self.wear.add_writes(&self.file, block.0..block.0 + 1, -1);
+        }
     }
 
     /// How often the block has been programmed.

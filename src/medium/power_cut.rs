@@ -1,4 +1,4 @@
-//! Named faults of the host, for tests: power cuts and a full disk.
+//! Power cuts, for tests: after each write of a recording in turn, or once in a running medium.
 //!
 //! The fault model: what was flushed stays. Of the writes since, any may be missing, they may land
 //! in any order, and each may be torn into 512-byte sectors, of which any may be missing.
@@ -6,47 +6,12 @@
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
-use std::sync::Arc;
 
-use parking_lot::Mutex;
-
-use super::{Error, Medium};
+use super::Medium;
+use super::host_faults::{Event, Recorder};
 use crate::base::seeded::Generator;
 
 const SECTOR_BYTES: usize = 512;
-
-#[derive(Clone)]
-enum Event {
-    Write { offset: usize, bytes: Vec<u8> },
-    Flush,
-}
-
-#[derive(Default)]
-struct Tape {
-    events: Option<Vec<Event>>,
-    writes_until_full: Option<usize>,
-}
-
-#[derive(Clone, Default)]
-pub(super) struct Recorder(Arc<Mutex<Tape>>);
-
-impl Recorder {
-    pub(super) fn write(&self, offset: u64, bytes: &[u8]) -> Result<(), Error> {
-        let mut tape = self.0.lock();
-        if tape.writes_until_full == Some(0) {
-            return Err(Error::host("write")(std::io::ErrorKind::StorageFull.into()));
-        }
-        tape.writes_until_full = tape.writes_until_full.map(|writes| writes - 1);
-        if let Some(events) = &mut tape.events {
-            events.push(Event::Write { offset: offset as usize, bytes: bytes.to_vec() });
-        }
-        Ok(())
-    }
-
-    pub(super) fn flush(&self) {
-        self.0.lock().events.iter_mut().for_each(|events| events.push(Event::Flush));
-    }
-}
 
 impl Medium {
     /// The host's disk is full after this many more writes; `None` makes room again.
@@ -99,6 +64,37 @@ impl Recording {
             land_some(&File::options().write(true).open(&path).unwrap(), unflushed.clone(), random);
             examine(&path, position);
         }
+    }
+}
+
+/// A medium's power, which can fail once.
+pub(crate) struct PowerSupply(Recorder);
+
+impl PowerSupply {
+    /// All that `medium` has written so far counts as durable.
+    pub(crate) fn of(medium: &Medium) -> Self {
+        medium.file.recorder.0.lock().unflushed = Some(Vec::new());
+        Self(medium.file.recorder.clone())
+    }
+
+    /// Every write and flush fails once this many more have been made.
+    pub(crate) fn fail_after(&self, events: usize) {
+        self.0.0.lock().events_until_cut = Some(events);
+    }
+
+    pub(crate) fn has_failed(&self) -> bool {
+        self.0.0.lock().events_until_cut == Some(0)
+    }
+
+    /// Leaves the image, which nobody has open, as the cut may have left it.
+    pub(crate) fn cut(self, path: &Path, random: &mut Generator) {
+        let unflushed = self.0.0.lock().unflushed.take().unwrap_or_default();
+        let file = File::options().write(true).open(path).unwrap();
+        for write in unflushed.iter().rev() {
+            file.write_all_at(&write.before, write.offset).unwrap();
+        }
+        let writes = unflushed.iter().map(|write| (write.offset as usize, &write.after[..]));
+        land_some(&file, writes.collect(), random);
     }
 }
 

@@ -9,9 +9,9 @@ use std::ops::Range;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
+use super::datasheet::{Datasheet, PAGE_BYTES};
 use super::error::Result;
 use super::file::ImageFile;
-use super::header::{Datasheet, PAGE_BYTES};
 
 const PAGE_COUNTS: u64 = PAGE_BYTES / 4;
 const MOST_CACHED_PAGES: usize = 4096;
@@ -74,14 +74,20 @@ impl Wear {
         })
     }
 
-    pub(super) fn add_writes(&self, file: &ImageFile, mut blocks: Range<u64>) -> Result<()> {
+    pub(super) fn add_writes(
+        &self,
+        file: &ImageFile,
+        mut blocks: Range<u64>,
+        writes: i32,
+    ) -> Result<()> {
         while !blocks.is_empty() {
             let (index, skipped) =
                 (blocks.start / PAGE_COUNTS, (blocks.start % PAGE_COUNTS) as usize);
             self.with_page(file, index, |page| {
                 let counts = page.counts[skipped..].iter_mut().zip(&mut blocks);
-                counts
-                    .for_each(|(count, _)| *count = count.saturating_add(1).min(self.most_writes));
+                counts.for_each(|(count, _)| {
+                    *count = count.saturating_add_signed(writes).min(self.most_writes)
+                });
                 page.is_dirty = true;
             })?;
         }
