@@ -1,10 +1,13 @@
 //! `psmcfs format`.
 
+mod misfit;
+
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
+use self::misfit::{note_if_nearly_perfect, with_remedy};
 use super::defect_source::DefectSource;
 use super::output::{note, output};
 use super::progress::spinner;
@@ -41,6 +44,9 @@ pub(super) struct Arguments {
     /// Let cells wear out after N writes on average
     #[arg(long, value_name = "N", value_parser = count_in(1..=u32::MAX))]
     endurance: Option<u32>,
+    /// Spare blocks, as a share of SIZE [default: 0.45%, or 2.2% with --endurance; at least 128]
+    #[arg(long, value_name = "P", value_parser = parse_rate)]
+    spare: Option<f64>,
     /// Replace the file if it exists
     #[arg(long)]
     force: bool,
@@ -70,6 +76,9 @@ fn code_names() -> impl TypedValueParser<Value = CodeName> {
     PossibleValuesParser::new(CodeName::all().map(CodeName::as_str)).try_map(named)
 }
 
+/// Below this size, the fixed overhead is over a seventh of the image.
+const SMALL_BYTES: u64 = 16 << 20;
+
 const TOO_FRAIL: &str = "too few blocks take even their first write; give a larger --endurance, \
                          or a --plan-rate that covers the cells that fail at once";
 
@@ -83,6 +92,10 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         .correct(chip.correct)
         .overwrite(arguments.force);
     options.purpose = if arguments.block_device { Purpose::Disk } else { Purpose::Filesystem };
+    options.seed = chip.defects.seed();
+    if let Some(share) = arguments.spare {
+        options = options.spare(share);
+    }
     if let Some(rate) = chip.plan_rate {
         options = options.plan_rate(rate);
     }
@@ -92,10 +105,10 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let working = spinner("Sizing the code");
     let volume = Volume::format(image, &options).map_err(|error| match error.downcast_ref() {
         Some(device::Error::Medium(medium::Error::Map(MapError::Cell { cells, .. }))) => {
-            defects.out_of_range(*cells)
+            with_remedy(defects.out_of_range(*cells), &options)
         }
         Some(device::Error::Refused(_)) => {
-            anyhow::anyhow!("{error}; `psmcfs plan` shows which codes can")
+            with_remedy(anyhow::anyhow!("{error}; `psmcfs plan` shows which codes can"), &options)
         }
         _ if is_worn_out(&error) => anyhow::anyhow!(TOO_FRAIL),
         _ => error.context(name()),
@@ -105,6 +118,10 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         note("the code is sized for today's defects; --plan-rate leaves room for worn cells");
     }
     let device = volume.device();
+    note_if_nearly_perfect(&defects.map, device.medium().cells());
+    if arguments.size < SMALL_BYTES && arguments.spare.is_none() {
+        note("about 2.5M of any image goes to commits and spares, which weighs on a small one");
+    }
     output(|stream| {
         writeln!(
             stream,

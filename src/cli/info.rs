@@ -29,7 +29,11 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
 
 fn facts(info: &Info) -> Vec<(&'static str, String)> {
     let kind = if info.block_device { "block device" } else { "filesystem" };
-    let about = if info.sampled && info.defect_rate > 0.001 { "about " } else { "" };
+    let [about, some] =
+        [info.defects_sampled, info.blocks_sampled].map(|it| if it { "about " } else { "" });
+    let [spare, given_up, retired] =
+        [info.spare_blocks, info.given_up_blocks, info.retired_blocks].map(count);
+    let in_sample = if info.sampled { ", in a sample" } else { "" };
     let raw = if info.code == "none" { "user data is stored raw; metadata in " } else { "" };
     let correction = match info.correct {
         0 => "none: a cell that fails under stored data loses its block".into(),
@@ -72,7 +76,7 @@ fn facts(info: &Info) -> Vec<(&'static str, String)> {
         (
             "Margin",
             format!(
-                "{median} of a typical block's masking is unused; {low} in the worst hundredth"
+                "{median} of a typical block's masking is unused; {low} in the worst hundredth{in_sample}"
             ),
         ),
         (
@@ -85,7 +89,7 @@ fn facts(info: &Info) -> Vec<(&'static str, String)> {
         ),
         (
             "Blocks",
-            format!("{} retired, {} spare", count(info.retired_blocks), count(info.spare_blocks)),
+            format!("{some}{spare} spare, {some}{given_up} given up, {retired} retired so far"),
         ),
         (
             "Wear",

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use serde::Serialize;
 
 use super::format::ChipFlags;
@@ -14,6 +14,8 @@ use crate::code::block::{Chip, CodeName, Fit, Refusal, fit, least_in_total};
 use crate::device::usable_blocks_for;
 
 /// Show what each code would spend on a defect map, and which `format` would choose
+///
+/// Exits with 1 if no code serves the map.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   psmcfs plan --levels 4 --defect-rate 1%
@@ -30,7 +32,7 @@ pub(super) struct Arguments {
 }
 
 #[derive(Serialize)]
-struct Plan {
+pub(crate) struct Plan {
     levels: u32,
     defect_rate: f64,
     limit_redundancy: f64,
@@ -46,6 +48,8 @@ struct Row {
     guaranteed: bool,
     code_redundancy: Option<f64>,
     blocks_given_up: Option<f64>,
+    /// Whether that share is an estimate from a sample, and not a count.
+    sampled: Option<bool>,
     /// The two figures above together, which is what the choice minimises.
     combined_redundancy: Option<f64>,
     /// The code's parameters, or why there is none.
@@ -61,6 +65,7 @@ impl Row {
             guaranteed: name.has_guarantee(),
             code_redundancy: figure(|fit| fit.code.redundancy()),
             blocks_given_up: figure(|fit| fit.given_up),
+            sampled: fit.as_ref().ok().map(|fit| !fit.is_exact),
             combined_redundancy: figure(Fit::redundancy_in_total),
             description: fit
                 .as_ref()
@@ -81,28 +86,32 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let blocks = arguments.size.map(usable_blocks_for);
     let chip = Chip::new(&map, flags.plan_rate, blocks)?;
     let bar = progress_bar("Sizing the codes", CodeName::CANDIDATES.len() as u64);
-    let fits: Vec<_> = bar
-        .wrap_iter(CodeName::CANDIDATES.into_iter())
-        .map(|name| fit(&chip, name, flags.correct))
-        .collect();
+    let plan = Plan::new(&chip, flags.correct, &|| bar.inc(1));
     drop(bar);
-    let severity = chip.severity();
-    let plan = Plan {
-        levels: flags.levels.count(),
-        defect_rate: severity.defect_rate,
-        limit_redundancy: severity.limit_redundancy,
-        pointer_redundancy: chip.pointer_redundancy(),
-        chosen: least_in_total(&fits).map(|index| CodeName::CANDIDATES[index].as_str()),
-        codes: CodeName::CANDIDATES
-            .into_iter()
-            .zip(&fits)
-            .map(|(name, fit)| Row::new(name, fit))
-            .collect(),
-    };
-    output_as(arguments.json, &plan, |stream| plan.write(stream))
+    let printed = output_as(arguments.json, &plan, |stream| plan.write(stream));
+    ensure!(plan.chosen.is_some(), "no code serves this map");
+    printed
 }
 
 impl Plan {
+    /// `step` is called after each code.
+    pub(crate) fn new(chip: &Chip, correct: u32, step: &dyn Fn()) -> Self {
+        let fits = CodeName::CANDIDATES.map(|name| {
+            let fit = fit(chip, name, correct);
+            step();
+            fit
+        });
+        let (severity, names) = (chip.severity(), CodeName::CANDIDATES.into_iter());
+        Self {
+            levels: chip.today().levels().count(),
+            defect_rate: severity.defect_rate,
+            limit_redundancy: severity.limit_redundancy,
+            pointer_redundancy: chip.pointer_redundancy(),
+            chosen: least_in_total(&fits).map(|index| CodeName::CANDIDATES[index].as_str()),
+            codes: names.zip(&fits).map(|(name, fit)| Row::new(name, fit)).collect(),
+        }
+    }
+
     fn write(&self, stream: &mut dyn Write) -> io::Result<()> {
         let (levels, rate) = (self.levels, percent(self.defect_rate));
         writeln!(stream, "Cells of {levels} levels, {rate} of them defective.\n")?;
@@ -117,7 +126,10 @@ impl Plan {
         line("", "the limit", [&limit, "", &limit], "no code can spend less")?;
         for row in self.codes.iter().filter(|row| row.feasible) {
             let figures = [row.code_redundancy, row.blocks_given_up, row.combined_redundancy];
-            let figures = figures.map(|figure| percent(figure.unwrap_or_default()));
+            let mut figures = figures.map(|figure| percent(figure.unwrap_or_default()));
+            if row.sampled == Some(true) {
+                figures[1..].iter_mut().for_each(|figure| figure.insert(0, '~'));
+            }
             let promise = if row.guaranteed {
                 "with a worst-case guarantee"
             } else {
@@ -132,7 +144,8 @@ impl Plan {
             stream,
             "\nRedundancy is the share of a 4 KiB block's cells that holds no user data. \
              Blocks with more\n\
-             defects than a code masks are given up for spares. * is what `format` chooses.\n"
+             defects than a code masks are given up for spares. * is what `format` chooses,\n\
+             and ~ marks an estimate from a sample.\n"
         )?;
         let detail = |row: &Row| {
             let refusal = if row.feasible { "" } else { "not possible: " };

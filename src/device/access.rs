@@ -5,16 +5,19 @@
 
 use std::ops::Range;
 
-use parking_lot::RwLockReadGuard;
+use parking_lot::{MutexGuard, RwLockReadGuard};
 
-use super::entry::{Entry, Kind, Mirror};
+use super::Device;
+use super::allocator::Claim;
+use super::block_map::{Demand, Entries, RUN_BLOCKS};
+use super::entry::{Entry, Kind, LogicalBlock, Mirror};
 use super::error::{Error, Result};
-use super::pool::Crew;
-use super::space::Claim;
 use super::store::Reading;
-use super::table::LEAF_WORDS;
-use super::{Device, LogicalBlock};
 use crate::code::block::{BLOCK_BYTES, Block, Scrutiny};
+
+pub(crate) enum Crew {
+    ThisThread,
+}
 
 /// What a logical block that is in use holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,9 +65,9 @@ impl Device {
         &self,
         blocks: impl IntoIterator<Item = Option<LogicalBlock>>,
     ) -> Lookup<'_> {
-        let (guard, books) = (self.readers.read(), self.books.lock());
+        let (guard, map) = (self.map.pin(), self.map.lock());
         let find = |block: Option<LogicalBlock>| {
-            block.map_or((LogicalBlock(0), Entry::EMPTY), |block| (block, books.entry(block)))
+            block.map_or((LogicalBlock(0), Entry::EMPTY), |block| (block, map.get(block)))
         };
         let (blocks, entries) = blocks.into_iter().map(find).unzip();
         Lookup { device: self, guard, blocks, entries }
@@ -77,11 +80,13 @@ impl Device {
         self.check_range(first, blocks.len() as u64)?;
         let mut next = first.0;
         while !blocks.is_empty() {
-            let run = blocks[..blocks.len().min(LEAF_WORDS as usize)].as_flattened();
+            let run = blocks[..blocks.len().min(RUN_BLOCKS as usize)].as_flattened();
             let written = self.with_room(|| {
-                let staged = self.stage(run)?;
+                // Asking first keeps the data from taking the last good blocks.
+                drop(self.map_with_room()?);
+                let mut staged = self.stage(run)?;
                 let written = staged.len();
-                staged.install((next..).map(LogicalBlock));
+                self.map_with_room()?.install((next..).map(LogicalBlock).zip(&mut staged.entries));
                 Ok(written)
             })?;
             (blocks, next) = (&blocks[written..], next + written as u64);
@@ -92,20 +97,36 @@ impl Device {
     /// Discards blocks, so that they read as zeros and take no room. It may commit, like a write.
     pub fn trim(&self, first: LogicalBlock, count: u64) -> Result<()> {
         self.check_range(first, count)?;
-        let (mut next, end) = (first.0, first.0 + count);
+        self.replace_in_steps(first.0..first.0 + count, Entry::EMPTY)
+    }
+
+    /// Keeps unreadable blocks failing, and frees their cells. It may commit, like a write.
+    pub(crate) fn write_off(&self, blocks: Range<u64>) -> Result<()> {
+        self.replace_in_steps(blocks, Entry::WRITTEN_OFF)
+    }
+
+    fn replace_in_steps(&self, mut blocks: Range<u64>, marker: Entry) -> Result<()> {
         loop {
-            let Some(used) = self.books.lock().first_in(next..end, true) else { return Ok(()) };
-            next = used.0;
-            let count = self.discard_step(next..end, 1).0 - next;
-            self.with_room(|| self.discard(LogicalBlock(next), count))?;
-            next += count;
+            let Some(piece) = self.map.lock().table().first_piece(blocks.clone()) else {
+                return Ok(());
+            };
+            let step =
+                || self.map_with_room().map(|mut it| it.replace_used(piece.words.clone(), marker));
+            self.with_room(step)?;
+            blocks.start = piece.words.end;
         }
     }
 
+    /// The block map, with room promised for changing one run.
+    fn map_with_room(&self) -> Result<MutexGuard<'_, Entries>> {
+        let mut map = self.map.lock();
+        let is_granted = self.reserve_in(&mut map, Demand { metadata_blocks: 0, runs: 1 });
+        is_granted.then_some(map).ok_or(Error::NoSpare)
+    }
+
     /// Runs a step that changes one run, committing first if that is what makes room.
-    pub(super) fn with_room<T>(&self, step: impl Fn() -> Result<T>) -> Result<T> {
+    fn with_room<T>(&self, attempt: impl Fn() -> Result<T>) -> Result<T> {
         self.check_writable()?;
-        let attempt = || if self.reserve(0, 8) { step() } else { Err(Error::NoSpare) };
         let shared = self.writers.read();
         match attempt() {
             Err(Error::NoSpare) => drop(shared),
@@ -129,12 +150,18 @@ impl Device {
 
     /// Stores as many of the first blocks as there is room for before a commit, and at least one.
     pub(crate) fn stage(&self, data: &[u8]) -> Result<Staged<'_>> {
-        self.stage_by(Crew::AllCores, data)
+        self.check_writable()?;
+        let entries =
+            self.allocator.place_some(whole_blocks(data)?, self.data_kind(), Claim::Spare)?;
+        Ok(Staged { device: self, entries: entries.into_iter() })
     }
 
-    pub(crate) fn stage_by(&self, crew: Crew, data: &[u8]) -> Result<Staged<'_>> {
-        let entries = self.place_some(whole_blocks(data)?, self.data_kind(), Claim::Spare, crew)?;
-        Ok(Staged { device: self, entries: entries.into_iter() })
+    pub(crate) fn stage_by(&self, _: Crew, data: &[u8]) -> Result<Staged<'_>> {
+        self.stage(data)
+    }
+
+    pub(crate) fn is_sure_of(&self, blocks: u64) -> bool {
+        self.allocator.spendable() >= 2 * blocks && self.medium().is_steady_for(blocks)
     }
 
     /// Writes all the blocks or none, always through the code, in room that was reserved.
@@ -143,22 +170,23 @@ impl Device {
         writes: &[(LogicalBlock, &Block)],
         mirror: Mirror,
     ) -> Result<()> {
+        self.check_writable()?;
         writes.iter().try_for_each(|&(block, _)| self.check_range(block, 1))?;
         let blocks: Vec<Block> = writes.iter().map(|&(_, data)| *data).collect();
-        let entries = self.place_all(&blocks, Kind::Metadata(mirror), Claim::Promised)?;
-        self.books.lock().install(writes.iter().map(|&(block, _)| block).zip(entries));
+        let entries = self.allocator.place_all(&blocks, Kind::Metadata(mirror))?;
+        self.map.lock().install(writes.iter().map(|&(block, _)| block).zip(entries));
         Ok(())
     }
 
     /// How far discarding `blocks` gets with at most `most_runs` runs reserved, and how many it takes.
     /// Blocks that hold nothing take none.
     pub(crate) fn discard_step(&self, blocks: Range<u64>, most_runs: u64) -> (u64, u64) {
-        let (books, mut next, mut runs) = (self.books.lock(), blocks.start, 0);
-        while let Some(used) = books.first_in(next..blocks.end, true) {
+        let (map, mut runs) = (self.map.lock(), 0);
+        for piece in map.table().pieces(blocks.clone()) {
             if runs == most_runs {
-                return (used.0, runs);
+                return (piece.words.start, runs);
             }
-            (next, runs) = ((used.0 + 1).next_multiple_of(LEAF_WORDS), runs + 1);
+            runs += 1;
         }
         (blocks.end, runs)
     }
@@ -167,29 +195,24 @@ impl Device {
     pub(crate) fn discard(&self, first: LogicalBlock, count: u64) -> Result<()> {
         self.check_writable()?;
         self.check_range(first, count)?;
-        let mut books = self.books.lock();
-        let end = first.0 + count;
-        let mut next = first;
-        while let Some(block) = books.first_in(next.0..end, true) {
-            books.set_entry(block, Entry::EMPTY);
-            books.changes += 1;
-            next = LogicalBlock(block.0 + 1);
-        }
+        self.map.lock().replace_used(first.0..first.0 + count, Entry::EMPTY);
         Ok(())
     }
 
     /// The blocks in use, as sorted runs.
     pub(crate) fn used_runs(&self) -> Vec<(Range<u64>, Content)> {
         let mut runs: Vec<(Range<u64>, Content)> = Vec::new();
-        for (block, word) in self.books.lock().map.words() {
+        for (blocks, word) in self.map.lock().table().runs() {
             let content = match (Entry(word).place(), Entry(word).kind()) {
                 (None, _) => Content::Lost,
                 (_, Kind::Metadata(_)) => Content::Metadata,
                 _ => Content::Data,
             };
             match runs.last_mut() {
-                Some((run, same)) if run.end == block && *same == content => run.end += 1,
-                _ => runs.push((block..block + 1, content)),
+                Some((run, same)) if run.end == blocks.start && *same == content => {
+                    run.end = blocks.end
+                }
+                _ => runs.push((blocks, content)),
             }
         }
         runs
@@ -201,7 +224,16 @@ impl Device {
 
     /// The first block from `start` on that is in use, or that is not.
     pub(crate) fn seek(&self, start: LogicalBlock, in_use: bool) -> Option<LogicalBlock> {
-        self.books.lock().first_in(start.0..self.blocks(), in_use)
+        let (map, mut hole) = (self.map.lock(), start.0);
+        let table = map.table();
+        let mut used = table.pieces(start.0..self.blocks()).flat_map(|piece| table.runs_of(&piece));
+        if in_use {
+            return used.next().map(|(run, _)| LogicalBlock(run.start));
+        }
+        while let Some((run, _)) = used.next().filter(|(run, _)| run.start == hole) {
+            hole = run.end;
+        }
+        (hole < self.blocks()).then_some(LogicalBlock(hole))
     }
 }
 
@@ -212,13 +244,13 @@ impl Staged<'_> {
 
     /// Gives the blocks their addresses. Those left over are freed.
     pub(crate) fn install(mut self, targets: impl IntoIterator<Item = LogicalBlock>) {
-        self.device.books.lock().install(targets.into_iter().zip(&mut self.entries));
+        self.device.map.lock().install(targets.into_iter().zip(&mut self.entries));
     }
 }
 
 impl Drop for Staged<'_> {
     fn drop(&mut self) {
-        self.device.abandon(&mut self.entries);
+        self.device.allocator.abandon(&mut self.entries, None);
     }
 }
 

@@ -1,41 +1,39 @@
-//! Commits, and the room that they need.
-//!
-//! A commit stores the changed parts of the block map, flushes, writes a record that points to the
-//! new map, and flushes again. Until then no block that the previous record leads to is written, so
-//! a crash at any point leaves one of the two whole.
+//! Commits: a snapshot of the block map goes into the commit log, and what it replaced is freed.
+
+use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::MutexGuard;
 
 use super::Device;
-use super::entry::{Kind, Mirror};
+use super::bad_blocks::BadBlockTable;
+use super::block_map::{Demand, Entries};
+use super::commit_log::{Anchors, CommitLog, Record};
 use super::error::{Error, Result};
-use super::journal::Journal;
-use super::record::Record;
-use super::space::Claim;
-use super::table::{LEAF_WORDS, Table};
 
-/// Room for changes to the map is reserved in runs of up to this many blocks.
-pub(crate) const RUN_BLOCKS: u64 = LEAF_WORDS;
-
-/// A step of this many metadata blocks and runs always has room after a commit.
-pub(super) const ASSURED_STEP: Demand = Demand { metadata_blocks: 300, runs: 64 };
-
-/// What the layer above means to write before the next commit.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Demand {
-    metadata_blocks: u64,
-    runs: u64,
+/// The parts that only a commit changes. One commit at a time holds them.
+pub(super) struct Committer {
+    pub(super) log: CommitLog,
+    pub(super) bad_blocks: BadBlockTable,
+    /// The block map's count of changes as of the latest durable record.
+    committed_changes: u64,
+    /// The last commit found no room, and had only the device's own repairs to store.
+    has_unsaved_repairs: bool,
 }
 
-impl Demand {
-    /// The physical blocks that this demand and the commit take together.
-    pub(super) fn blocks(self, map: &Table) -> u64 {
-        /// Commit records, and the table of retired blocks.
-        const BOOKKEEPING: u64 = 16;
-        let changes = self.metadata_blocks + 2 * self.runs;
-        let blocks = self.metadata_blocks + map.blocks_to_save(changes) + BOOKKEEPING;
-        // Even a block that has been tried can fail for some data.
-        blocks + blocks / 8
+impl Committer {
+    pub(super) fn new(log: CommitLog, bad_blocks: BadBlockTable) -> Self {
+        Self { log, bad_blocks, committed_changes: 0, has_unsaved_repairs: false }
+    }
+
+    /// A worn-out medium fails a commit only if a change of the layer above is at stake.
+    fn forgive(&mut self, error: Error, changes: u64) -> Result<()> {
+        if !matches!(error, Error::NoSpare) || changes != self.committed_changes {
+            return Err(error);
+        }
+        if !std::mem::replace(&mut self.has_unsaved_repairs, true) {
+            log::warn!("the medium is worn out; its contents are as they were");
+        }
+        Ok(())
     }
 }
 
@@ -43,63 +41,66 @@ impl Demand {
 #[must_use]
 pub(crate) struct Commit<'a> {
     device: &'a Device,
-    journal: MutexGuard<'a, Journal>,
-    record: Record,
-    /// How many of the map's and the retired table's superseded blocks this commit frees.
-    freed: [usize; 2],
+    committer: MutexGuard<'a, Committer>,
+    /// `None` if nothing can be written, and nothing has to be.
+    record: Option<Record>,
     changes: u64,
 }
 
 impl Device {
     /// Whether a commit is sure to find room after this many more metadata blocks are written and
-    /// runs of up to [`RUN_BLOCKS`] change. If not, commit and ask again.
+    /// runs of up to [`RUN_BLOCKS`](super::RUN_BLOCKS) change. If not, commit and ask again.
     pub(crate) fn reserve(&self, metadata_blocks: u64, touched_runs: u64) -> bool {
-        let mut books = self.books.lock();
-        let demand = Demand { metadata_blocks, runs: touched_runs };
-        let is_granted = self.promise(demand.blocks(&books.map));
-        if is_granted {
-            books.demand.metadata_blocks = books.demand.metadata_blocks.max(metadata_blocks);
-            books.demand.runs = books.demand.runs.max(touched_runs);
-        }
-        is_granted
+        self.reserve_in(&mut self.map.lock(), Demand { metadata_blocks, runs: touched_runs })
     }
 
-    /// Reserves for changes of the device's own, on top of what the layer above was granted.
-    pub(super) fn reserve_for_upkeep(&self, runs: u64) -> bool {
-        let books = self.books.lock();
-        self.promise(Demand { runs: books.demand.runs + runs, ..books.demand }.blocks(&books.map))
+    pub(super) fn reserve_in(&self, map: &mut Entries, demand: Demand) -> bool {
+        self.can_commit.load(Relaxed) && map.reserve(&self.allocator, demand)
     }
 
-    /// Makes all that was written and discarded durable, at once.
+    /// Makes all that was written and discarded durable, at once. Callers that wait for one
+    /// commit share the next.
     pub fn commit(&self) -> Result<()> {
         self.begin_commit()?.finish()
     }
 
     /// Fixes what the commit holds. Writes may go on while it is finished.
     pub(crate) fn begin_commit(&self) -> Result<Commit<'_>> {
-        let journal = self.journal.lock();
-        let mut guard = self.books.lock();
-        let books = &mut *guard;
-        if !self.is_read_only() {
-            self.save(&mut books.map)?;
-            for block in std::mem::take(&mut self.space.lock().newly_retired) {
-                books.retire(block);
-            }
-            self.save(&mut books.retired)?;
+        self.begin(false)
+    }
+
+    fn begin(&self, checkpoint: bool) -> Result<Commit<'_>> {
+        let (mut committer, allocator) = (self.committer.lock(), &self.allocator);
+        let mut map = self.map.lock();
+        let changes = map.changes();
+        if self.is_read_only() {
+            return Ok(Commit { device: self, committer, record: None, changes });
         }
-        books.demand = Demand::default();
-        let mut space = self.space.lock();
-        space.promised = ASSURED_STEP.blocks(&books.map);
-        let record = Record {
-            map_root: books.map.root,
-            retired_root: books.retired.root,
-            allocation_cursors: space.cursors(),
-            levelling_cursor: books.levelling_cursor,
-            counters: books.counters,
-            ..Record::default()
+        // The journal and the chain both hold room that a writer is now waiting for.
+        let is_starved = allocator.take_starvation();
+        if is_starved {
+            committer.log.limit_chain(Anchors::of(self.medium().blocks()).assured_chain_blocks());
+        }
+        match committer.bad_blocks.save(allocator, |blocks| map.reserve_beside(allocator, blocks)) {
+            Ok(replaced) => committer.log.hold(replaced),
+            Err(error) => log::debug!("cannot store the bad block table yet: {error}"),
+        }
+        let record = match map.snapshot(allocator, checkpoint || is_starved) {
+            Ok(snapshot) => {
+                committer.log.hold(snapshot.replaced);
+                Some(Record {
+                    map_root: snapshot.root,
+                    journal: snapshot.journal,
+                    retired_root: committer.bad_blocks.table.root(),
+                    allocation_cursors: allocator.cursors(),
+                    levelling_cursor: self.leveller.cursor(),
+                    counters: *self.corrections.lock(),
+                    ..Record::default()
+                })
+            }
+            Err(error) => committer.forgive(error, changes).map(|()| None)?,
         };
-        let freed = [&books.map, &books.retired].map(|table| table.superseded.len());
-        Ok(Commit { device: self, journal, record, freed, changes: books.changes })
+        Ok(Commit { device: self, committer, record, changes })
     }
 
     /// The last commit. It leaves a record that the next mount finds without following a chain.
@@ -107,29 +108,41 @@ impl Device {
         if self.is_read_only() {
             return Ok(());
         }
-        match self.commit_for_good() {
-            Err(Error::NoSpare) if !self.has_uncommitted_changes() => {
-                log::warn!("the medium is worn out; its contents are as they were");
-                Ok(())
-            }
-            outcome => outcome,
+        self.commit_to_anchors()?;
+        // The room that this has made may be what these two were waiting for.
+        if self.level_wear()? || self.committer.lock().bad_blocks.is_behind(&self.allocator) {
+            self.commit_to_anchors()?;
         }
+        Ok(self.medium().flush()?)
     }
 
-    fn has_uncommitted_changes(&self) -> bool {
-        let books = self.books.lock();
-        books.changes != books.committed_changes
+    fn commit_to_anchors(&self) -> Result<()> {
+        let mut commit = self.begin(true)?;
+        let log = &mut commit.committer.log;
+        log.limit_chain(0);
+        if commit.record.as_ref().is_some_and(|record| log.is_news(record)) {
+            log.request_anchor();
+        }
+        commit.make_durable()
     }
 
-    fn commit_for_good(&self) -> Result<()> {
-        let mut commit = self.begin_commit()?;
-        commit.journal.wants_anchor |= commit.has_changes() || !commit.journal.is_anchored();
-        commit.make_durable()?;
-        if self.level_wear()? {
-            self.journal.lock().wants_anchor = true;
-            self.begin_commit()?.make_durable()?;
-        }
-        Ok(self.store.medium.flush()?)
+    fn level_wear(&self) -> Result<bool> {
+        self.leveller.run(&self.store, &self.allocator, &self.map)
+    }
+
+    /// Whether the last commit was too worn to store the blocks that were corrected or moved.
+    pub(crate) fn has_unsaved_repairs(&self) -> bool {
+        self.committer.lock().has_unsaved_repairs
+    }
+
+    /// Whether the way to the latest commit record lacks a copy, as it may after any crash.
+    pub(crate) fn has_thin_records(&self) -> bool {
+        self.committer.lock().log.wants_anchor()
+    }
+
+    /// Makes the next commit write fresh records that depend on no earlier one.
+    pub(crate) fn renew_records(&self) {
+        self.committer.lock().log.request_anchor();
     }
 }
 
@@ -144,39 +157,25 @@ impl Commit<'_> {
         Ok(())
     }
 
-    fn has_changes(&self) -> bool {
-        let contents = |record: &Record| (record.map_root, record.retired_root, record.counters);
-        contents(&self.record) != contents(&self.journal.latest)
-    }
-
-    fn make_durable(mut self) -> Result<()> {
-        let device = self.device;
-        if device.is_read_only() {
-            return Ok(());
+    fn make_durable(self) -> Result<()> {
+        let Self { device, mut committer, record, changes } = self;
+        let Some(record) = record else { return Ok(()) };
+        let (store, log) = (&device.store, &mut committer.log);
+        let is_news = log.is_news(&record);
+        let appended = log.append(store, &device.allocator, record);
+        if is_news {
+            let has_place = appended.is_ok() && log.has_named_next() || log.has_place(store);
+            device.can_commit.store(has_place, Relaxed);
         }
-        let mut freed = Vec::new();
-        if self.has_changes() || self.journal.wants_anchor {
-            device.store.medium.flush()?;
-            let next_place = |mirror| {
-                let tried = device.take_tried(mirror);
-                tried.or_else(|| device.space.lock().take(Kind::Metadata(mirror), Claim::Promised))
-            };
-            let next = Mirror::BOTH.into_iter().filter_map(next_place).collect();
-            freed = self.journal.append(&device.store, self.record, next)?;
-        }
-        {
-            let mut books = device.books.lock();
-            books.committed_changes = self.changes;
-            freed.extend(books.map.superseded.drain(..self.freed[0]));
-            freed.extend(books.retired.superseded.drain(..self.freed[1]));
-        }
+        let freed = match appended {
+            Ok(freed) => freed,
+            Err(error) => return committer.forgive(error, changes),
+        };
+        (committer.committed_changes, committer.has_unsaved_repairs) = (changes, false);
         if !freed.is_empty() {
-            // Reads that began before these blocks were superseded must end before they are reused.
-            drop(device.readers.write());
+            device.map.wait_for_readers();
+            device.allocator.release(freed);
         }
-        let mut space = device.space.lock();
-        freed.append(&mut space.passed_over);
-        space.release(freed);
         Ok(())
     }
 }

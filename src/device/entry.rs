@@ -5,6 +5,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::medium::PhysicalBlock;
 
+/// One of the device's 4 KiB blocks, counted from 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct LogicalBlock(pub u64);
+
 /// Which of a metadata block's two copies. They are placed far apart on the medium.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Mirror {

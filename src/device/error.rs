@@ -1,6 +1,6 @@
 //! Why a device cannot do what it is asked.
 
-use super::LogicalBlock;
+use super::entry::LogicalBlock;
 use crate::code::block::Refusal;
 use crate::medium;
 
@@ -26,6 +26,9 @@ pub enum Error {
     /// The size is not one that a device can have.
     #[error("the size must be from 64K to 16T, not {0} bytes")]
     Size(u64),
+    /// The share of spare blocks is not from 0 to 1.
+    #[error("the share of spare blocks must be from 0 to 100%, not {0}")]
+    Spare(f64),
     /// The code cannot serve the map.
     #[error(transparent)]
     Refused(#[from] Refusal),

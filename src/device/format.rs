@@ -1,37 +1,38 @@
 //! Makes a device: chooses the code, and gives the medium as many blocks as the size takes.
 
-use std::hash::BuildHasher;
 use std::path::Path;
 
 use super::Device;
-use super::bytes::BLOCK;
-use super::commit::ASSURED_STEP;
+use super::commit_log::{ANCHOR_COPIES, Anchors, CommitLog};
 use super::error::{Error, Result};
-use super::journal::Journal;
-use super::record::Anchors;
-use super::settings::{Purpose, Settings, check_size};
-use super::space::blocks_to_cover;
+use super::room::{AGEING_SPARE, DEFAULT_SPARE, Spares, room_for};
+use super::settings::{GivenUpAtFormat, Purpose, Settings, check_size};
 use super::store::Store;
-use super::table::Table;
+use crate::base::checksum::xxh3;
 use crate::base::stored;
-use crate::code::block::{Chip, CodeName, fit};
+use crate::code::block::{BlockCode, Chip, CodeName, Layout, Refusal, fit};
 use crate::defects::DefectMap;
 use crate::medium::{Datasheet, Draft, Endurance, FORMAT_VERSION, Medium};
+
+/// The code is sized for the cells that fail in their very first write, if they are this many.
+/// With more, nobody would want that unasked.
+const FRAIL_CELLS: std::ops::Range<f64> = 1e-7..1e-3;
 
 /// How to make a device.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct FormatOptions {
-    size_bytes: u64,
-    map: DefectMap,
+    pub(crate) size_bytes: u64,
+    pub(crate) map: DefectMap,
     code: CodeName,
     correct: u32,
     plan_rate: Option<f64>,
     endurance: Option<Endurance>,
+    spare: Option<f64>,
     overwrite: bool,
     pub(crate) purpose: Purpose,
-    /// Drawn at random unless a test fixes it.
-    pub(crate) volume_id: Option<u64>,
+    /// The volume id follows from this and the other options.
+    pub(crate) seed: u64,
     /// The lifetime experiment's control: a medium of this many cells, on which a block is retired
     /// at its first defect. The policy is not stored, so it ends when the device is dropped.
     pub(crate) unmasked_cells: Option<u64>,
@@ -47,9 +48,10 @@ impl FormatOptions {
             correct: 0,
             plan_rate: None,
             endurance: None,
+            spare: None,
             overwrite: false,
             purpose: Purpose::Disk,
-            volume_id: None,
+            seed: 0,
             unmasked_cells: None,
         }
     }
@@ -74,24 +76,89 @@ impl FormatOptions {
         Self { endurance: Some(Endurance { mean_writes, seed }), ..self }
     }
 
+    /// Gives the medium this share of the size, from 0 to 1, as spare blocks.
+    pub fn spare(self, share: f64) -> Self {
+        Self { spare: Some(share), ..self }
+    }
+
     /// Replaces a file that is there, once the new image is whole.
     pub fn overwrite(self, overwrite: bool) -> Self {
         Self { overwrite, ..self }
     }
+
+    fn spares(&self) -> Result<Spares> {
+        match (self.spare, self.endurance) {
+            (Some(share), _) if !(0.0..=1.0).contains(&share) => Err(Error::Spare(share)),
+            (Some(share), _) => Ok(Spares { share, fewest: 0 }),
+            (None, Some(_)) => Ok(AGEING_SPARE),
+            (None, None) => Ok(DEFAULT_SPARE),
+        }
+    }
+
+    fn first_write_failures(&self) -> f64 {
+        self.endurance.map_or(0.0, |endurance| endurance.worn_share(1))
+    }
+
+    /// The code and the medium's blocks, or why there are none. It makes no file.
+    pub(crate) fn design(&self) -> Result<(BlockCode, Layout)> {
+        check_size(self.size_bytes)?;
+        let (map, spares) = (&self.map, self.spares()?);
+        let usable = room_for(self.size_bytes, spares, 0.0).usable;
+        let frail = Some(self.first_write_failures()).filter(|it| FRAIL_CELLS.contains(it));
+        let plan_rate = self.plan_rate.or_else(|| {
+            frail.map(|frail| {
+                (Chip::unaged(map, Some(usable)).severity().defect_rate + frail).min(1.0)
+            })
+        });
+        let chip = Chip::new(map, plan_rate, Some(usable))?;
+        // Today's cheapest code may mask nothing at all of what wear will bring.
+        let is_ageing_unplanned = self.endurance.is_some() && self.plan_rate.is_none();
+        let name = match self.code {
+            CodeName::Auto if is_ageing_unplanned => CodeName::general(map.levels()),
+            name => name,
+        };
+        let designed = fit(&chip, name, self.correct).and_then(|fit| {
+            let layout = fit.lay_out(&chip, room_for(self.size_bytes, spares, fit.given_up));
+            let layout = layout.and_then(|layout| with_anchors(layout, &fit.code, map));
+            Ok((fit.code, layout.ok_or_else(|| Refusal::too_few_blocks(name))?))
+        });
+        let (code, layout) = designed.or_else(|refusal| {
+            // A dead range that runs far past the end is a mistake in the map, not a hard chip.
+            map.check_fits(2 * usable * chip.data_cells())?;
+            Err(Error::Refused(refusal))
+        })?;
+        map.check_fits(layout.tally.blocks * u64::from(code.cells_per_block()))?;
+        Ok((code, layout))
+    }
+
+    /// The same options give the same id, so that an experiment repeats. No block of an earlier
+    /// image can be mistaken for this one's, since every image starts as a new file.
+    fn volume_id(&self, datasheet: &Datasheet) -> u64 {
+        let mut bytes = self.map.to_bytes();
+        stored::put(&mut bytes, (self.seed, datasheet));
+        xxh3(&bytes)
+    }
 }
 
-/// The good physical blocks without which a full device could not go on being written.
-pub(super) fn essential_blocks(logical_blocks: u64, anchors: Anchors) -> u64 {
-    let map = Table::new(logical_blocks, 0);
-    let bookkeeping = map.blocks_to_save(u64::MAX) + anchors.count() + 2 * anchors.chain_length();
-    logical_blocks + bookkeeping + blocks_to_cover(ASSURED_STEP.blocks(&map))
-}
-
-/// The good physical blocks that a new device gets, spares included.
-pub(crate) fn usable_blocks_for(size_bytes: u64) -> u64 {
-    let logical_blocks = size_bytes.div_ceil(BLOCK);
-    let essential = essential_blocks(logical_blocks, Anchors::of(logical_blocks * 33 / 32));
-    (essential + (logical_blocks / 160).max(128)).max(logical_blocks + logical_blocks / 36)
+/// Anchors have fixed places, which follow from the number of blocks. Adds blocks until enough of
+/// those places are good for one set of copies to replace another.
+fn with_anchors(mut layout: Layout, code: &BlockCode, map: &DefectMap) -> Option<Layout> {
+    const WANTED: usize = 3 * ANCHOR_COPIES;
+    const MOST_ADDED_BLOCKS: usize = 256;
+    let serves = |block: u64| {
+        let (cells, mut defects) = (code.cells_per_block(), Vec::new());
+        map.defects_in(block * u64::from(cells), cells, &mut defects);
+        code.serves(&defects)
+    };
+    for _ in 0..MOST_ADDED_BLOCKS {
+        let good = Anchors::of(layout.tally.blocks).places().filter(|place| serves(place.0));
+        if good.take(WANTED).count() == WANTED {
+            return Some(layout);
+        }
+        layout.tally.bad += u64::from(!serves(layout.tally.blocks));
+        layout.tally.blocks += 1;
+    }
+    None
 }
 
 impl Device {
@@ -111,51 +178,41 @@ impl Device {
         let device = Self::blank(&draft, options)?;
         fill(&device)?;
         device.close()?;
+        let is_frail = options.first_write_failures() >= FRAIL_CELLS.end;
+        if device.has_unsaved_repairs() || is_frail && device.spares()?.shortfall > 0 {
+            return Err(Error::NoSpare.into());
+        }
         draft.publish().map_err(Error::from)?;
         Ok(device)
     }
 
     fn blank(draft: &Draft, options: &FormatOptions) -> Result<Self> {
-        let (map, size_bytes) = (&options.map, options.size_bytes);
-        let usable = usable_blocks_for(size_bytes);
-        let chip = Chip::new(map, options.plan_rate, Some(usable))?;
-        // Today's cheapest code may mask nothing at all of what wear will bring.
-        let is_ageing_unplanned = options.endurance.is_some() && options.plan_rate.is_none();
-        let name = match options.code {
-            CodeName::Auto if is_ageing_unplanned => CodeName::general(map.levels()),
-            name => name,
-        };
-        let fit = fit(&chip, name, options.correct).or_else(|refusal| {
-            // A dead range that runs far past the end is a mistake in the map, not a hard chip.
-            map.check_fits(2 * usable * chip.data_cells())?;
-            Err(Error::Refused(refusal))
-        })?;
-        let settings = Settings {
-            volume_id: options
-                .volume_id
-                .unwrap_or_else(|| std::hash::RandomState::new().hash_one(0)),
-            size_bytes,
+        let (code, Layout { tally, is_exact }) = options.design()?;
+        let mut settings = Settings {
+            volume_id: 0,
+            size_bytes: options.size_bytes,
             purpose: options.purpose,
             stores_raw: options.code == CodeName::None,
-            code: fit.code.spec().clone(),
+            code: code.spec().clone(),
+            given_up: Some(GivenUpAtFormat { blocks: tally.bad, is_exact }),
         };
-        let mut label = Vec::new();
-        stored::put(&mut label, &settings);
-        let datasheet = Datasheet {
+        let cells_per_block = code.cells_per_block();
+        let mut datasheet = Datasheet {
             format_version: FORMAT_VERSION,
-            levels: map.levels(),
-            cells_per_block: fit.code.cells_per_block(),
-            blocks: match options.unmasked_cells {
-                Some(cells) => cells / u64::from(fit.code.cells_per_block()),
-                None => fit.blocks_for(&chip, usable),
-            },
+            levels: options.map.levels(),
+            cells_per_block,
+            blocks: options
+                .unmasked_cells
+                .map_or(tally.blocks, |it| it / u64::from(cells_per_block)),
             endurance: options.endurance,
-            label,
+            label: settings.label(),
         };
-        let journal = Journal::blank(datasheet.blocks);
-        let medium = Medium::create_in(draft, datasheet, map)?;
-        let mut store = Store::new(medium, fit.code, settings.volume_id);
+        settings.volume_id = options.volume_id(&datasheet);
+        datasheet.label = settings.label();
+        let log = CommitLog::blank(datasheet.blocks);
+        let medium = Medium::create_in(draft, datasheet, &options.map)?;
+        let mut store = Store::new(medium, code, settings.volume_id);
         store.shuns_defects = options.unmasked_cells.is_some();
-        Self::assemble(store, settings, journal)
+        Self::assemble(store, settings, log)
     }
 }

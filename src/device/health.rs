@@ -1,27 +1,39 @@
 //! Counts of the device's blocks.
 
 use super::Device;
-use super::record::{Anchors, Counters};
+use super::commit_log::Counters;
+use super::error::Result;
+use super::room::essential_blocks;
+use crate::code::block::{BadBlockCounter, Until};
+use crate::defects::DefectMap;
 use crate::medium::PhysicalBlock;
+
+/// An aged medium of up to this many blocks is counted one by one.
+const MOST_TRIALS: u64 = 8192;
+const SAMPLED_BLOCKS: u64 = 4096;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Census {
     pub(crate) used_blocks: u64,
+    /// Those of the blocks given up that a write has met, long dead runs apart.
     pub(crate) retired_blocks: u64,
-    /// How many more can be retired before the device cannot be filled to its size.
-    pub(crate) spare_blocks: u64,
     pub(crate) counters: Counters,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct SpareCount {
+    /// The physical blocks that would not take their next write, whether tried yet or not.
+    pub(crate) given_up_blocks: u64,
+    /// How many more can fail with the device still sure to take its full size.
+    pub(crate) spare_blocks: u64,
+    /// How many good blocks it lacks for that.
+    pub(crate) shortfall: u64,
+    pub(crate) is_exact: bool,
 }
 
 impl Device {
     pub(crate) fn used_blocks(&self) -> u64 {
-        self.books.lock().used_blocks
-    }
-
-    /// Whether this many blocks can be written before a commit, short of a fault of the host.
-    /// A medium that ages promises nothing: its free blocks may all have gone bad unnoticed.
-    pub(crate) fn is_sure_of(&self, blocks: u64) -> bool {
-        self.space.lock().spendable() >= 2 * blocks && self.medium().is_steady_for(blocks)
+        self.map.lock().used_blocks()
     }
 
     /// The share of all cells that is not room for the user.
@@ -31,20 +43,57 @@ impl Device {
     }
 
     pub(crate) fn census(&self) -> Census {
-        let books = self.books.lock();
-        let (blocks, retired_blocks) = (self.medium().blocks(), self.space.lock().retired);
-        let needed = super::format::essential_blocks(self.blocks(), Anchors::of(blocks));
-        Census {
-            used_blocks: books.used_blocks,
-            retired_blocks,
-            spare_blocks: blocks.saturating_sub(retired_blocks + needed),
-            counters: books.counters,
-        }
+        let (used_blocks, retired_blocks) = (self.used_blocks(), self.allocator.retired_blocks());
+        Census { used_blocks, retired_blocks, counters: *self.corrections.lock() }
     }
 
-    pub(crate) fn for_each_retired(&self, mut visit: impl FnMut(PhysicalBlock)) {
-        let books = self.books.lock();
-        books.retired_blocks().for_each(&mut visit);
-        self.space.lock().newly_retired.iter().copied().for_each(visit);
+    pub(crate) fn for_each_retired(&self, visit: impl FnMut(PhysicalBlock)) {
+        self.committer.lock().bad_blocks.blocks(&self.allocator).for_each(visit);
+    }
+
+    pub(crate) fn spares(&self) -> Result<SpareCount> {
+        let (blocks, (bad, is_exact)) = (self.medium().blocks(), self.count_given_up()?);
+        let given_up_blocks = bad.max(self.allocator.retired_blocks()).min(blocks);
+        let (good, needed) = (blocks - given_up_blocks, essential_blocks(self.blocks(), blocks));
+        let (spare_blocks, shortfall) = (good.saturating_sub(needed), needed.saturating_sub(good));
+        Ok(SpareCount { given_up_blocks, spare_blocks, shortfall, is_exact })
+    }
+
+    /// Listed defects are counted by their runs. What chance and wear add is sampled.
+    fn count_given_up(&self) -> Result<(u64, bool)> {
+        let (medium, mut maps) = (self.medium(), self.medium().defect_maps()?);
+        let (blocks, wears) = (medium.blocks(), medium.datasheet().endurance.is_some());
+        let at_format = self.settings.given_up.filter(|_| !wears);
+        if let (Some(counted), [_]) = (at_format, &maps[..]) {
+            return Ok((counted.blocks, counted.is_exact));
+        }
+        let serves = |defects: &[_]| self.store.serves_defects(defects);
+        let mut counter = BadBlockCounter::of_code(self.code(), &serves);
+        if blocks <= MOST_TRIALS {
+            let is_bad = |block| Ok(!counter.is_good(&medium.defects_ahead(PhysicalBlock(block))?));
+            let verdicts = (0..blocks).map(is_bad).collect::<Result<Vec<bool>>>()?;
+            return Ok((verdicts.into_iter().filter(|&is_bad| is_bad).count() as u64, true));
+        }
+        let (all_maps, is_first_random) = (maps.len(), maps[0].is_random());
+        maps.retain(|map| !map.is_random());
+        let ends = |map: &DefectMap| map.finite_runs().is_some();
+        let until = Until::blocks(blocks);
+        let with_tiles = (!maps.iter().all(ends)).then(|| counter.count(&maps, until, MOST_TRIALS));
+        let listed = with_tiles.flatten().or_else(|| {
+            maps.retain(ends);
+            counter.count(&maps, until, u64::MAX)
+        });
+        let listed = listed.unwrap_or_default();
+        let share = match (all_maps - maps.len(), at_format) {
+            (0, _) if !wears => return Ok((listed.bad, true)),
+            (1, Some(counted)) if is_first_random => {
+                counted.blocks.min(blocks) as f64 / blocks as f64
+            }
+            _ => {
+                let mut defects = |it| medium.defects_ahead(PhysicalBlock(it)).unwrap_or_default();
+                counter.sample(blocks, 0..SAMPLED_BLOCKS, &maps, &mut defects).share()
+            }
+        };
+        Ok((listed.bad + (listed.good() as f64 * share).round() as u64, false))
     }
 }

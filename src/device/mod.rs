@@ -25,58 +25,54 @@
 //! ```
 
 mod access;
-mod books;
+mod allocator;
+mod bad_blocks;
+mod block_map;
 pub(crate) mod bytes;
 mod commit;
+mod commit_log;
 mod entry;
 mod error;
 mod format;
 mod health;
-mod journal;
-mod placing;
-mod pool;
-mod record;
+mod room;
 mod scrub;
 mod settings;
-mod space;
 mod store;
 mod table;
-mod table_io;
 #[cfg(test)]
 pub(crate) mod testing;
 #[cfg(test)]
 mod tests;
-mod upkeep;
+mod wear_levelling;
+mod workers;
 
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use parking_lot::{Mutex, RwLock};
 
-pub(crate) use self::access::{Content, Staged};
-use self::books::Books;
-use self::commit::ASSURED_STEP;
-pub(crate) use self::commit::RUN_BLOCKS;
-use self::entry::Entry;
+pub(crate) use self::access::{Content, Crew, Staged};
+use self::allocator::Allocator;
+use self::bad_blocks::BadBlockTable;
+use self::block_map::BlockMap;
+pub(crate) use self::block_map::RUN_BLOCKS;
+use self::commit::Committer;
+use self::commit_log::{CommitLog, Counters};
+pub use self::entry::LogicalBlock;
 pub(crate) use self::entry::Mirror;
 pub use self::error::Error;
 pub(crate) use self::error::Result;
 pub use self::format::FormatOptions;
-pub(crate) use self::format::usable_blocks_for;
-use self::journal::Journal;
-pub(crate) use self::pool::Crew;
+pub(crate) use self::room::usable_blocks_for;
 pub(crate) use self::scrub::Scan;
 use self::settings::Settings;
 pub(crate) use self::settings::{Purpose, check_size};
-use self::space::Space;
 use self::store::Store;
-use self::table::Table;
+use self::wear_levelling::WearLeveller;
 use crate::code::block::{BlockCode, CodeName};
 use crate::medium::{Access, Medium, PhysicalBlock};
-
-/// One of the device's 4 KiB blocks, counted from 0.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct LogicalBlock(pub u64);
 
 /// An open device, for any number of threads. Dropping it loses what was not committed.
 pub struct Device {
@@ -84,14 +80,16 @@ pub struct Device {
     settings: Settings,
     /// What was found wrong on opening.
     losses: Losses,
-    // Locks are taken in this order.
+    /// Whether the commit log has a place for another record. If not, no change is accepted.
+    can_commit: AtomicBool,
+    // Each part owns its state. Their locks are taken in this order.
     /// Held alone by a write that has to commit first, so that no other takes the room made.
     writers: RwLock<()>,
-    journal: Mutex<Journal>,
-    /// Held shared from looking a block up until it has been read.
-    readers: RwLock<()>,
-    books: Mutex<Books>,
-    space: Mutex<Space>,
+    committer: Mutex<Committer>,
+    map: BlockMap,
+    leveller: WearLeveller,
+    allocator: Allocator,
+    corrections: Mutex<Counters>,
 }
 
 /// Damage to the device's own structures, as found on opening.
@@ -122,38 +120,37 @@ impl Device {
             medium.flush()?;
         }
         let store = Store::new(medium, code, settings.volume_id);
-        let journal = Journal::find(&store)?;
-        Self::assemble(store, settings, journal)
+        let log = CommitLog::find(&store)?;
+        Self::assemble(store, settings, log)
     }
 
-    fn assemble(store: Store, settings: Settings, mut journal: Journal) -> Result<Self> {
-        let (blocks, record) = (store.medium.blocks(), journal.latest.clone());
-        let mut space = Space::new(blocks, record.allocation_cursors);
-        journal.claim_blocks(&mut space);
-        let mut map = Table::new(settings.blocks(), Entry::LOST.0);
-        space.promised = ASSURED_STEP.blocks(&map);
-        let of_map = map.load(record.map_root, &store, &mut space)?;
-        let mut retired = Table::new(blocks.div_ceil(64), 0);
-        let of_retired = retired.load(record.retired_root, &store, &mut space)?;
-        let losses = Losses {
-            has_map_part_lost: of_map.has_lost_node,
-            has_bad_table_copy: of_map.has_bad_copy
-                || of_retired.has_bad_copy
-                || of_retired.has_lost_node,
-            has_latest_commit_lost: record.is_superseded,
-        };
-        journal.wants_anchor |= record.is_superseded;
-
-        let books = Books::open(map, retired, &record, &mut space);
+    fn assemble(store: Store, settings: Settings, mut log: CommitLog) -> Result<Self> {
+        let (store, record) = (Arc::new(store), log.latest().clone());
+        let allocator = Allocator::new(Arc::clone(&store), record.allocation_cursors);
+        log.claim_blocks(&allocator);
+        let (map, of_map) = BlockMap::load(settings.blocks(), &record, &store, &allocator)?;
+        let (bad_blocks, of_bad) = BadBlockTable::load(record.retired_root, &store, &allocator)?;
+        let is_writable = !store.medium.is_read_only();
+        if is_writable && !record.is_superseded {
+            log.settle(&store).unwrap_or_else(|it| log::warn!("cannot seal the last commit: {it}"));
+        }
         Ok(Self {
-            store: Arc::new(store),
             settings,
-            losses,
+            losses: Losses {
+                has_map_part_lost: of_map.has_lost_node,
+                has_bad_table_copy: of_map.has_bad_copy
+                    || of_bad.has_bad_copy
+                    || of_bad.has_lost_node,
+                has_latest_commit_lost: record.is_superseded,
+            },
+            can_commit: AtomicBool::new(is_writable && log.has_place(&store)),
             writers: RwLock::new(()),
-            journal: Mutex::new(journal),
-            readers: RwLock::new(()),
-            books: Mutex::new(books),
-            space: Mutex::new(space),
+            committer: Mutex::new(Committer::new(log, bad_blocks)),
+            map,
+            leveller: WearLeveller::new(record.levelling_cursor),
+            allocator,
+            corrections: Mutex::new(record.counters),
+            store,
         })
     }
 
@@ -200,7 +197,7 @@ impl Device {
 
     /// Where the block is now; `None` if it is not stored.
     pub fn locate(&self, block: LogicalBlock) -> Option<PhysicalBlock> {
-        self.books.lock().entry(block).place()
+        self.map.lock().get(block).place()
     }
 
     pub(crate) fn is_read_only(&self) -> bool {

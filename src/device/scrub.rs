@@ -1,11 +1,18 @@
 //! Reads every cell that is in use, and rewrites what has begun to decay.
 
-use super::entry::Entry;
+use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::Device;
+use super::entry::{Entry, LogicalBlock};
 use super::error::{Error, Result};
 use super::store::Reading;
-use super::{Books, Device, LogicalBlock};
-use crate::code::block::{BLOCK_BYTES, Scrutiny};
+use super::table::{Copies, NodeId};
+use crate::code::block::{BLOCK_BYTES, Block, Scrutiny};
 use crate::defects::DefectMap;
+
+/// Only the layer above knows when a commit is safe, so it passes in how to make one.
+type MakeCommit<'a, E> = &'a dyn Fn() -> std::result::Result<(), E>;
 
 /// What a pass over the device found.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -15,8 +22,11 @@ pub(crate) struct Scan {
     pub(crate) corrected_cells: u64,
     /// Corrected blocks for which no spare block was left.
     pub(crate) not_rewritten: u64,
+    /// Stored blocks that do not decode.
     pub(crate) unreadable: Vec<LogicalBlock>,
-    /// Unreadable blocks that a repair has reported before.
+    /// Blocks whose entries have gone with a part of the block map.
+    pub(crate) lost: Vec<Range<u64>>,
+    /// Blocks of either kind that a repair has reported before.
     pub(crate) written_off: u64,
     /// Copies of the device's own tables that are unreadable.
     pub(crate) bad_table_copies: u64,
@@ -30,38 +40,54 @@ impl Scan {
             self.corrected_cells += u64::from(cells);
         }
     }
+
+    /// The unreadable and the lost blocks together, as sorted runs.
+    pub(crate) fn failing_runs(&self) -> Vec<Range<u64>> {
+        let mut runs: Vec<_> = self.unreadable.iter().map(|block| block.0..block.0 + 1).collect();
+        runs.extend(self.lost.iter().cloned());
+        runs.sort_unstable_by_key(|run| run.start);
+        runs.dedup_by(|next, run| {
+            let joins = run.end == next.start;
+            run.end = if joins { next.end } else { run.end };
+            joins
+        });
+        runs
+    }
 }
 
 impl Device {
     /// Reads everything, and on a writable device rewrites all that needed correction.
-    ///
-    /// Only the layer above knows when a commit is safe, so it passes in how to make one.
     /// `progress` gets the blocks done and their total, and may end the scan by failing.
     pub(crate) fn scan<E: From<Error>>(
         &self,
-        commit: &dyn Fn() -> std::result::Result<(), E>,
+        commit: MakeCommit<'_, E>,
         progress: &mut dyn FnMut(u64, u64) -> std::result::Result<(), E>,
     ) -> std::result::Result<Scan, E> {
-        let (mut scan, total) = (Scan::default(), self.used_blocks());
-        self.scan_tables(&mut scan, commit)?;
-        let (mut data, mut next_leaf, mut done) = (Vec::new(), 0, 0);
+        let (mut scan, total) = (self.scan_tables(commit)?, self.used_blocks());
+        let (mut data, mut next, mut done) = (Vec::new(), 0, 0);
         loop {
-            let guard = self.readers.read();
-            let books = self.books.lock();
-            let Some(leaf) = books.map.next_leaf(next_leaf) else { break };
-            let words =
-                books.map.words_of(leaf).map(|(block, word)| (LogicalBlock(block), Entry(word)));
-            let (blocks, entries): (Vec<_>, Vec<_>) = words.unzip();
-            drop(books);
+            let (pin, map) = (self.map.pin(), self.map.lock());
+            let Some(piece) = map.table().first_piece(next..self.blocks()) else { break };
+            let (mut blocks, mut entries) = (Vec::new(), Vec::new());
+            for (run, word) in map.table().runs_of(&piece) {
+                done += run.end - run.start;
+                match (Entry(word), scan.lost.last_mut()) {
+                    (entry, _) if entry.place().is_some() => {
+                        blocks.push(LogicalBlock(run.start));
+                        entries.push(entry);
+                    }
+                    (Entry::WRITTEN_OFF, _) => scan.written_off += run.end - run.start,
+                    (_, Some(lost)) if lost.end == run.start => lost.end = run.end,
+                    _ => scan.lost.push(run),
+                }
+            }
+            drop(map);
             data.resize(entries.len(), [0; BLOCK_BYTES]);
             let readings = self.store.get(&entries, Scrutiny::EveryCell, &mut data)?;
-            drop(guard);
+            drop(pin);
             for (index, reading) in readings.into_iter().enumerate() {
                 scan.count(reading);
                 match reading {
-                    Reading::Unreadable if entries[index] == Entry::WRITTEN_OFF => {
-                        scan.written_off += 1
-                    }
                     Reading::Unreadable => scan.unreadable.push(blocks[index]),
                     Reading::Corrected { cells } if !self.is_read_only() => {
                         let heal = || self.heal(blocks[index], entries[index], &data[index], cells);
@@ -72,80 +98,117 @@ impl Device {
                     _ => {}
                 }
             }
-            (next_leaf, done) = (leaf + 1, done + entries.len() as u64);
+            next = piece.words.end;
             progress(done, total.max(done))?;
         }
         Ok(scan)
     }
 
-    /// The tables are whole in memory, so a node is mended even if both its copies are bad.
+    /// Reads every copy of the tables' nodes, and has those with a bad one stored anew. The tables
+    /// are whole in memory, so a node is mended even if all its copies are bad.
     fn scan_tables<E: From<Error>>(
         &self,
-        scan: &mut Scan,
-        commit: &dyn Fn() -> std::result::Result<(), E>,
-    ) -> std::result::Result<(), E> {
-        let mut block = [0; BLOCK_BYTES];
-        for table in Books::TABLES {
-            let mut decayed = Vec::new();
-            let guard = self.readers.read();
-            let nodes = table(&mut self.books.lock()).stored_nodes();
-            for (tier, index, copies) in nodes {
-                for copy in copies.into_iter().filter(|&copy| copy != Entry::EMPTY) {
-                    let reading = self.store.get_one(copy, Scrutiny::EveryCell, &mut block)?;
-                    scan.count(reading);
-                    scan.bad_table_copies += u64::from(reading == Reading::Unreadable);
-                    decayed.extend((reading != Reading::Clean).then_some((tier, index, reading)));
-                }
+        commit: MakeCommit<'_, E>,
+    ) -> std::result::Result<Scan, E> {
+        let mut scan = Scan::default();
+        {
+            let bad_blocks = &mut self.committer.lock().bad_blocks.table;
+            let decayed = self.decayed_nodes(bad_blocks.stored_nodes(), &mut scan)?;
+            decayed.into_iter().for_each(|node| bad_blocks.mark_stale(node));
+        }
+        let pin = self.map.pin();
+        let nodes = self.map.lock().table().stored_nodes();
+        let decayed = self.decayed_nodes(nodes, &mut scan)?;
+        drop(pin);
+        if self.is_read_only() {
+            return Ok(scan);
+        }
+        decayed.into_iter().for_each(|node| self.map.lock().mark_stale(node));
+        // A commit that only makes room stores none of them.
+        let (mut fewest, mut fruitless) = (self.map.lock().stale_nodes(), 0);
+        while fewest > 0 && fruitless < 3 {
+            commit()?;
+            let left = self.map.lock().stale_nodes();
+            (fewest, fruitless) = if left < fewest { (left, 0) } else { (fewest, fruitless + 1) };
+        }
+        if fewest == 0 {
+            self.count_corrections(scan.corrected_blocks, scan.corrected_cells);
+        }
+        Ok(Scan { not_rewritten: fewest as u64, ..scan })
+    }
+
+    fn decayed_nodes(&self, nodes: Vec<(NodeId, Copies)>, scan: &mut Scan) -> Result<Vec<NodeId>> {
+        let (mut decayed, mut block) = (Vec::new(), [0; BLOCK_BYTES]);
+        for (node, copies) in nodes {
+            for copy in copies.into_iter().filter(|&copy| copy != Entry::EMPTY) {
+                let reading = self.store.get_one(copy, Scrutiny::EveryCell, &mut block)?;
+                scan.count(reading);
+                scan.bad_table_copies += u64::from(reading == Reading::Unreadable);
+                decayed.extend((reading != Reading::Clean).then_some(node));
             }
-            drop(guard);
-            for (tier, index, reading) in decayed.into_iter().filter(|_| !self.is_read_only()) {
-                let reserve =
-                    || if self.reserve_for_upkeep(1) { Ok(()) } else { Err(Error::NoSpare) };
-                if !retrying(reserve, commit)? {
-                    scan.not_rewritten += 1;
-                    break;
-                }
-                table(&mut self.books.lock()).node_mut(tier, index);
-                if let Reading::Corrected { cells } = reading {
-                    self.count_correction(cells);
-                }
-            }
+        }
+        Ok(decayed)
+    }
+
+    /// Rewrites a block that was read with `cells` wrong cells.
+    pub(super) fn heal(
+        &self,
+        block: LogicalBlock,
+        old: Entry,
+        data: &Block,
+        cells: u32,
+    ) -> Result<()> {
+        self.check_writable()?;
+        if self.map.relocate(&self.allocator, (block, old), data, None)? {
+            self.count_corrections(1, cells.into());
         }
         Ok(())
     }
 
-    /// Whether the way to the latest commit record lacks a copy, as it may after any crash.
-    pub(crate) fn has_thin_records(&self) -> bool {
-        self.journal.lock().wants_anchor
+    fn count_corrections(&self, blocks: u64, cells: u64) {
+        let mut counters = self.corrections.lock();
+        counters.corrected_blocks = counters.corrected_blocks.saturating_add(blocks);
+        counters.corrected_cells = counters.corrected_cells.saturating_add(cells);
     }
 
-    /// Makes the next commit write fresh records that depend on no earlier one.
-    pub(crate) fn renew_records(&self) {
-        self.journal.lock().wants_anchor = true;
-    }
-
-    /// Breaks cells under the stored data; the next read meets the damage.
+    /// Breaks cells under the stored data; the next read meets the damage. If that hits the block
+    /// map, it is stored anew at once, which commits.
     pub fn add_defects(&self, map: &DefectMap) -> Result<()> {
-        self.check_writable()?;
-        self.store.medium.add_defects(map)?;
-        self.space.lock().disband_standby();
-        self.renew_records();
-        Ok(())
+        self.damage(|| Ok(self.medium().add_defects(map)?))?;
+        self.mend_tables(&|| self.commit())?;
+        let has_lost_record = self.committer.lock().log.has_decayed(&self.store)?;
+        if has_lost_record { self.commit() } else { Ok(()) }
     }
 
-    /// Keeps an unreadable block failing, and frees its cells. It may commit, like a write.
-    pub(crate) fn write_off(&self, block: LogicalBlock) -> Result<()> {
-        self.with_room(|| {
-            self.books.lock().set_entry(block, Entry::WRITTEN_OFF);
-            Ok(())
-        })
+    /// Lets `harm` change the medium's cells or defects. [`Self::mend_tables`] and a commit are to
+    /// follow, even if it fails: it may have got halfway.
+    pub(crate) fn damage<T>(&self, harm: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.check_writable()?;
+        let mut committer = self.committer.lock();
+        let outcome = harm();
+        self.allocator.forget_trials();
+        committer.log.request_anchor();
+        self.can_commit.store(committer.log.has_place(&self.store), Relaxed);
+        outcome
+    }
+
+    /// Stores anew each node of the block map that has a damaged copy, so that what reads now still
+    /// reads after a remount.
+    pub(crate) fn mend_tables<E: From<Error>>(
+        &self,
+        commit: MakeCommit<'_, E>,
+    ) -> std::result::Result<(), E> {
+        if self.scan_tables(commit)?.not_rewritten > 0 {
+            log::warn!("the block map is damaged, and too few good blocks are left to mend it");
+        }
+        Ok(())
     }
 }
 
 /// False if there is no room for the step even after a commit.
 fn retrying<E: From<Error>>(
     step: impl Fn() -> Result<()>,
-    commit: &dyn Fn() -> std::result::Result<(), E>,
+    commit: MakeCommit<'_, E>,
 ) -> std::result::Result<bool, E> {
     for _ in 0..3 {
         match step() {

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::bytes::BLOCK;
+use super::commit_log::Anchors;
 use super::error::{Error, Result};
-use super::record::Anchors;
 use crate::base::stored;
 use crate::code::block::{BlockCode, CodeSpec};
 use crate::medium::Datasheet;
@@ -23,6 +23,16 @@ pub(super) struct Settings {
     pub(super) purpose: Purpose,
     pub(super) stores_raw: bool,
     pub(super) code: CodeSpec,
+    /// From format version 2 on, it follows the other fields.
+    #[serde(skip)]
+    pub(super) given_up: Option<GivenUpAtFormat>,
+}
+
+/// The physical blocks that the code did not serve when the medium was made.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(super) struct GivenUpAtFormat {
+    pub(super) blocks: u64,
+    pub(super) is_exact: bool,
 }
 
 pub(crate) fn check_size(size_bytes: u64) -> Result<()> {
@@ -32,11 +42,20 @@ pub(crate) fn check_size(size_bytes: u64) -> Result<()> {
 impl Settings {
     /// `None` unless the label describes a device that fits the medium.
     pub(super) fn read(datasheet: &Datasheet) -> Option<(Self, BlockCode)> {
-        let settings: Self = stored::take(&mut &datasheet.label[..])?;
+        let mut label = &datasheet.label[..];
+        let mut settings: Self = stored::take(&mut label)?;
+        settings.given_up = stored::take(&mut label);
         let fits = check_size(settings.size_bytes).is_ok()
             && settings.blocks() + Anchors::FEWEST <= datasheet.blocks;
         let code = BlockCode::from_spec(fits.then(|| settings.code.clone())?, datasheet.levels)?;
         (code.shape() == datasheet.shape()).then_some((settings, code))
+    }
+
+    pub(super) fn label(&self) -> Vec<u8> {
+        let mut label = Vec::new();
+        stored::put(&mut label, self);
+        self.given_up.iter().for_each(|given_up| stored::put(&mut label, given_up));
+        label
     }
 
     pub(super) fn blocks(&self) -> u64 {

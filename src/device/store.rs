@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::entry::{Entry, Kind};
 use super::error::Result;
-use super::pool::{Helped, Pace};
+use super::workers::{Helped, Pace};
 use crate::base::seeded::Generator;
 use crate::cell::Defect;
 use crate::code::block::{Block, BlockCode, Decoded, Scrutiny};
@@ -55,14 +55,18 @@ impl Store {
         Generator::stream(self.volume_id, 2 * place.0 + domain as u64).word()
     }
 
+    /// Whether the code serves a block with these defects.
+    pub(super) fn serves_defects(&self, defects: &[Defect]) -> bool {
+        self.admits(defects) && self.code.serves(defects)
+    }
+
     fn admits(&self, defects: &[Defect]) -> bool {
         defects.is_empty() || !self.shuns_defects
     }
 
     /// Whether the code serves this block as its next write will find it.
     pub(super) fn serves(&self, place: PhysicalBlock) -> Result<bool> {
-        let defects = self.medium.defects_ahead(place)?;
-        Ok(self.admits(&defects) && self.code.serves(&defects))
+        Ok(self.serves_defects(&self.medium.defects_ahead(place)?))
     }
 
     /// Stores each block in its place, on all cores; `None` where it could not be masked.
@@ -84,7 +88,15 @@ impl Store {
         // Even after a failure every piece must end before its places are handed out again.
         let mut results = vec![self.put_pace.time(own_places.len(), own)];
         results.extend(helped.into_iter().map(Helped::wait));
+        if results.iter().any(Result::is_err) {
+            results.iter().flatten().for_each(|entries| self.refund(entries));
+        }
         Ok(results.into_iter().collect::<Result<Vec<_>>>()?.concat())
+    }
+
+    /// A write that the host refuses wears nothing, not even the blocks that it got to.
+    fn refund(&self, entries: &[Option<Entry>]) {
+        self.medium.refund_wear(entries.iter().filter_map(|entry| entry.and_then(Entry::place)));
     }
 
     pub(super) fn put_here(
@@ -101,19 +113,21 @@ impl Store {
             let adjoining =
                 places[done..].iter().zip(first.0..).take_while(|(it, next)| it.0 == *next);
             let words = adjoining.take(BATCH_BLOCKS).count() * block_words;
-            SCRATCH.with_borrow_mut(|scratch| {
-                scratch.resize(scratch.len().max(2 * words), 0);
-                let (asked, held) = scratch.split_at_mut(words);
-                let programmed = self.medium.program_run(first, asked, |defects, cells| {
-                    let (place, block) = (places[entries.len()], &blocks[entries.len()]);
-                    let checksum =
-                        self.compose(block, kind, self.tag(place, domain), defects, cells);
-                    entries.push(checksum.map(|checksum| Entry::new(place, kind, checksum)));
-                    checksum.is_some()
-                })?;
-                let verified = if kind == Kind::Raw { 0 } else { programmed };
-                self.verify(first, asked, held, &mut entries[done..done + verified])
-            })?;
+            SCRATCH
+                .with_borrow_mut(|scratch| {
+                    scratch.resize(scratch.len().max(2 * words), 0);
+                    let (asked, held) = scratch.split_at_mut(words);
+                    let programmed = self.medium.program_run(first, asked, |defects, cells| {
+                        let (place, block) = (places[entries.len()], &blocks[entries.len()]);
+                        let checksum =
+                            self.compose(block, kind, self.tag(place, domain), defects, cells);
+                        entries.push(checksum.map(|checksum| Entry::new(place, kind, checksum)));
+                        checksum.is_some()
+                    })?;
+                    let verified = if kind == Kind::Raw { 0 } else { programmed };
+                    self.verify(first, asked, held, &mut entries[done..done + verified])
+                })
+                .inspect_err(|_| self.refund(&entries[..done]))?;
         }
         Ok(entries)
     }

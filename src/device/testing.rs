@@ -2,18 +2,17 @@
 
 use std::path::Path;
 
+use super::commit_log::Anchors;
 use super::{Device, FormatOptions, LogicalBlock};
 use crate::code::block::CodeName;
 use crate::defects::{DefectKind, Recipe};
-pub(crate) use crate::medium::power_cut::Recording;
+pub(crate) use crate::medium::power_cut::{PowerSupply, Recording};
 use crate::medium::{Medium, PhysicalBlock};
 
 /// Four levels with 1% of mixed defects, and nothing left to chance.
 pub(crate) fn options(size_bytes: u64) -> FormatOptions {
     let map = crate::testing::generated_map(4, Recipe::new(0.01, DefectKind::Mixed));
-    let mut options = FormatOptions::new(size_bytes, map).code(CodeName::Planes);
-    options.volume_id = Some(1);
-    options
+    FormatOptions::new(size_bytes, map).code(CodeName::Planes)
 }
 
 pub(crate) fn format(path: &Path, size_bytes: u64) -> Device {
@@ -27,6 +26,15 @@ pub(crate) fn destroy(device: &Device, block: LogicalBlock) {
 
 pub(crate) fn erase(device: &Device, place: PhysicalBlock) {
     device.medium().program(place, &device.code().blank_cells()).unwrap();
+}
+
+/// Every physical block is free, or has exactly one use.
+pub(crate) fn assert_space_adds_up(device: &Device) {
+    let (committer, blocks) = (device.committer.lock(), device.medium().blocks());
+    let [_, chain, others] = committer.log.places();
+    let tables = device.map.lock().blocks_held() + committer.bad_blocks.table.blocks_held();
+    let held = (tables + chain.len() + others.len()) as u64 + Anchors::of(blocks).count();
+    assert_eq!(held + device.allocator.blocks_held(), blocks);
 }
 
 impl AsRef<Medium> for Device {

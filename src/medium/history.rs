@@ -141,6 +141,7 @@ impl History {
     /// Stores one more map, durably. The cells are then unsettled.
     pub(super) fn add(&mut self, file: &ImageFile, map: &DefectMap) -> Result<()> {
         let map = self.with_fresh_seed(map)?;
+        let map = if self.datasheet().format_version == 1 { map.without_array() } else { map };
         self.append(file, std::slice::from_ref(&map), true)?;
         self.added.push(map, self.datasheet().cells_per_block.into());
         Ok(())

@@ -29,6 +29,12 @@ pub(crate) struct Endurance {
 }
 
 impl Endurance {
+    /// The share of the cells that is expected to be worn after this many writes.
+    pub(crate) fn worn_share(self, writes: u32) -> f64 {
+        let scale = f64::from(self.mean_writes) * 2f64.powi(32) / MEAN_OVER_SCALE as f64;
+        -(-(f64::from(writes) / scale).powi(5)).exp_m1()
+    }
+
     /// The worn cells, sorted, with defects like those of `kinds`.
     pub(super) fn worn_cells(
         self,

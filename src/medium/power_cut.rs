@@ -39,6 +39,11 @@ impl Recording {
         self.recorder.0.lock().events.as_ref().map_or(0, Vec::len)
     }
 
+    pub(crate) fn flushes(&self) -> usize {
+        let tape = self.recorder.0.lock();
+        tape.events.iter().flatten().filter(|event| matches!(event, Event::Flush)).count()
+    }
+
     /// Calls `examine` with an image whose power was cut after each number of events in turn.
     pub(crate) fn for_each_cut(
         &self,

@@ -1,10 +1,12 @@
 //! What is wrong with a volume's contents, in words, and how a repair sets it right.
 
+use std::ops::Range;
+
 use anyhow::Result;
 
 use super::Disk;
 use crate::device::bytes::BLOCK;
-use crate::device::{Device, LogicalBlock, Purpose, Scan};
+use crate::device::{Device, Error, Purpose, Scan};
 use crate::fs::{self, Findings, Loss, Problem};
 
 pub(super) struct Damage {
@@ -18,7 +20,7 @@ impl Damage {
     pub(super) fn of(device: &Device, scan: &Scan) -> Result<Self> {
         let mut damage = match device.purpose() {
             Purpose::Filesystem => fs::check(device, &scan.unreadable)?.into(),
-            Purpose::Disk => Self::of_disk(device, &scan.unreadable, scan.written_off),
+            Purpose::Disk => Self::of_disk(device, &scan.failing_runs(), scan.written_off),
         };
         if let copies @ 1.. = scan.bad_table_copies {
             damage.problems.insert(0, format!("damaged spare copies in the block map: {copies}"));
@@ -31,25 +33,28 @@ impl Damage {
         let left = match device.purpose() {
             Purpose::Filesystem => fs::repair(device, &scan.unreadable)?.into(),
             Purpose::Disk => {
-                scan.unreadable.iter().try_for_each(|&block| device.write_off(block))?;
-                Self::of_disk(device, &[], scan.written_off + scan.unreadable.len() as u64)
+                let failing = scan.failing_runs();
+                failing.iter().try_for_each(|run| device.write_off(run.clone()))?;
+                let blocks: u64 = failing.iter().map(|run| run.end - run.start).sum();
+                Self::of_disk(device, &[], scan.written_off + blocks)
             }
         };
-        // Closing alone would forgive a medium that takes no commit.
-        device.commit()?;
         device.close()?;
+        if device.has_unsaved_repairs() {
+            return Err(Error::NoSpare.into());
+        }
         Ok(left)
     }
 
-    fn of_disk(device: &Device, unreadable: &[LogicalBlock], written_off: u64) -> Self {
+    fn of_disk(device: &Device, unreadable: &[Range<u64>], written_off: u64) -> Self {
         let byte = |block: u64| device.size_bytes().min(block * BLOCK);
-        let problem = |run: &[LogicalBlock]| {
-            let (start, end) = (byte(run[0].0), byte(run[0].0 + run.len() as u64));
+        let problem = |run: &Range<u64>| {
+            let (start, end) = (byte(run.start), byte(run.end));
             format!("{}: bytes {start} to {} are unreadable", Disk::NAME, end - 1)
         };
         let loss = Loss { path: Disk::NAME.into(), lost_bytes: byte(written_off) };
         Self {
-            problems: unreadable.chunk_by(|one, next| one.0 + 1 == next.0).map(problem).collect(),
+            problems: unreadable.iter().map(problem).collect(),
             files: unreadable.first().map(|_| Disk::NAME.into()).into_iter().collect(),
             losses: (written_off > 0).then_some(loss).into_iter().collect(),
         }

@@ -25,6 +25,8 @@ pub(crate) struct Info {
     pub(crate) physical_blocks: u64,
     /// Whether the figures of defects and margins are estimates.
     pub(crate) sampled: bool,
+    /// Whether that goes for the defects too, which it does not for a list that stands alone.
+    pub(crate) defects_sampled: bool,
     pub(crate) defects: u64,
     pub(crate) defect_rate: f64,
     pub(crate) code_redundancy: f64,
@@ -37,7 +39,11 @@ pub(crate) struct Info {
     pub(crate) corrected_blocks: u64,
     pub(crate) corrected_cells: u64,
     pub(crate) retired_blocks: u64,
+    /// The retired blocks, and those that would be if a write tried them.
+    pub(crate) given_up_blocks: u64,
     pub(crate) spare_blocks: u64,
+    /// Whether those two figures are estimates.
+    pub(crate) blocks_sampled: bool,
     pub(crate) wear_min: u32,
     pub(crate) wear_mean: f64,
     pub(crate) wear_max: u32,
@@ -79,6 +85,7 @@ impl Volume {
             Self::Files(files) => device.blocks() - files.usage().free_blocks,
             Self::Disk(_) => census.used_blocks,
         };
+        let spares = device.spares()?;
         let severity = Severity::of(medium.levels(), &survey.shares);
         Ok(Info {
             format_version: device.format_version(),
@@ -94,6 +101,7 @@ impl Volume {
             cells_per_block: medium.cells_per_block(),
             physical_blocks: medium.blocks(),
             sampled: survey.is_sampled,
+            defects_sampled: survey.is_sampled && !survey.is_one_list,
             defects: (severity.defect_rate * medium.cells() as f64).round() as u64,
             defect_rate: severity.defect_rate,
             code_redundancy: code.redundancy(),
@@ -104,7 +112,9 @@ impl Volume {
             corrected_blocks: census.counters.corrected_blocks,
             corrected_cells: census.counters.corrected_cells,
             retired_blocks: census.retired_blocks,
-            spare_blocks: census.spare_blocks,
+            given_up_blocks: spares.given_up_blocks,
+            spare_blocks: spares.spare_blocks,
+            blocks_sampled: !spares.is_exact,
             wear_min: wear.min,
             wear_mean: wear.mean,
             wear_max: wear.max,

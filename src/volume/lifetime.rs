@@ -45,7 +45,7 @@ impl Experiment {
     pub(crate) fn run(&self, folder: TempDir, progress: Progress<'_>) -> Result<Outcome> {
         let mut options = FormatOptions::new(self.size_bytes, self.map.clone())
             .endurance(self.endurance, self.seed);
-        options.volume_id = Some(self.seed);
+        options.seed = self.seed;
         let masking = Device::format(
             folder.path().join("masking.img"),
             &options.clone().plan_rate(self.plan_rate),

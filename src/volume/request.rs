@@ -10,8 +10,8 @@ use super::report::ReportData;
 use super::{Info, Scrub, Volume};
 use crate::cell::Levels;
 use crate::defects::DefectMap;
-use crate::device::LogicalBlock;
 use crate::device::bytes::BLOCK;
+use crate::device::{self, LogicalBlock};
 
 /// Is told the steps done and their total. Failing ends the work.
 pub(crate) type Progress<'a> = &'a mut dyn FnMut(u64, u64) -> Result<()>;
@@ -97,18 +97,28 @@ impl Volume {
     }
 
     fn add_defects(&self, map: &DefectMap) -> Result<()> {
-        // What was written before must be in the cells, where the damage can reach it.
+        self.damage(|| Ok(self.device().medium().add_defects(map)?))
+    }
+
+    /// Lets `harm` change the medium's cells or defects, and sees to it that reads meet the damage
+    /// at once, and that what reads then still reads after a remount.
+    pub(super) fn damage<T>(&self, harm: impl FnOnce() -> device::Result<T>) -> Result<T> {
+        let device = self.device();
+        // What was written before must be in the cells, where the damage can reach it. Anchored
+        // records cannot be lost unnoticed.
+        device.renew_records();
         self.commit_or_log();
-        self.device().add_defects(map)?;
+        let outcome = device.damage(harm);
+        let mended = device.mend_tables(&|| self.commit());
         let committed = match self {
             Self::Files(files) => files.drop_caches().map_err(anyhow::Error::from),
             Self::Disk(_) => self.commit(),
         };
-        // The defects are in place, even if they leave no block that takes a commit.
-        if let Err(error) = committed {
-            log::warn!("cannot commit after adding defects: {error:#}");
+        // The damage is done, even if it leaves no block that takes a commit.
+        if let Err(error) = mended.and(committed) {
+            log::warn!("cannot commit after the damage: {error:#}");
         }
-        Ok(())
+        Ok(outcome?)
     }
 
     pub(crate) fn commit_or_log(&self) {

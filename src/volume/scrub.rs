@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Progress, Volume, unless_worn_out};
 use crate::code::block::BLOCK_BYTES;
+use crate::device::Content;
 
 /// The field names are the keys of `scrub --json`.
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -38,11 +39,12 @@ impl Volume {
             scrub.restored_copies += unless_worn_out(files.scrub_metadata())?.unwrap_or(0);
             // Those with a good copy are whole again, and others may have been overwritten since.
             scan.unreadable.retain(|&block| device.read(block, &mut [0; BLOCK_BYTES]).is_err());
+            scan.lost = device.runs_holding(Content::Lost).collect();
             scrub.damaged_files = files.files_holding(&scan.unreadable)?;
         }
-        scrub.unreadable_blocks = scan.unreadable.len() as u64;
+        scrub.unreadable_blocks = scan.failing_runs().iter().map(|run| run.end - run.start).sum();
         device.renew_records();
-        if unless_worn_out(self.commit())?.is_none() {
+        if unless_worn_out(self.commit())?.is_none() || device.has_unsaved_repairs() {
             scrub.not_rewritten_blocks = scrub.corrected_blocks;
         }
         Ok(scrub)

@@ -20,6 +20,8 @@ pub(super) struct Survey {
     /// For each block looked at, the share of the masking budget that is left; -1 at worst.
     pub(super) margins: Vec<f64>,
     pub(super) is_sampled: bool,
+    /// All defects come from one list, and so have been counted in any case.
+    pub(super) is_one_list: bool,
 }
 
 #[derive(Default)]
@@ -62,13 +64,16 @@ impl Survey {
             found.0.into_iter().map(|(range, count)| (range, count / cells_seen)).collect();
         if is_sampled {
             terms.extend(of_maps.0.into_iter().map(|(range, count)| (range, -count / cells_seen)));
-            terms.extend(maps.iter().flat_map(|map| map.shares(medium.cells())));
+            terms.extend(maps.iter().flat_map(|map| map.shares_within(medium.cells())));
         }
         let mut shares = BTreeMap::new();
         for (range, share) in terms {
             shares.entry(range.ends()).or_insert((range, 0.0)).1 += share;
         }
         let shares = shares.into_values().filter(|&(_, share)| share > 0.0).collect();
-        Ok(Self { shares, margins, is_sampled })
+        let is_one_list = medium.datasheet().endurance.is_none()
+            && maps.iter().all(|map| !map.is_random())
+            && maps.iter().filter(|map| !map.runs().is_empty()).count() <= 1;
+        Ok(Self { shares, margins, is_sampled, is_one_list })
     }
 }

@@ -11,15 +11,21 @@ const MARGIN_STEP_PERCENT: usize = 10;
 
 pub(super) fn write_blocks(html: &mut String, data: &ReportData) -> fmt::Result {
     let (info, used) = (&data.info, data.used_blocks);
-    let (physical, spare, retired) = (info.physical_blocks, info.spare_blocks, info.retired_blocks);
+    let (physical, spare, given_up) =
+        (info.physical_blocks, info.spare_blocks, info.given_up_blocks);
     writeln!(html, "<h2>Blocks</h2>")?;
     write!(
         html,
         "<p>The medium has {}, each holding 4 KiB in {} cells. A block whose defects the code \
-         cannot work round is <em>retired</em>, and a <em>spare</em> takes its place. ",
+         cannot work round is <em>given up</em>, and a <em>spare</em> takes its place. Of those, \
+         writes have so far met and retired {}. ",
         counted(physical, "block"),
-        count(info.cells_per_block.into())
+        count(info.cells_per_block.into()),
+        count(info.retired_blocks)
     )?;
+    if info.blocks_sampled {
+        write!(html, "The blocks given up and the spares are estimated from a sample. ")?;
+    }
     match info.correct {
         0 => writeln!(html, "Cells that fail under stored data are not corrected.</p>")?,
         cells => writeln!(
@@ -29,11 +35,11 @@ pub(super) fn write_blocks(html: &mut String, data: &ReportData) -> fmt::Result 
             count(info.corrected_blocks)
         )?,
     }
-    let free = [used, spare, retired].into_iter().fold(physical, u64::saturating_sub);
+    let free = [used, spare, given_up].into_iter().fold(physical, u64::saturating_sub);
     let part = |(name, blocks)| {
         (format!("{} {name}", count(blocks)), blocks as f64 / physical.max(1) as f64)
     };
-    let parts = [("in use", used), ("retired", retired), ("spare", spare), ("free", free)];
+    let parts = [("in use", used), ("given up", given_up), ("spare", spare), ("free", free)];
     write_parts(html, &parts.map(part))
 }
 

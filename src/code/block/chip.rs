@@ -1,18 +1,23 @@
-//! The chip that is being planned for: samples of its blocks, and counts of the usable ones.
+//! The chip that is being planned for: samples of its blocks, and the share that a code gives up.
 
+use std::sync::OnceLock;
+
+use super::BLOCK_BYTES;
+use super::bad_blocks::{BadBlockCounter, DEFECTS_PER_SAMPLED_BLOCK, Tally, Until};
 use super::survey::Survey;
-use super::{BLOCK_BYTES, BlockCode};
 use crate::base::seeded::golden_walk;
 use crate::cell::{Defect, Levels};
-use crate::defects::{DefectMap, DefectRun, MapError, Severity, Thickened, check_rate};
+use crate::defects::{DefectMap, MapError, Severity, Thickened, check_rate};
 
 const SIZING_BLOCKS: u64 = 1024;
 /// A sized code is measured on other, and more, blocks than it was fitted to.
-const MEASURING_BLOCKS: u64 = 4096;
-/// A sample of dense blocks ends early, once it has this many defects for each block asked for.
-const DEFECTS_PER_SAMPLED_BLOCK: u64 = 1500;
+pub(super) const MEASURING_BLOCKS: u64 = 4096;
 /// A map without end is sampled over this many blocks, whatever the medium's size.
 const ENDLESS_BLOCKS: u64 = 1 << 24;
+/// A medium of this many tiles is sampled like one without end.
+const MANY_TILES: u64 = 64;
+/// The search for usable blocks ends at this many times their number.
+pub(super) const MOST_GROWTH: u64 = 4;
 
 pub(crate) struct Chip {
     map: Thickened,
@@ -20,6 +25,15 @@ pub(crate) struct Chip {
     blocks: Option<u64>,
     sizing_blocks: u64,
     message_bytes: usize,
+    ideal_cells: OnceLock<Option<u64>>,
+}
+
+/// The share of a chip's blocks that a code cannot serve.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct GivenUp {
+    pub(crate) share: f64,
+    /// Counted over the whole medium, and not estimated from a sample.
+    pub(crate) is_exact: bool,
 }
 
 impl Chip {
@@ -52,7 +66,7 @@ impl Chip {
 
     /// With blocks that hold this much user data in place of 4 KiB.
     pub(crate) fn for_messages(self, message_bytes: usize) -> Self {
-        Self { message_bytes, ..self }
+        Self { message_bytes, ideal_cells: OnceLock::new(), ..self }
     }
 
     pub(crate) fn unaged(map: &DefectMap, blocks: Option<u64>) -> Self {
@@ -60,7 +74,17 @@ impl Chip {
     }
 
     fn of(map: Thickened, blocks: Option<u64>) -> Self {
-        Self { map, blocks, sizing_blocks: SIZING_BLOCKS, message_bytes: BLOCK_BYTES }
+        let (sizing_blocks, message_bytes) = (SIZING_BLOCKS, BLOCK_BYTES);
+        Self { map, blocks, sizing_blocks, message_bytes, ideal_cells: OnceLock::new() }
+    }
+
+    /// The defects as they are before any ageing.
+    pub(crate) fn today(&self) -> &DefectMap {
+        &self.map.base
+    }
+
+    pub(super) fn is_aged(&self) -> bool {
+        !self.map.is_unchanged()
     }
 
     /// The cells that a block's data alone takes.
@@ -68,13 +92,21 @@ impl Chip {
         (8.0 * self.message_bytes as f64 / self.levels().bits()).ceil() as u64
     }
 
+    /// How far into a listed map the medium would reach with a code at the limit.
+    fn ideal_cells(&self) -> Option<u64> {
+        *self.ideal_cells.get_or_init(|| {
+            let healthy = self.blocks? * self.data_cells();
+            let most = MOST_GROWTH * healthy;
+            Some(self.today().cells_worth(healthy).map_or(most, |cells| cells.min(most)))
+        })
+    }
+
     /// Today's figures, before any ageing.
     pub(crate) fn severity(&self) -> Severity {
-        let cells = match (self.map.base.finite_runs(), self.blocks) {
-            (Some([.., last]), None) => last.end(),
-            _ => self.extent(self.data_cells()) * self.data_cells(),
-        };
-        Severity::of(self.levels(), &self.map.base.shares(cells.max(self.data_cells())))
+        let map = self.today();
+        let listed = map.runs().last().map_or(0, |run| run.end()).max(self.data_cells());
+        let cells = self.ideal_cells().or(map.tile_cells()).unwrap_or(listed);
+        Severity::of(self.levels(), &map.shares_within(cells))
     }
 
     /// The redundancy of error-correcting pointers (Schechter et al., 2010), by formula: an address
@@ -85,103 +117,89 @@ impl Chip {
         counts.sort_unstable();
         let pointers = counts[(counts.len() * 995).div_ceil(1000) - 1] as f64;
         let bits = pointers * ((cells as f64).log2().ceil() + self.levels().bits());
-        bits / (bits + 8.0 * self.message_bytes as f64)
+        (bits / (bits + 8.0 * self.message_bytes as f64)).max(self.severity().limit_redundancy)
     }
 
     /// The blocks from which samples are drawn.
-    fn extent(&self, block_cells: u64) -> u64 {
-        let base = &self.map.base;
-        match (base.finite_runs(), self.blocks) {
-            (Some([]), _) => ENDLESS_BLOCKS,
-            (Some([.., last]), None) => last.end().div_ceil(block_cells),
-            // The medium grows by the blocks that lie wholly in a run.
-            (Some(runs), Some(blocks)) => runs.iter().fold(blocks, |extent, run| {
-                extent + if run.first / block_cells < extent { run.count / block_cells } else { 0 }
-            }),
-            (None, Some(blocks)) if base.tile_cells() > Some(blocks * block_cells) => blocks,
-            (None, _) => ENDLESS_BLOCKS,
+    pub(super) fn extent(&self, block_cells: u64) -> u64 {
+        let Some(last) = self.today().runs().last() else { return ENDLESS_BLOCKS };
+        match (self.today().tile_cells(), self.ideal_cells()) {
+            (Some(tile), Some(cells)) if cells / tile >= MANY_TILES => ENDLESS_BLOCKS,
+            (_, Some(cells)) => cells.div_ceil(self.data_cells()),
+            (Some(tile), None) => {
+                let tiles = (ENDLESS_BLOCKS * block_cells / tile).max(1);
+                (tiles * tile).div_ceil(block_cells)
+            }
+            (None, None) => last.end().div_ceil(block_cells),
         }
     }
 
-    /// Steps of the golden ratio cover the chip evenly, wherever the sample is cut off.
-    fn sample(
+    /// For any way of storing a block in this many cells, which `serves` some defects.
+    pub(crate) fn given_up(
         &self,
-        block_cells: u64,
-        skipped: u64,
-        count: u64,
-    ) -> impl Iterator<Item = Vec<Defect>> {
-        let extent = self.extent(block_cells);
-        let is_whole = extent <= 2 * count;
-        let mut defects_left = count * DEFECTS_PER_SAMPLED_BLOCK;
-        let walk = golden_walk(extent);
-        (skipped..skipped + if is_whole { extent } else { count }).map_while(move |index| {
-            let defects = self.map.defects_in(walk(index) * block_cells, block_cells as u32);
-            let is_wanted = defects_left > 0;
-            defects_left = defects_left.saturating_sub(defects.len() as u64);
-            is_wanted.then_some(defects)
-        })
+        cells_per_block: u32,
+        serves: &dyn Fn(&[Defect]) -> bool,
+    ) -> GivenUp {
+        self.measure(&mut BadBlockCounter::new(self.levels(), cells_per_block, 1.0, serves))
     }
 
-    /// The share of the blocks that the code gives up, and the number of blocks tried.
-    pub(super) fn measure(&self, code: &BlockCode) -> (f64, u64) {
-        let count = MEASURING_BLOCKS * self.sizing_blocks / SIZING_BLOCKS;
-        let (mut failed, mut tried) = (0, 0);
-        for defects in self.sample(code.cells_per_block().into(), 2 * SIZING_BLOCKS, count) {
-            failed += u64::from(!code.serves(&defects));
-            tried += 1;
+    /// Counts today's bad blocks if that costs no more than a sample, and samples the rest.
+    pub(super) fn measure(&self, counter: &mut BadBlockCounter<'_>) -> GivenUp {
+        let (cells, today) = (counter.cells_per_block(), std::slice::from_ref(self.today()));
+        let (extent, trials) =
+            (self.extent(cells.into()), MEASURING_BLOCKS * self.sizing_blocks / SIZING_BLOCKS);
+        let until = match self.blocks {
+            Some(good) => Until { blocks: MOST_GROWTH * good, good },
+            None => Until::blocks(counter.period(today).map_or(extent, |it| it.min(extent))),
+        };
+        let counted = counter.count(today, until, trials);
+        if let Some(tally) = counted.filter(|_| !self.is_aged()) {
+            return GivenUp { share: tally.share(), is_exact: true };
         }
-        (failed as f64 / tried as f64, tried)
+        let known = if counted.is_some() { today } else { &[] };
+        let mut defects = |block: u64| self.map.defects_in(block * u64::from(cells), cells);
+        let sample = counter.sample(extent, 0..trials, known, &mut defects);
+        let kept = (1.0 - counted.map_or(0.0, Tally::share)) * (1.0 - sample.share());
+        GivenUp { share: 1.0 - kept, is_exact: false }
     }
 
-    /// How many blocks from the start hold `usable` that the code serves, where counting them
-    /// costs no more than the map is long.
-    pub(super) fn count_blocks_for(&self, code: &BlockCode, usable: u64) -> Option<u64> {
-        let block_cells = u64::from(code.cells_per_block());
-        let serves =
-            |block: u64| code.serves(&self.map.defects_in(block * block_cells, block_cells as u32));
-        match self.map.base.finite_runs() {
-            Some(runs) if self.map.is_unchanged() => {
-                Some(count_over_runs(runs, block_cells, usable, serves))
-            }
-            _ if usable <= MEASURING_BLOCKS => {
-                let last = (0..4 * usable).filter(|&block| serves(block)).nth(usable as usize - 1);
-                last.map(|last| last + 1)
-            }
-            _ => None,
+    /// Whether a code should be sized with this block in mind. None serves a dead block. And where
+    /// runs begin and end in fewer blocks than a sample can stand for, meeting one would be chance.
+    fn is_typical(&self, block: u64, block_cells: u64, extent: u64) -> bool {
+        let map = self.today();
+        let Some(stretch) = map.stretch_at(block * block_cells) else { return true };
+        if stretch.blocks(block_cells).contains(&block) {
+            return stretch.range.is_none_or(|range| range.width() > 1);
         }
+        let blocks = map.tile_cells().map_or(extent, |tile| extent.min(tile / block_cells));
+        2 * map.runs().len() as u64 * SIZING_BLOCKS >= blocks
     }
-}
-
-fn count_over_runs(
-    runs: &[DefectRun],
-    block_cells: u64,
-    usable: u64,
-    serves: impl Fn(u64) -> bool,
-) -> u64 {
-    let (mut needed, mut next) = (usable, 0);
-    for run in runs {
-        next = next.max(run.first / block_cells);
-        while next * block_cells < run.end() && next < needed {
-            // Blocks wholly inside one run are all alike.
-            let is_inside = run.first <= next * block_cells;
-            let alike = if is_inside { (run.end() / block_cells - next).max(1) } else { 1 };
-            needed += if serves(next) { 0 } else { alike };
-            next += alike;
-        }
-    }
-    needed
 }
 
 impl Survey for Chip {
     fn levels(&self) -> Levels {
-        self.map.base.levels()
+        self.today().levels()
     }
 
     fn message_bytes(&self) -> usize {
         self.message_bytes
     }
 
+    /// Steps of the golden ratio cover the chip evenly, wherever the sample is cut off.
     fn blocks(&self, cells_per_block: usize) -> Vec<Vec<Defect>> {
-        self.sample(cells_per_block as u64, 0, self.sizing_blocks).collect()
+        let (cells, count) = (cells_per_block as u64, self.sizing_blocks);
+        let extent = self.extent(cells);
+        let steps = if extent <= 2 * count { extent } else { count };
+        let mut blocks: Vec<u64> = (0..steps).map(golden_walk(extent)).collect();
+        blocks.retain(|&block| self.is_typical(block, cells, extent));
+        blocks.resize(blocks.len().max(1), 0);
+        let mut defects_left = count * DEFECTS_PER_SAMPLED_BLOCK;
+        let defects_of = |block: u64| {
+            let defects = self.map.defects_in(block * cells, cells as u32);
+            let is_wanted = defects_left > 0;
+            defects_left = defects_left.saturating_sub(defects.len() as u64);
+            is_wanted.then_some(defects)
+        };
+        blocks.into_iter().map_while(defects_of).collect()
     }
 }

@@ -21,12 +21,14 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod bad_blocks;
 mod bits;
 mod checked;
 mod chip;
 mod constructions;
 mod digits;
 mod layered;
+mod layout;
 mod masking;
 mod name;
 mod planes;
@@ -40,9 +42,11 @@ mod survey;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use bad_blocks::{BadBlockCounter, Until};
 pub use checked::{BlockCode, Undecodable};
 pub(crate) use checked::{Decoded, Scrutiny};
 pub(crate) use chip::Chip;
+pub(crate) use layout::{Layout, Room};
 
 pub use name::CodeName;
 pub(crate) use planes::MOST_CORRECTED;

@@ -1,5 +1,7 @@
 //! The one planner: sizes each code on the actual map, and takes the least in total.
 
+use super::bad_blocks::{BadBlockCounter, Verdicts};
+use super::chip::GivenUp;
 use super::survey::{MOST_GIVEN_UP, Survey, cost};
 use super::{BLOCK_BYTES, BlockCode, Chip, CodeName, CodeSpec};
 use crate::defects::DefectMap;
@@ -13,6 +15,10 @@ pub struct Refusal {
 }
 
 impl Refusal {
+    pub(crate) fn too_few_blocks(name: CodeName) -> Self {
+        Self { name, reason: "too few of the blocks can be masked".into() }
+    }
+
     fn subject(&self) -> String {
         match self.name {
             CodeName::Auto => "the codes".into(),
@@ -22,27 +28,40 @@ impl Refusal {
 }
 
 /// A code, and how it fares on a chip.
-#[derive(Debug)]
 pub(crate) struct Fit {
     pub(crate) code: BlockCode,
-    /// The share of the blocks that it cannot serve, as measured on `blocks_tried`.
+    /// The share of the blocks that it cannot serve.
     pub(crate) given_up: f64,
-    blocks_tried: u64,
+    /// Whether that was counted, and not estimated from a sample.
+    pub(crate) is_exact: bool,
+    limit_redundancy: f64,
+    /// Of the blocks tried, so that laying out a medium need not try them again.
+    pub(super) verdicts: Verdicts,
 }
 
 impl Fit {
-    /// The redundancy with the blocks given up counted in.
-    pub(crate) fn redundancy_in_total(&self) -> f64 {
-        1.0 - (1.0 - self.code.redundancy()) * (1.0 - self.given_up)
+    fn new(code: BlockCode, chip: &Chip) -> Self {
+        let serves = |defects: &[_]| code.serves(defects);
+        let mut counter = BadBlockCounter::of_code(&code, &serves);
+        let GivenUp { mut share, is_exact } = chip.measure(&mut counter);
+        let (verdicts, limit_redundancy) = (counter.verdicts, chip.severity().limit_redundancy);
+        if !is_exact {
+            // A sample may miss bad blocks that the limit proves to be there.
+            share = share.max(1.0 - (1.0 - limit_redundancy) / (1.0 - code.redundancy()));
+        }
+        Self { code, given_up: share, is_exact, limit_redundancy, verdicts }
     }
 
-    /// How many physical blocks it takes to have `usable` that the code serves.
-    pub(crate) fn blocks_for(&self, chip: &Chip, usable: u64) -> u64 {
-        chip.count_blocks_for(&self.code, usable).unwrap_or_else(|| {
-            let spread = self.given_up * (1.0 - self.given_up);
-            let deviation = (spread / self.blocks_tried as f64 + spread / usable as f64).sqrt();
-            (usable as f64 / (1.0 - self.given_up - 3.0 * deviation).max(0.25)).ceil() as u64
-        })
+    /// The redundancy with the blocks given up counted in. The limit is that of the cells listed,
+    /// and healthy cells that fill up the last block must not seem to beat it.
+    pub(crate) fn redundancy_in_total(&self) -> f64 {
+        (1.0 - (1.0 - self.code.redundancy()) * (1.0 - self.given_up)).max(self.limit_redundancy)
+    }
+}
+
+impl std::fmt::Debug for Fit {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(formatter, "{:?}, giving up {}", self.code, self.given_up)
     }
 }
 
@@ -66,12 +85,12 @@ pub(crate) fn fit(chip: &Chip, name: CodeName, correct: u32) -> Result<Fit, Refu
             let spec = CodeSpec::size(name, correct, chip).map_err(refusal)?;
             let code = BlockCode::build(spec, chip.levels(), chip.message_bytes())
                 .ok_or_else(|| refusal("the code that it needs is too large".into()))?;
-            let (given_up, blocks_tried) = chip.measure(&code);
-            if given_up > MOST_GIVEN_UP {
-                let percent = 100.0 * given_up;
+            let fit = Fit::new(code, chip);
+            if fit.given_up > MOST_GIVEN_UP {
+                let percent = 100.0 * fit.given_up;
                 return Err(refusal(format!("it could not mask {percent:.0}% of the blocks")));
             }
-            Ok(Fit { code, given_up, blocks_tried })
+            Ok(fit)
         }
     }
 }

@@ -41,7 +41,7 @@ fn when_spares_run_out_writes_fail_and_everything_reads() {
         committed.clone_from(&versions);
     };
     assert!(matches!(error, Error::NoSpare), "{error}");
-    assert!(device.census().spare_blocks < 16, "{:?}", device.census());
+    assert_eq!(device.spares().unwrap().spare_blocks, 0);
     assert!(holds(&device, &versions));
     device.trim(LogicalBlock(500), 12).unwrap();
     device.close().unwrap();
@@ -60,4 +60,74 @@ fn damaged_wear_counts_do_not_wear_the_medium_out() {
     let device = Device::open(&path, Access::ReadWrite).unwrap();
     let versions = fill(&device, &mut crate::testing::generator(52));
     assert!(holds(&device, &versions) && device.census().retired_blocks == 0);
+}
+
+#[test]
+fn a_damaged_wear_count_destroys_no_data() {
+    let mut random = crate::testing::generator(54);
+    let (_folder, path, device) = formatted(&options(1 << 20).endurance(1000, 0).correct(8));
+    let versions = fill(&device, &mut random);
+    device.close().unwrap();
+    drop(device);
+    let mut image = std::fs::read(&path).unwrap();
+    image[4096..8192].copy_from_slice(&1500u32.to_le_bytes().repeat(1024));
+    std::fs::write(&path, image).unwrap();
+    let device = Device::open(&path, Access::ReadWrite).unwrap();
+    let one_cell_in_each_block = DefectRun { first: 0, count: 1, range: LevelRange::stuck(0) };
+    let map = DefectMap::listed(device.medium().levels(), vec![one_cell_in_each_block], Some(9000));
+    device.add_defects(&map.unwrap()).unwrap();
+    drop(device);
+    assert!(holds(&Device::open(&path, Access::ReadOnly).unwrap(), &versions));
+}
+
+#[test]
+fn writes_that_the_host_refuses_wear_nothing() {
+    let (_folder, _, device) = formatted(&options(1 << 20).endurance(100, 0));
+    let total_wear = || {
+        let mut total = 0;
+        device.medium().for_each_worn(|_, writes| total += writes).unwrap();
+        total
+    };
+    let before = total_wear();
+    for round in 0..300 {
+        // The host takes some batches of a write before it refuses one.
+        device.medium().fill_host_after(Some(round % 4));
+        assert!(write(&device, 0, &[2; 200]).unwrap_err().is_host_full());
+    }
+    assert_eq!(total_wear(), before);
+
+    device.medium().fill_host_after(None);
+    write(&device, 0, &[2]).unwrap();
+    for round in 0..300 {
+        device.renew_records();
+        device.medium().fill_host_after(Some(round % 4));
+        assert!(device.commit().unwrap_err().is_host_full());
+    }
+    assert_eq!(total_wear(), before + 1);
+    assert_space_adds_up(&device);
+}
+
+#[test]
+fn a_commit_with_nothing_at_stake_succeeds_on_a_dead_medium() {
+    let (_folder, _, device) = formatted(&options(1 << 16));
+    write(&device, 0, &[2]).unwrap();
+    device.commit().unwrap();
+    device.add_defects(&generated_map(4, Recipe::new(0.5, DefectKind::Stuck))).unwrap();
+    assert!(matches!(write(&device, 1, &[2]), Err(Error::NoSpare)));
+    device.commit().unwrap();
+    device.close().unwrap();
+    assert!(device.has_unsaved_repairs());
+}
+
+#[test]
+fn no_write_is_accepted_that_has_no_place_for_its_record() {
+    let (_folder, _, device) = formatted(&options(1 << 16));
+    let cells = u64::from(device.code().cells_per_block());
+    let anchors = commit_log::Anchors::of(device.medium().blocks()).places();
+    let mut places: Vec<_> =
+        anchors.chain(device.committer.lock().log.places()[2].clone()).collect();
+    places.sort_unstable();
+    let dead: Vec<_> = places.iter().map(|place| (place.0 * cells, cells)).collect();
+    device.add_defects(&listed(&dead, 0)).unwrap();
+    assert!(matches!(write(&device, 1, &[2]), Err(Error::NoSpare)));
 }

@@ -47,10 +47,11 @@ fn a_full_host_is_an_error_at_any_write_and_room_ends_it() {
     let (_folder, path, device) = formatted(&options(1 << 16));
     let mut versions = fill(&device, &mut random);
     let mut failures = 0;
-    for writes_until_full in (0..14).cycle().take(42) {
+    for (round, writes_until_full) in (0..14).cycle().take(42).enumerate() {
         versions[3] = random.word();
         device.medium().fill_host_after(Some(writes_until_full));
-        let attempt = || write(&device, 3, &versions[3..4]).and_then(|()| device.commit());
+        let commit = |()| if round < 14 { device.commit() } else { device.close() };
+        let attempt = || write(&device, 3, &versions[3..4]).and_then(commit);
         if let Err(error) = attempt() {
             assert!(error.is_host_full(), "{error}");
             failures += 1;
@@ -63,4 +64,56 @@ fn a_full_host_is_an_error_at_any_write_and_room_ends_it() {
         assert!(holds(&Device::open(copy, Access::ReadOnly).unwrap(), &versions));
     }
     assert!(failures > 12);
+}
+
+#[test]
+fn a_small_commit_takes_one_flush_and_two_records() {
+    let (_folder, path, device) = formatted(&options(4 << 20));
+    let recording = Recording::start(&device, &path);
+    for round in 1..=20 {
+        write(&device, 40 * round, &[round]).unwrap();
+        device.commit().unwrap();
+        device.commit().unwrap();
+        assert_eq!(
+            (recording.position(), recording.flushes()),
+            (4 * round as usize, round as usize)
+        );
+    }
+}
+
+#[test]
+fn damage_to_a_small_commit_is_an_error_and_no_step_back() {
+    let (_folder, path, device) = formatted(&options(1 << 16));
+    for version in [2, 3] {
+        write(&device, 0, &[version, version]).unwrap();
+        device.commit().unwrap();
+    }
+    testing::destroy(&device, LogicalBlock(0));
+    drop(device);
+    let device = Device::open(&path, Access::ReadOnly).unwrap();
+    assert!(read(&device, 0).is_err() && read(&device, 1).unwrap() == contents(3));
+}
+
+#[test]
+fn opening_makes_it_final_whether_a_commit_landed() {
+    for is_torn in [false, true] {
+        let (_folder, path, device) = formatted(&options(1 << 16));
+        write(&device, 0, &[2, 2]).unwrap();
+        device.commit().unwrap();
+        write(&device, 0, &[3, 3]).unwrap();
+        device.commit().unwrap();
+        // As after a power cut: the second copy of the record is missing.
+        testing::erase(&device, *device.committer.lock().log.places()[1].last().unwrap());
+        let place = device.locate(LogicalBlock(0)).unwrap();
+        let (whole, blank) = (device.medium().sense(place).unwrap(), device.code().blank_cells());
+        let (first, later) = if is_torn { (&blank, &whole) } else { (&whole, &blank) };
+        device.medium().program(place, first).unwrap();
+        drop(device);
+        let expected = contents(if is_torn { 2 } else { 3 });
+        let device = Device::open(&path, Access::ReadWrite).unwrap();
+        assert!(read(&device, 1).unwrap() == expected);
+        device.medium().program(place, later).unwrap();
+        drop(device);
+        assert!(read(&Device::open(&path, Access::ReadOnly).unwrap(), 1).unwrap() == expected);
+    }
 }

@@ -56,8 +56,8 @@ fn no_single_block_takes_others_with_it() {
     device.commit().unwrap();
     write(&device, 0, &versions[..1]).unwrap();
     device.commit().unwrap();
-    let nodes = device.books.lock().map.stored_nodes();
-    let mut places = device.journal.lock().places().concat();
+    let nodes = device.map.lock().table().stored_nodes();
+    let mut places = device.committer.lock().log.places().concat();
     places.extend(
         nodes.iter().flat_map(|(.., copies)| copies.iter().filter_map(|copy| copy.place())),
     );
@@ -79,7 +79,7 @@ fn a_lost_part_of_the_map_fails_until_it_is_overwritten() {
         let (_folder, path, device) = formatted(&options(3 << 20));
         let versions = fill(&device, &mut random);
         device.close().unwrap();
-        let copies = device.books.lock().map.copies_of(tier, 0);
+        let copies = device.map.lock().table().copies_of(NodeId { tier, index: 0 });
         copies.into_iter().filter_map(Entry::place).for_each(|place| erase(&device, place));
         drop(device);
         let device = Device::open(&path, Access::ReadWrite).unwrap();
@@ -103,7 +103,7 @@ fn losing_the_latest_commit_is_an_error_and_not_old_data() {
         write(&device, 0, &[version]).unwrap();
         device.close().unwrap();
     }
-    let [anchors, ..] = device.journal.lock().places();
+    let [anchors, ..] = device.committer.lock().log.places();
     anchors.into_iter().for_each(|place| erase(&device, place));
     drop(device);
     assert!(matches!(Device::open(&path, Access::ReadOnly), Err(Error::LatestCommitLost)));
@@ -124,7 +124,7 @@ fn a_stale_or_misplaced_block_is_unreadable() {
     device.medium().program(place(2), &cells).unwrap();
     assert_eq!(scan(&device).unreadable, [LogicalBlock(0), LogicalBlock(2)]);
     destroy(&device, LogicalBlock(1));
-    device.write_off(LogicalBlock(1)).unwrap();
+    device.write_off(1..2).unwrap();
     assert!(read(&device, 1).is_err() && scan(&device).written_off == 1);
 }
 
@@ -149,4 +149,27 @@ fn new_defects_are_corrected_and_the_blocks_rewritten() {
     assert_eq!(scan(&device).corrected_blocks, 0);
     assert!(holds(&device, &versions));
     assert_space_adds_up(&device);
+}
+
+#[test]
+fn what_reads_after_new_defects_still_reads_after_reopening() {
+    let mut random = crate::testing::generator(55);
+    // The device is full, so the nodes take more than one commit's spare room.
+    let (_folder, path, device) = formatted(&options(8 << 20).spare(0.0));
+    let versions = fill(&device, &mut random);
+    device.close().unwrap();
+    write(&device, 700, &versions[700..701]).unwrap();
+    device.commit().unwrap();
+    let nodes = device.map.lock().table().stored_nodes();
+    let mut places: Vec<_> =
+        nodes.iter().flat_map(|(_, it)| it).filter_map(|it| it.place()).collect();
+    places.extend(device.committer.lock().log.places().concat());
+    places.sort_unstable();
+    let cells = u64::from(device.code().cells_per_block());
+    let runs: Vec<_> = places.iter().map(|place| (place.0 * cells + 5000, 10)).collect();
+    device.add_defects(&listed(&runs, 2)).unwrap();
+    assert!(holds(&device, &versions));
+    drop(device);
+    let device = Device::open(&path, Access::ReadOnly).unwrap();
+    assert!(holds(&device, &versions) && device.losses() == Losses::default());
 }

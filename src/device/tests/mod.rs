@@ -3,11 +3,14 @@
 mod ageing;
 mod crashes;
 mod damage;
+mod room;
+mod scale;
 
 use std::path::PathBuf;
 
-use super::record::Anchors;
-use super::testing::options;
+use super::entry::Entry;
+use super::table::NodeId;
+use super::testing::{assert_space_adds_up, options};
 use super::*;
 use crate::base::seeded::Generator;
 use crate::cell::{LevelRange, Levels};
@@ -53,24 +56,6 @@ fn fill(device: &Device, random: &mut Generator) -> Vec<u64> {
     versions
 }
 
-/// Every physical block is free, or has exactly one use.
-fn assert_space_adds_up(device: &Device) {
-    let [_, chain, next] = device.journal.lock().places();
-    let mut books = device.books.lock();
-    let data = books.map.words().filter(|&(_, word)| Entry(word).place().is_some()).count();
-    let tables = Books::TABLES.map(|table| {
-        let table = table(&mut books);
-        let nodes = (0..table.tiers.len())
-            .flat_map(|tier| table.tiers[tier].nodes.keys().map(move |&it| (tier, it)));
-        let copies = nodes.flat_map(|(tier, index)| table.copies_of(tier, index));
-        copies.filter_map(Entry::place).count() + table.superseded.len()
-    });
-    let (space, blocks) = (device.space.lock(), device.medium().blocks());
-    let held = data + tables[0] + tables[1] + chain.len() + next.len() + space.passed_over.len();
-    let others = space.free() + space.standby() + space.retired + Anchors::of(blocks).count();
-    assert_eq!(held as u64 + others, blocks);
-}
-
 fn listed(runs: &[(u64, u64)], level: u8) -> DefectMap {
     let run = |&(first, count)| DefectRun { first, count, range: LevelRange::stuck(level) };
     DefectMap::listed(Levels::new(4).unwrap(), runs.iter().map(run).collect(), None).unwrap()
@@ -101,7 +86,7 @@ fn a_full_device_is_overwritten_for_ever_and_reopens() {
     }
     device.trim(LogicalBlock(0), device.blocks()).unwrap();
     device.close().unwrap();
-    assert_eq!((device.used_runs(), device.books.lock().map.stored_nodes()), (vec![], vec![]));
+    assert_eq!((device.used_runs(), device.map.lock().table().stored_nodes()), (vec![], vec![]));
     assert_space_adds_up(&device);
 }
 
@@ -157,7 +142,7 @@ fn both_ends_of_the_medium_may_be_dead() {
     device.close().unwrap();
     drop(device);
     let device = Device::open(&path, Access::ReadWrite).unwrap();
-    assert!(holds(&device, &versions) && device.census().retired_blocks > 100);
+    assert!(holds(&device, &versions) && device.spares().unwrap().given_up_blocks > 100);
     assert_space_adds_up(&device);
 }
 
@@ -188,10 +173,14 @@ fn mirrors_lie_far_apart() {
 }
 
 #[test]
-fn overhead_stays_under_four_points_from_256_mib_up() {
-    for blocks in (16..32).flat_map(|power| [1u64 << power, 3 << (power - 1)]) {
-        assert!((usable_blocks_for(blocks * 4096) as f64) < 1.033 * blocks as f64, "{blocks}");
-    }
+fn the_same_options_make_the_same_image_and_another_seed_another_id() {
+    let image = |seed| {
+        let mut options = options(1 << 16);
+        options.seed = seed;
+        let (_folder, path, device) = formatted(&options);
+        (device.volume_id(), std::fs::read(path).unwrap())
+    };
+    assert!(image(1) == image(1) && image(1).0 != image(2).0);
 }
 
 #[test]

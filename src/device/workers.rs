@@ -28,14 +28,6 @@ static POOL: LazyLock<Pool> = LazyLock::new(|| {
     Pool { helpers: (1..cores).filter_map(spawn).count(), jobs, queue }
 });
 
-/// Who codes a run of blocks.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Crew {
-    AllCores,
-    /// For callers that already work on several runs at once.
-    ThisThread,
-}
-
 /// A piece that any thread may work on.
 pub(super) struct Helped<T>(Receiver<T>);
 
