@@ -10,7 +10,7 @@ use super::output::{note, output_as};
 use super::progress::progress_bar;
 use super::spelling::{percent, write_facts};
 use super::values::parse_device_size;
-use crate::code::block::{Chip, CodeName, Fit, Refusal, fit, least_in_total};
+use crate::code::block::{Chip, CodeName, Fit, PointerCode, Refusal, fit, least_in_total};
 use crate::device::usable_blocks_for;
 
 /// Show what each code would spend on a defect map, and which `format` would choose
@@ -36,7 +36,10 @@ pub(crate) struct Plan {
     levels: u32,
     defect_rate: f64,
     limit_redundancy: f64,
+    /// With the blocks that error-correcting pointers give up.
     pointer_redundancy: f64,
+    pointer_sampled: bool,
+    pointer_description: String,
     chosen: Option<&'static str>,
     codes: Vec<Row>,
 }
@@ -102,11 +105,15 @@ impl Plan {
             fit
         });
         let (severity, names) = (chip.severity(), CodeName::CANDIDATES.into_iter());
+        let pointers = PointerCode::sized_for(chip);
+        let (pointer_redundancy, is_exact) = pointers.redundancy_in_total(chip);
         Self {
             levels: chip.today().levels().count(),
             defect_rate: severity.defect_rate,
             limit_redundancy: severity.limit_redundancy,
-            pointer_redundancy: chip.pointer_redundancy(),
+            pointer_redundancy,
+            pointer_sampled: !is_exact,
+            pointer_description: pointers.description(),
             chosen: least_in_total(&fits).map(|index| CodeName::CANDIDATES[index].as_str()),
             codes: names.zip(&fits).map(|(name, fit)| Row::new(name, fit)).collect(),
         }
@@ -138,8 +145,9 @@ impl Plan {
             let mark = if self.chosen == Some(row.name) { "*" } else { "" };
             line(mark, row.name, figures.each_ref().map(String::as_str), promise)?;
         }
-        let pointers = percent(self.pointer_redundancy);
-        line("", "pointers (ECP)", [&pointers, "", ""], "a yardstick, by formula")?;
+        let pointers = if self.pointer_sampled { "~" } else { "" }.to_owned()
+            + &percent(self.pointer_redundancy);
+        line("", "pointers (ECP)", ["", "", &pointers], "a yardstick; not for images")?;
         writeln!(
             stream,
             "\nRedundancy is the share of a 4 KiB block's cells that holds no user data. \
@@ -151,6 +159,7 @@ impl Plan {
             let refusal = if row.feasible { "" } else { "not possible: " };
             (row.name, format!("{refusal}{}", row.description))
         };
-        write_facts(stream, &self.codes.iter().map(detail).collect::<Vec<_>>())
+        let pointers = ("pointers", self.pointer_description.clone());
+        write_facts(stream, &self.codes.iter().map(detail).chain([pointers]).collect::<Vec<_>>())
     }
 }

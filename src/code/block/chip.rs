@@ -109,17 +109,6 @@ impl Chip {
         Severity::of(self.levels(), &map.shares_within(cells))
     }
 
-    /// The redundancy of error-correcting pointers (Schechter et al., 2010), by formula: an address
-    /// and a level for each defect, enough for 99.5% of the blocks, in cells that never fail.
-    pub(crate) fn pointer_redundancy(&self) -> f64 {
-        let cells = self.data_cells();
-        let mut counts: Vec<usize> = self.blocks(cells as usize).iter().map(Vec::len).collect();
-        counts.sort_unstable();
-        let pointers = counts[(counts.len() * 995).div_ceil(1000) - 1] as f64;
-        let bits = pointers * ((cells as f64).log2().ceil() + self.levels().bits());
-        (bits / (bits + 8.0 * self.message_bytes as f64)).max(self.severity().limit_redundancy)
-    }
-
     /// The blocks from which samples are drawn.
     pub(super) fn extent(&self, block_cells: u64) -> u64 {
         let Some(last) = self.today().runs().last() else { return ENDLESS_BLOCKS };

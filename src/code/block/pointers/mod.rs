@@ -13,7 +13,6 @@ mod sizing;
 mod tests;
 
 pub(crate) use self::plain::PlainCode;
-pub(crate) use self::sizing::PointerFit;
 use crate::cell::{Defect, LevelRange, Levels};
 use crate::code::CannotMask;
 
@@ -92,7 +91,7 @@ impl PointerCode {
     }
 
     /// Whether there is an entry for every defective data cell.
-    pub(crate) fn serves(&self, defects: &[Defect]) -> bool {
+    fn serves(&self, defects: &[Defect]) -> bool {
         self.assign(defects, |_, _| ()).is_some()
     }
 

@@ -5,27 +5,17 @@ use super::PointerCode;
 use crate::code::block::Chip;
 use crate::code::block::survey::{Survey, cost};
 
-/// The pointers that suit a chip, and how they fare on it.
-pub(crate) struct PointerFit {
-    pub(crate) code: PointerCode,
-    /// The redundancy with the blocks given up counted in: 1 if no block is served.
-    pub(crate) redundancy_in_total: f64,
-}
-
-impl PointerFit {
-    pub(crate) fn new(chip: &Chip) -> Self {
-        let code = PointerCode::sized_for(chip);
-        let blocks = chip.blocks(code.cells());
-        let given_up =
-            blocks.iter().filter(|it| !code.serves(it)).count() as f64 / blocks.len() as f64;
-        let bits = code.cells() as f64 * chip.levels().bits();
-        let kept = 8.0 * code.data.message_bytes as f64 / bits * (1.0 - given_up);
-        // A sample can miss rare dead blocks. The limit counts them, and no code is below it.
-        Self { code, redundancy_in_total: (1.0 - kept).max(chip.severity().limit_redundancy) }
-    }
-}
-
 impl PointerCode {
+    /// The redundancy with the blocks given up counted in, which is 1 if none is served; and
+    /// whether those were counted, and not estimated from a sample.
+    pub(crate) fn redundancy_in_total(&self, chip: &Chip) -> (f64, bool) {
+        let given_up = chip.given_up(self.cells() as u32, &|defects| self.serves(defects));
+        let bits = self.cells() as f64 * chip.levels().bits();
+        let kept = 8.0 * self.data.message_bytes as f64 / bits * (1.0 - given_up.share);
+        // A sample may miss bad blocks that the limit proves to be there.
+        ((1.0 - kept).max(chip.severity().limit_redundancy), given_up.is_exact)
+    }
+
     pub(crate) fn sized_for(chip: &Chip) -> Self {
         let bare = Self::without_entries(chip.levels(), chip.message_bytes());
         let mut counts: Vec<usize> = chip.blocks(bare.cells()).iter().map(Vec::len).collect();

@@ -67,7 +67,7 @@ fn no_figure_lies_below_the_limit() {
     let listed = |runs, tile| DefectMap::listed(levels(4), runs, tile).unwrap();
     let figure = |map: &DefectMap| {
         let chip = Chip::unaged(map, None);
-        let total = PointerFit::new(&chip).redundancy_in_total;
+        let total = PointerCode::sized_for(&chip).redundancy_in_total(&chip).0;
         assert!((chip.severity().limit_redundancy..=1.0).contains(&total), "{total}");
         total
     };
