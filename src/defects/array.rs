@@ -37,12 +37,3 @@ impl fmt::Display for ArrayShape {
         write!(formatter, "{}x{}", self.rows, self.columns)
     }
 }
-
-impl super::DefectMap {
-    pub(crate) fn listed_runs(&self) -> &[super::DefectRun] {
-        match &*self.source {
-            super::map::Source::Listed(listed) => &listed.runs,
-            super::map::Source::Generated(_) => &[],
-        }
-    }
-}

@@ -109,8 +109,7 @@ impl DefectMap {
     }
 
     /// The same defects with the tile's shape forgotten, as version 1 of the format stores them.
-    #[must_use]
-    pub fn without_array(&self) -> Self {
+    pub(crate) fn without_array(&self) -> Self {
         Self { array: None, ..self.clone() }
     }
 

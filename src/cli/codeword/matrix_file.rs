@@ -10,7 +10,7 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 
 use crate::cli::output::note;
-use crate::defects::file::{decoded, whole_number};
+use crate::defects::file::{decoded, spreadsheet_error, whole_number};
 
 const MOST_BYTES: u64 = 16 << 20;
 /// Calls that leave the matrix in them as it is.
@@ -59,6 +59,11 @@ struct Parser {
 
 fn parse(text: &str) -> Result<Vec<Vec<u8>>> {
     let text = text.replace("\r\n", "\n");
+    for (line, content) in (1..).zip(text.split(['\n', '\r'])) {
+        if let Some(error) = spreadsheet_error(content) {
+            bail!("line {line}: {error} is a spreadsheet's error, not an entry");
+        }
+    }
     let lines = || text.split(['\n', '\r']).map(|it| it.split(['#', '%']).next().unwrap_or(it));
     // Where nothing else parts two entries, semicolons do.
     let is_alone = |part: &str| !part.trim().contains(|it: char| it.is_whitespace() || it == ',');
@@ -83,7 +88,7 @@ impl Parser {
         if text.starts_with("Column") {
             self.continued = Some(0);
             return Ok(());
-        } else if text.contains('×') && text.ends_with("matrix") {
+        } else if text.contains('×') && text.ends_with("matrix") || text.starts_with("```") {
             return Ok(());
         }
         let text = if self.depth == [0, 0] { self.without_name(text)? } else { text };
@@ -234,6 +239,7 @@ mod tests {
             ("transpose([1 0; 0 1])", "line 1: \"transpose\""),
             ("G = [1 0]\nH = [0 1]", "line 2: a second matrix"),
             ("[[1 0]", "it ends in the middle"),
+            ("1,1\n#REF!,0", "line 2: #REF! is a spreadsheet's error"),
             ("# nothing", "it has no row"),
         ] {
             let message = format!("{:#}", parse(text).expect_err(text));

@@ -179,7 +179,8 @@ impl Grid {
         let (first_row, filled) = *self.first_filled.get_or_insert((row, last as u32 + 1));
         self.has_gaps |= entries[..last].contains(&Entry::Empty) || filled != last as u32 + 1;
         self.spells_health |= entries.contains(&Entry::Healthy);
-        (self.filled_rows, self.filled_columns) = (first_row..row + 1, filled);
+        (self.filled_rows, self.filled_columns) =
+            (first_row..row + 1, self.filled_columns.max(last as u32 + 1));
         let mut column = 0;
         for alike in entries.chunk_by(PartialEq::eq) {
             let columns = column..column + alike.len() as u32;
@@ -199,7 +200,8 @@ impl Grid {
                 .ok_or_else(|| ReadError::File(format!("the grid has no cell: {ENTRIES}")))
         };
         // Where every healthy cell is spelt out, an empty edge is what a program left behind.
-        let is_padded = self.spells_health && !self.has_gaps && filled != whole;
+        let has_empty_edge = filled != whole;
+        let is_padded = self.spells_health && !self.has_gaps && has_empty_edge;
         let is_cut = is_padded && folded(shape(&whole)?, given.or(shape(&filled).ok())).is_err();
         let (kept_rows, columns) = if is_cut { filled } else { whole };
         let shape = folded(shape(&(kept_rows.clone(), columns))?, given)?;
@@ -207,6 +209,11 @@ impl Grid {
             rows.note(format!(
                 "the array is taken as {shape}, without the empty rows or columns at its edge; \
                  write -1 in them if they are healthy cells"
+            ));
+        } else if has_empty_edge && given.is_none() {
+            rows.note(format!(
+                "the array is taken as {shape}, with the empty rows or columns at its edge as \
+                 healthy cells"
             ));
         }
         for Stuck { row, columns: Range { start, end }, level, line } in self.stuck {

@@ -43,6 +43,7 @@ use lines::Lines;
 pub(crate) use lines::{check_size, decoded};
 pub(crate) use numbers::whole_number;
 use rows::Rows;
+pub(crate) use table::spreadsheet_error;
 
 /// How a file lists its defects.
 ///

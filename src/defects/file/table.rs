@@ -160,6 +160,9 @@ fn skip_title(lines: &mut Lines) -> Result<Opening, ReadError> {
         if let Some(separator) = header_separator(lines.text()) {
             return Ok(Opening::Header(separator));
         } else if text.is_empty() {
+            if commented.is_some() {
+                SEPARATORS.into_iter().try_for_each(|it| refuse_spreadsheet_error(lines, it))?;
+            }
             commented = CommentedHeader::on(lines).or(commented);
             continue;
         }
@@ -236,6 +239,12 @@ pub(super) fn is_remark(row: &StringRecord) -> bool {
     fields.next().is_none_or(|first| {
         (first.starts_with('#') || first.starts_with("```")) && fields.all(str::is_empty)
     })
+}
+
+/// The spreadsheet's error that starts where this line's comment seems to.
+pub(crate) fn spreadsheet_error(line: &str) -> Option<&'static str> {
+    let rest = &line[line.find('#')?..];
+    SPREADSHEET_ERRORS.into_iter().find(|error| rest.starts_with(error))
 }
 
 /// Fails if what passed for the start of a comment is a value that a spreadsheet lost.

@@ -13,12 +13,12 @@ pub(super) struct Counter<'a> {
 
 impl<'a> Counter<'a> {
     pub(super) fn new(map: &'a DefectMap) -> Self {
-        let totals = map.listed_runs().iter().scan(0, |total, run| {
+        let totals = map.runs().iter().scan(0, |total, run| {
             *total += run.count;
             Some(*total)
         });
         let before = std::iter::once(0).chain(totals).collect();
-        Self { runs: map.listed_runs(), tile_cells: map.tile_cells().unwrap_or(u64::MAX), before }
+        Self { runs: map.runs(), tile_cells: map.tile_cells().unwrap_or(u64::MAX), before }
     }
 
     pub(super) fn within(&self, cells: &Range<u64>) -> u64 {

@@ -41,9 +41,7 @@ impl Volume {
         };
         Ok(ReportData {
             used_blocks: device.used_blocks(),
-            array: maps
-                .iter()
-                .find_map(|map| Some(array::picture(map.array()?, map.listed_runs()))),
+            array: maps.iter().find_map(|map| Some(array::picture(map.array()?, map.runs()))),
             regions: regions(device, &maps)?,
             defects: survey.shares.iter().map(share).collect(),
             margins: survey.margins,

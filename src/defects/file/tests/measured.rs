@@ -101,6 +101,7 @@ fn a_comment_is_the_header_where_there_is_no_other() {
         assert_eq!(runs(text), CLEAN, "{text}");
     }
     assert_eq!(runs("# cell,min,max\n"), []);
+    assert_refused(&b"# cell,min,max\n#N/A,1,3\n40,0,2"[..], Format::Csv, "line 2: ", "`#N/A`");
     assert_refused(&b"# cell,min,max\n17,1\n40,0,2"[..], Format::Csv, "line 3: ", "not a header");
 }
 
@@ -182,6 +183,7 @@ fn rows_of_nothing_are_healthy_cells() {
         let listing = listing(text.as_bytes(), Format::Grid, 4).unwrap();
         assert_eq!(listing.map().array(), ArrayShape::new(3, 3));
         assert_eq!(cells_of(&listing, 9), [(4, 1, 1)]);
+        assert!(listing.notes()[0].starts_with("the array is taken as 3x3, with the empty"));
     }
     let headed = listing(&b"0,1,2\n-1,-1,-1"[..], Format::Grid, 4).unwrap();
     assert!(headed.notes()[0].contains("may be a header"));
