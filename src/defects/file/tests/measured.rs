@@ -244,6 +244,39 @@ fn an_npy_file_of_any_type_and_order_gives_its_array() {
 }
 
 #[test]
+fn damaged_files_give_a_sound_map_or_a_printable_error() {
+    const SYMBOLS: &[u8] = b",;\t\"#\n\r -.0x9eE+\0\x1b\xe2\xff()'";
+    let mut random = crate::testing::generator(12);
+    let samples = [
+        (b"# row,column,written,read\n0-2,1,0,1\n1,1-3,3,2\n".to_vec(), Format::Csv),
+        (b"cell,row,col,min,max\n5,1,1,0,1\n".to_vec(), Format::Csv),
+        (GRID.into(), Format::Grid),
+        (b"Chip\n,,,\n,1,,\n,,,\n".to_vec(), Format::Grid),
+        (npy("'<f2'", "True", "(3, 4)", &[0; 24]), Format::Grid),
+        (gzipped(GRID.as_bytes()), Format::Grid),
+    ];
+    for (sample, format) in samples.iter().cycle().take(30_000) {
+        let mut bytes = sample.clone();
+        for _ in 0..=random.below(4) {
+            let at = random.below(bytes.len() as u64) as usize;
+            let symbol = SYMBOLS[random.below(SYMBOLS.len() as u64) as usize];
+            bytes
+                .splice(at..at + random.below(2) as usize, (random.below(4) > 0).then_some(symbol));
+        }
+        let array = (random.below(2) == 0).then(shape);
+        let reader = Reader { format: Some(*format), levels: levels(4), tile_cells: None, array };
+        let words = match reader.read(&mut &bytes[..]) {
+            Ok(listing) => {
+                assert!(DefectMap::from_bytes(&listing.map().to_bytes()).is_some());
+                listing.notes().concat()
+            }
+            Err(error) => error.to_string(),
+        };
+        assert!(!words.contains(char::is_control), "{words:?}");
+    }
+}
+
+#[test]
 fn gzip_is_unpacked_whole_or_refused() {
     let (head, rest) = TEXT.as_bytes().split_at(20);
     assert_eq!(runs([gzipped(head), gzipped(rest)].concat()), CLEAN);
