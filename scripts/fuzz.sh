@@ -32,6 +32,12 @@ seed 0 mixed.csv
 seed 0 row-and-bit-line.csv
 seed 1 disk.badblocks
 seed 2 disk.mapfile
+# Grids, and a test log of an array of 4 by 4 cells.
+none='\0\0\0\0\0\0\0\0' four='\04\0\0\0\0\0\0\0'
+header="{'descr': '<f2', 'fortran_order': True, 'shape': (1, 2), }"
+printf '%b' "\03\03$none$none-1,2,\n0,nan,1\n" >"$crate/corpus/defect_file/grid"
+printf '%b' "\03\03$none$none\x93NUMPY\01\0\x3a\0$header\0<\0~" >"$crate/corpus/defect_file/npy"
+printf '%b' "\04\03$four${four}row,column,written,read\n0-1,2,0,1\n" >"$crate/corpus/defect_file/log"
 
 # Images are flushed all the time, which only memory makes cheap.
 TMPDIR=/dev/shm make_work_folder

@@ -31,6 +31,11 @@ def test_it_mounts_in_the_background(command):
         assert unmounted.returncode == 0 and not Path("chip/file").exists()
 
 
+def test_closed_streams_do_an_image_no_harm():
+    assert run("sh", "-c", "psmcfs format chip.img --size 1M <&- >&- 2>&-").returncode == 0
+    assert run("psmcfs", "check", "chip.img").returncode == 0
+
+
 def test_it_has_the_exit_codes_and_the_version():
     assert run("psmcfs", "--version").stdout == f"psmcfs {psmcfs.__version__}\n"
     calls = [["info", "missing"], ["plan", "--levels", "1"], ["check", "missing"]]
