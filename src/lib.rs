@@ -21,6 +21,7 @@ pub mod cli;
 pub mod code;
 pub mod defects;
 pub mod device;
+mod faults;
 mod fs;
 pub mod medium;
 mod mount;

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// From the bottom up. Layers that stand side by side know nothing of each other.
-const LAYERS: [&[&str]; 10] = [
+const LAYERS: [&[&str]; 11] = [
     &["base"],
     &["cell"],
     &["defects"],
@@ -12,6 +12,7 @@ const LAYERS: [&[&str]; 10] = [
     &["device", "simulation"],
     &["fs"],
     &["volume"],
+    &["faults"],
     &["mount"],
     &["cli"],
     &["python"],

@@ -24,7 +24,18 @@ pub(super) struct Arguments {
 pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let response = Target::open(&arguments.target, Access::ReadOnly)?.ask(Request::Info)?;
     let info = unpack!(response, Response::Info);
-    output_as(arguments.json, &info, |stream| write_facts(stream, &facts(&info)))
+    output_as(arguments.json, &info, |stream| {
+        write_facts(stream, &[facts(&info), failures(&info)].concat())
+    })
+}
+
+/// What has gone wrong on a running mount, if anything has.
+fn failures(info: &Info) -> Vec<(&'static str, String)> {
+    let (fired, met) = (count(info.faults_fired), counted(info.unreadable_blocks_met, "call"));
+    let has_failed = info.faults_fired + info.unreadable_blocks_met > 0;
+    let faults =
+        has_failed.then(|| ("Faults", format!("{fired} fired; {met} met an unreadable block")));
+    faults.into_iter().chain(info.power_cut.then(|| ("Power", "cut".into()))).collect()
 }
 
 fn facts(info: &Info) -> Vec<(&'static str, String)> {

@@ -1,27 +1,28 @@
 //! `psmcfs locate`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use super::exit::wrong_call;
 use super::output::output_as;
-use super::target::{Target, unpack};
+use super::target::{Target, mount_containing, unpack};
 use super::values::parse_size;
 use crate::medium::Access;
-use crate::volume::{Request, Response};
+use crate::mount::Mounted;
+use crate::volume::{Examined, Request, Response, Spot};
 
 /// Tell which cells hold the block with a given byte
 ///
 /// A block moves when it is written, corrected or levelled for wear.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  psmcfs locate /mnt/chip /notes.txt
+  psmcfs locate /mnt/chip/notes.txt
+  psmcfs locate chip.img /notes.txt
   psmcfs locate disk.img --offset 1M --json")]
 pub(super) struct Arguments {
-    /// An image, or the folder on which one is mounted
+    /// An image, the folder on which one is mounted, or a file in that folder
     target: PathBuf,
-    /// A file, from the filesystem's root; a block device has none
+    /// A file, from the filesystem's root or as an ordinary path into the mount
     path: Option<PathBuf>,
     /// The byte, counted from 0
     #[arg(long, value_name = "BYTES", value_parser = parse_size, default_value = "0")]
@@ -31,18 +32,25 @@ pub(super) struct Arguments {
     json: bool,
 }
 
+/// A file of a running mount can stand alone, unless it is an image itself.
+fn file_of_a_mount(path: &Path) -> Option<(Target, PathBuf)> {
+    let (connection, inside) =
+        mount_containing(path).ok().filter(|_| Mounted::on(path).is_none())?;
+    let mut target = Target::Live(connection);
+    let examined = target.ask(Request::Examine(inside.clone().into()));
+    (!matches!(examined, Ok(Response::Examined(Some(Examined::Image))))).then_some((target, inside))
+}
+
 pub(super) fn run(Arguments { target, path, offset, json }: Arguments) -> Result<()> {
-    let mut target = Target::open(&target, Access::ReadOnly)?;
-    match (target.geometry()?.holds_files, &path) {
-        (true, None) => {
-            return Err(wrong_call("give the PATH of a file, from the filesystem's root"));
+    let (mut target, path) = match path.is_none().then(|| file_of_a_mount(&target)).flatten() {
+        Some(found) => found,
+        None => {
+            let mut target = Target::open(&target, Access::ReadOnly)?;
+            let path = target.resolve_block(path.as_deref())?;
+            (target, path)
         }
-        (false, Some(_)) => {
-            return Err(wrong_call("a block device has no paths; give --offset alone"));
-        }
-        _ => {}
-    }
-    let response = target.ask(Request::Locate { path: path.unwrap_or_default().into(), offset })?;
+    };
+    let response = target.ask(Request::Locate(Spot { path: path.into(), offset }))?;
     let place = unpack!(response, Response::Location);
     output_as(json, &place, |stream| {
         let (first, count, block) = (place.first_cell, place.cell_count, place.physical_block);

@@ -6,8 +6,10 @@ mod chart;
 mod check;
 mod codeword;
 mod defect_source;
+mod drift;
 mod dump;
 mod exit;
+mod fault;
 mod format;
 mod generate;
 mod info;
@@ -24,6 +26,7 @@ mod report;
 mod scrub;
 mod simulate;
 mod spelling;
+mod spot;
 mod target;
 mod values;
 
@@ -70,6 +73,12 @@ enum Command {
     Check(check::Arguments),
     Scrub(scrub::Arguments),
     Locate(locate::Arguments),
+    /// Make reads, writes or syncs on a running mount fail
+    #[command(subcommand)]
+    #[command(after_help = "Example:\n  psmcfs fault add /mnt/chip/db write-error --count 1")]
+    Fault(fault::Command),
+    PowerCut(fault::PowerCutArguments),
+    Drift(drift::Arguments),
     Cells(dump::CellsArguments),
     /// Export, add or generate defects
     #[command(subcommand)]
@@ -146,6 +155,9 @@ fn run(words: Vec<OsString>) -> ExitCode {
         Command::Info(arguments) => info::run(&arguments),
         Command::Scrub(arguments) => scrub::run(&arguments),
         Command::Locate(arguments) => locate::run(arguments),
+        Command::Fault(command) => fault::run(command),
+        Command::PowerCut(arguments) => fault::run_power_cut(&arguments),
+        Command::Drift(arguments) => drift::run(&arguments),
         Command::Cells(arguments) => dump::run_cells(&arguments),
         Command::Defects(DefectsCommand::Export(arguments)) => dump::run_export(&arguments),
         Command::Defects(DefectsCommand::Add(arguments)) => add::run(&arguments),

@@ -16,7 +16,10 @@ use super::launcher::this_program;
 use super::logging;
 use super::output::refuse_image;
 use super::target::refuse_if_mounted;
-use crate::mount::{MountOptions, Mounted, serve, unmount};
+use crate::mount::{
+    MountOptions, Mounted, OPTION_NAMES, Words, force_unmount, remount, serve,
+    survive_file_size_limit, unmount,
+};
 use crate::volume::Volume;
 
 /// Mount an image on a folder
@@ -25,7 +28,8 @@ use crate::volume::Volume;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   psmcfs mount chip.img /mnt/chip
-  psmcfs mount chip.img /mnt/chip -f -o ro,allow_other")]
+  psmcfs mount chip.img /mnt/chip -f -o ro,allow_other
+  psmcfs mount chip.img /mnt/chip -o remount,rw")]
 pub(super) struct Arguments {
     /// The image
     image: PathBuf,
@@ -35,8 +39,7 @@ pub(super) struct Arguments {
     /// Stay in the foreground, until unmounted or interrupted
     #[arg(short, long)]
     foreground: bool,
-    /// ro, allow_other, allow_root, noexec, sync, writeback, writethrough, log=FILE
-    #[arg(short, long, value_delimiter = ',')]
+    #[arg(short, long, value_delimiter = ',', help = OPTION_NAMES)]
     options: Vec<String>,
     /// This is the background process: write a byte to standard output when ready
     #[arg(long, hide = true)]
@@ -45,20 +48,31 @@ pub(super) struct Arguments {
 
 /// Unmount, and wait until everything is durable and the image is free
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  psmcfs unmount /mnt/chip")]
+#[command(after_help = "Examples:\n  psmcfs unmount /mnt/chip\n  psmcfs unmount --force chip.img")]
 pub(super) struct UnmountArguments {
-    /// The folder on which an image is mounted
+    /// The folder on which an image is mounted; with --force, or that image
     #[arg(value_name = "DIR")]
     folder: PathBuf,
+    /// Commit and end it even if it is busy, or a container or sandbox holds a copy of it
+    #[arg(short, long)]
+    force: bool,
 }
 
 pub(super) fn run_unmount(arguments: &UnmountArguments) -> Result<()> {
+    let unmount = if arguments.force { force_unmount } else { unmount };
     unmount(&arguments.folder).with_context(|| arguments.folder.display().to_string())
 }
 
 pub(super) fn run(arguments: &Arguments) -> ExitCode {
-    if arguments.foreground || arguments.background_process {
-        exit_code(run_here(arguments))
+    let words = match Words::parse(MountOptions::default(), &arguments.options) {
+        Ok(words) => words,
+        Err(mistake) => return exit_code(Err(wrong_call(mistake))),
+    };
+    if words.is_remount {
+        let Arguments { image, folder, options, .. } = arguments;
+        exit_code(remount(image, folder, options).with_context(|| folder.display().to_string()))
+    } else if arguments.foreground || arguments.background_process {
+        exit_code(run_here(arguments, words))
     } else {
         start_in_background(arguments).unwrap_or_else(|error| fail(&error, 1))
     }
@@ -83,13 +97,12 @@ fn start_in_background(arguments: &Arguments) -> Result<ExitCode> {
     Ok(ExitCode::from(code.max(1) as u8))
 }
 
-fn run_here(arguments: &Arguments) -> Result<()> {
+fn run_here(arguments: &Arguments, Words { options, log_file, .. }: Words) -> Result<()> {
     if arguments.background_process {
         close_inherited_files();
     }
-    let options =
-        MountOptions::parse(arguments.options.iter().map(String::as_str)).map_err(wrong_call)?;
-    let log_file = options.log_file.as_deref().map(writable_log).transpose()?;
+    survive_file_size_limit()?;
+    let log_file = log_file.as_deref().map(writable_log).transpose()?;
     let (image, folder) = (&arguments.image, &arguments.folder);
     let volume =
         || refuse_if_mounted(image).and_then(|()| Volume::open(image, options.image_access()));
@@ -103,7 +116,7 @@ fn run_here(arguments: &Arguments) -> Result<()> {
         );
     }
     let mut is_detached = false;
-    let served = serve(volume, &image, &point, &options, || {
+    let served = serve(volume, &image, &point, options, || {
         match log_file {
             Some(path) => logging::to_file(path),
             None if arguments.background_process => {

@@ -7,11 +7,12 @@ use std::ops::Range;
 
 use super::Filesystem;
 use super::error::{Error, Result};
-use super::extents::DISCARDED_BLOCKS_PER_EXTENT;
 use super::numbers::{BlockNumber, FileBlock, FileBlocks, InodeNumber, MAX_FILE_BYTES, length};
 use super::record::{Inode, Place};
+use super::runs::first_step;
 use super::time::Timestamp;
 use super::transaction::{Purpose, State, Transaction};
+use super::writing::Target;
 use crate::device::Device;
 use crate::device::bytes::split;
 
@@ -61,7 +62,11 @@ impl State {
         how: Allocation,
     ) -> Result<()> {
         self.finish_truncation(device, number)?;
-        let size_bytes = self.view(device).regular_file(number)?.size_bytes;
+        let Inode { size_bytes, flags, .. } = self.view(device).regular_file(number)?;
+        match how {
+            Allocation::Reserve { .. } => flags.allow_adding()?,
+            _ => flags.allow_altering()?,
+        }
         let whole = FileBlock::within(bytes.clone());
         let (Allocation::Reserve { keep_size } | Allocation::Zero { keep_size }) = how else {
             self.zero_edges(device, number, &bytes, size_bytes)?;
@@ -118,11 +123,12 @@ impl State {
     ) -> Result<()> {
         let [head, _, tail] = split(bytes.clone());
         for edge in [head, tail] {
-            let edge = edge.start..edge.end.min(size_bytes);
-            if !edge.is_empty()
-                && let Some(staged) = self.stage_zeroed(device, number, edge.clone())?
+            let edge =
+                Target { number, bytes: edge.start..edge.end.min(size_bytes), sets_time: true };
+            if !edge.bytes.is_empty()
+                && let Some(staged) = self.stage_zeroed(device, &edge)?
             {
-                self.place(device, number, edge, staged)?;
+                self.place(device, &edge, staged)?;
             }
         }
         Ok(())
@@ -158,7 +164,7 @@ impl Transaction<'_> {
             return Ok(piece.blocks.end);
         }
         self.superblock.has_unwritten_blocks = true;
-        let run = match piece.clipped(blocks.start.span(DISCARDED_BLOCKS_PER_EXTENT)).run() {
+        let run = match piece.run().map(|run| first_step(self.tree.device, run)) {
             Some(run) => {
                 self.zeroed.push(run.clone());
                 run

@@ -1,14 +1,15 @@
-//! `stat`, `chmod`, `chown`, `utimensat` and `truncate`.
+//! `stat`, `chmod`, `chown`, `utimensat`, `chattr` and `truncate`.
 
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
-use super::Filesystem;
-use super::contents::install;
 use super::error::{Error, Result};
+use super::flags::Flags;
 use super::numbers::{BlockNumber, FileBlock, InodeNumber, MAX_FILE_BYTES};
 use super::record::{Inode, Kind, Owner, PERMISSION_BITS};
 use super::time::Timestamp;
 use super::transaction::{Purpose, State};
+use super::writing::{Target, install};
+use super::{Filesystem, need_version_2};
 use crate::device::Device;
 use crate::device::bytes::BLOCK;
 
@@ -17,6 +18,7 @@ pub(crate) struct Attributes {
     pub(crate) inode: InodeNumber,
     pub(crate) kind: Kind,
     pub(crate) permissions: u16,
+    pub(crate) flags: Flags,
     pub(crate) owner: Owner,
     pub(crate) links: u32,
     pub(crate) rdev: u32,
@@ -30,11 +32,19 @@ pub(crate) struct Attributes {
 }
 
 impl Attributes {
+    /// The rule of `relatime`: the file has changed since it was read, or that was a day ago.
+    pub(crate) fn is_access_time_stale(&self) -> bool {
+        const DAY: Duration = Duration::from_secs(24 * 60 * 60);
+        self.accessed <= self.modified.max(self.changed)
+            || self.accessed.elapsed().is_ok_and(|age| age >= DAY)
+    }
+
     pub(super) fn new(number: InodeNumber, inode: &Inode) -> Self {
         Self {
             inode: number,
             kind: inode.kind,
             permissions: inode.permissions,
+            flags: inode.flags & Flags::SETTABLE,
             owner: inode.owner,
             links: inode.links,
             rdev: inode.rdev,
@@ -48,6 +58,17 @@ impl Attributes {
     }
 }
 
+/// Why attributes change, which decides whether a file's flags allow it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Cause {
+    #[default]
+    Call,
+    /// Setting the times to now, which an append-only file allows.
+    Touch,
+    /// What follows from a write that was allowed.
+    Write,
+}
+
 /// What to set. The change time, and with a size the modification time, default to now.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Changes {
@@ -59,9 +80,18 @@ pub(crate) struct Changes {
     pub(crate) accessed: Option<SystemTime>,
     pub(crate) modified: Option<SystemTime>,
     pub(crate) changed: Option<SystemTime>,
+    pub(crate) cause: Cause,
 }
 
 impl Changes {
+    fn check(&self, flags: Flags) -> Result<()> {
+        match self.cause {
+            Cause::Call => flags.allow_altering(),
+            Cause::Touch => flags.allow_adding(),
+            Cause::Write => Ok(()),
+        }
+    }
+
     fn apply(&self, inode: &mut Inode) {
         let now = Timestamp::now();
         if let Some(size_bytes) = self.size_bytes {
@@ -94,10 +124,37 @@ impl Filesystem {
             }
             // The kernel sets times on its way to deleting a file, so this must work as long.
             None => self.transact(Purpose::Free, |transaction| {
+                changes.check(transaction.inode(number)?.flags)?;
                 transaction.update_inode(number, |inode| changes.apply(inode))
             }),
         }?;
         Ok(Attributes::new(number, &inode))
+    }
+
+    pub(crate) fn set_flags(&self, number: InodeNumber, flags: Flags) -> Result<()> {
+        if !flags.is_empty() {
+            need_version_2(&self.device, "the flags of chattr")?;
+        }
+        self.transact(Purpose::Free, |transaction| {
+            let mut inode = transaction.inode(number)?;
+            let new = inode.flags.difference(Flags::SETTABLE) | flags;
+            if new != inode.flags {
+                (inode.flags & new).allow_adding()?;
+            }
+            (inode.flags, inode.changed) = (new, Timestamp::now());
+            transaction.put_inode(number, &inode)
+        })
+    }
+
+    /// Sets the access time; with `is_relative`, only if it is stale.
+    pub(crate) fn mark_accessed(&self, number: InodeNumber, is_relative: bool) -> Result<()> {
+        let old = self.attributes(number)?;
+        if old.flags.contains(Flags::NO_ACCESS_TIME) || is_relative && !old.is_access_time_stale() {
+            return Ok(());
+        }
+        self.transact(Purpose::Alter, |transaction| {
+            transaction.update_inode(number, |inode| inode.accessed = Timestamp::now()).map(drop)
+        })
     }
 }
 
@@ -109,13 +166,15 @@ impl State {
         size_bytes: u64,
         changes: &Changes,
     ) -> Result<Inode> {
-        let old_bytes = self.view(device).regular_file(number)?.size_bytes;
+        let Inode { size_bytes: old_bytes, flags, .. } = self.view(device).regular_file(number)?;
+        changes.check(flags)?;
         if size_bytes > old_bytes {
             self.finish_truncation(device, number)?;
         }
-        let cut_off = size_bytes..size_bytes.next_multiple_of(BLOCK).min(old_bytes);
+        let bytes = size_bytes..size_bytes.next_multiple_of(BLOCK).min(old_bytes);
+        let cut_off = Target { number, bytes, sets_time: true };
         let last_block =
-            if cut_off.is_empty() { None } else { self.stage_zeroed(device, number, cut_off)? };
+            if cut_off.bytes.is_empty() { None } else { self.stage_zeroed(device, &cut_off)? };
         let runs = self.transact(device, Purpose::Free, |transaction| {
             let mut inode = transaction.update_inode(number, |inode| changes.apply(inode))?;
             if last_block.is_some() {

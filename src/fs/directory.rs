@@ -134,11 +134,19 @@ pub(crate) struct Listed<'a> {
 }
 
 impl Filesystem {
-    /// Adds a reference to the file found.
+    /// Adds a reference to the file found. `.` finds a file of any kind by its number alone.
     pub(crate) fn lookup(&self, directory: InodeNumber, name: &[u8]) -> Result<Attributes> {
         let mut shared = self.shared.lock();
-        let (number, inode) = shared.state.view(&self.device).follow(directory, name)?;
-        shared.references.add(number);
+        let mut view = shared.state.view(&self.device);
+        let (number, inode) = match name {
+            b"." => (directory, view.inode(directory)?),
+            _ => view.follow(directory, name)?,
+        };
+        if inode.links == 0 {
+            return Err(Error::NotFound);
+        }
+        let is_name = !matches!(name, b"." | b"..");
+        shared.references.add(number, is_name.then_some((directory, name)));
         Ok(Attributes::new(number, &inode))
     }
 
@@ -166,7 +174,7 @@ impl Filesystem {
             let inode = tree.inode(listed.inode).ok().flatten();
             let is_accepted = accept(listed, inode.map(|it| Attributes::new(listed.inode, &it)));
             if is_accepted && POSITIONS.contains(&listed.cookie) {
-                references.add(listed.inode);
+                references.add(listed.inode, Some((directory, listed.name)));
             }
             is_accepted
         })

@@ -26,6 +26,10 @@ pub(crate) enum Error {
     TooManyLinks,
     #[error("a directory cannot have a second name")]
     DirectoryLink,
+    #[error("the file or its directory is immutable or append-only")]
+    Protected,
+    #[error("{0}")]
+    NotPermitted(&'static str),
     #[error("no such extended attribute")]
     NoXattr,
     #[error("an extended attribute's name must have 1 to 255 bytes")]
@@ -52,6 +56,8 @@ pub(crate) enum Error {
     Inconsistent(&'static str),
     #[error("the filesystem has format version {0}; use a newer psmcfs")]
     NewerVersion(u32),
+    #[error("an image of format version 1 cannot hold {0}; copy the files to a new image")]
+    OlderVersion(&'static str),
     #[error(transparent)]
     Device(device::Error),
 }
@@ -78,11 +84,11 @@ impl Error {
             Self::Invalid(_) => libc::EINVAL,
             Self::FileTooLarge => libc::EFBIG,
             Self::TooManyLinks => libc::EMLINK,
-            Self::DirectoryLink => libc::EPERM,
+            Self::DirectoryLink | Self::Protected | Self::NotPermitted(_) => libc::EPERM,
             Self::NoXattr => libc::ENODATA,
             Self::XattrName => libc::ERANGE,
             Self::XattrTooLarge => libc::E2BIG,
-            Self::Unsupported(_) => libc::EOPNOTSUPP,
+            Self::Unsupported(_) | Self::OlderVersion(_) => libc::EOPNOTSUPP,
             Self::PastEnd | Self::Hole => libc::ENXIO,
             Self::ReadOnly => libc::EROFS,
             Self::Full | Self::WornOut => libc::ENOSPC,
@@ -95,9 +101,18 @@ impl Error {
         }
     }
 
-    /// Whether the medium or the host is at fault rather than the caller. The errno cannot tell
+    /// Whether cells are damaged beyond correction.
+    pub(crate) fn is_unreadable(&self) -> bool {
+        matches!(
+            self,
+            Self::LostData | Self::LostNode { .. } | Self::Device(device::Error::Unreadable { .. })
+        )
+    }
+
+    /// Whether the image or the host is at fault rather than the caller. The errno cannot tell
     /// such a cause, so it belongs in the log.
     pub(crate) fn is_fault(&self) -> bool {
-        matches!(self, Self::WornOut | Self::Device(_)) || self.errno() == libc::EIO
+        matches!(self, Self::WornOut | Self::Device(_) | Self::OlderVersion(_))
+            || self.errno() == libc::EIO
     }
 }

@@ -8,15 +8,13 @@ use std::ops::ControlFlow;
 use super::error::{Error, Result};
 use super::numbers::{BlockNumber, FileBlock, FileBlocks, InodeNumber, each, length};
 use super::record::{Extent, Inode, Key, Part, Place};
-use super::runs::Run;
+use super::runs::{Run, first_step};
 use super::transaction::Transaction;
-use crate::device::{LogicalBlock, RUN_BLOCKS};
+use crate::device::LogicalBlock;
 
 const MAPPED_EXTENTS_PER_STEP: usize = 32;
 /// Few, so that deleting asks little of a worn medium.
 const FREED_EXTENTS_PER_STEP: usize = 4;
-/// The most that one step discards of one extent.
-pub(super) const DISCARDED_BLOCKS_PER_EXTENT: u64 = 2 * RUN_BLOCKS;
 
 impl Transaction<'_> {
     /// The whole extent that covers `block`, or the hole from `block` to the next extent.
@@ -129,8 +127,8 @@ impl Transaction<'_> {
         while next < blocks.end && freed_extents < FREED_EXTENTS_PER_STEP {
             let extent = self.extent_at(number, next)?;
             let mut piece = extent.clipped(next..blocks.end);
-            if piece.run().is_some() {
-                piece = piece.clipped(next.span(DISCARDED_BLOCKS_PER_EXTENT));
+            if let Some(run) = piece.run() {
+                piece = piece.clipped(next.span(length(&first_step(self.tree.device, run))));
             }
             if let Some(run) = piece.run() {
                 inode.data_blocks = inode.data_blocks.saturating_sub(length(&run));

@@ -5,46 +5,54 @@
 //! are atomic and happen only between transactions, so there is no journal; while a [`Filesystem`]
 //! is open, nothing else may commit its device.
 //!
-//! Files are named by inode number. Permissions and file locks are the kernel's business.
+//! Files are named by inode number. Permissions, ACLs and file locks are enforced by the kernel.
 
+mod acl;
 mod allocation;
 mod attributes;
 mod check;
-mod contents;
 mod directory;
 mod error;
 mod extents;
+mod flags;
+mod loading;
 mod locate;
 mod mirror;
 mod namespace;
 mod numbers;
 mod paths;
+mod reading;
 mod reclaim;
 mod record;
+mod references;
 mod runs;
 mod scrub;
 mod space;
 mod superblock;
-mod survey;
 #[cfg(test)]
 mod tests;
 mod time;
 mod transaction;
 mod tree;
+mod writing;
 mod xattr;
 
 use parking_lot::{Mutex, RwLock};
-use rustc_hash::FxHashMap;
 
+pub(crate) use self::acl::ACCESS as ACCESS_ACL;
 pub(crate) use self::allocation::Allocation;
-pub(crate) use self::attributes::{Attributes, Changes};
+pub(crate) use self::attributes::{Attributes, Cause, Changes};
 pub(crate) use self::check::{Findings, Loss, Problem, check, repair};
-pub(crate) use self::contents::Seek;
 pub(crate) use self::directory::Listed;
 pub(crate) use self::error::{Error, Result};
+pub(crate) use self::flags::Flags;
 pub(crate) use self::namespace::{NewFile, Rename};
 pub(crate) use self::numbers::{InodeNumber, ROOT};
+pub(crate) use self::paths::printable;
+pub(crate) use self::reading::Seek;
 pub(crate) use self::record::{Kind, MAX_NAME_BYTES, Owner};
+pub(crate) use self::references::References;
+pub(crate) use self::writing::Origin;
 pub(crate) use self::xattr::SetXattr;
 
 use self::record::{Inode, Key};
@@ -66,16 +74,6 @@ pub(crate) struct Filesystem {
 struct Shared {
     state: State,
     references: References,
-}
-
-/// How often each inode has been handed out and not yet forgotten.
-#[derive(Default)]
-struct References(FxHashMap<InodeNumber, u64>);
-
-impl References {
-    fn add(&mut self, number: InodeNumber) {
-        *self.0.entry(number).or_default() += 1;
-    }
 }
 
 /// What `statfs` tells, in 4 KiB blocks.
@@ -103,13 +101,18 @@ impl Filesystem {
         state.commit(device)
     }
 
-    /// Opens even a damaged filesystem. If it is writable, finishes what a crash cut short.
+    #[cfg(test)]
     pub(crate) fn open(device: Device) -> Result<Self> {
-        let (mut state, unfinished) = survey::load(&device, false)?;
-        if !device.is_read_only() {
-            unfinished.into_iter().for_each(|number| state.reclaim_or_log(&device, number));
-        }
-        let shared = Mutex::new(Shared { state, references: References::default() });
+        Self::resume(device, &mut References::default())
+    }
+
+    /// Opens even a damaged filesystem. If it is writable, finishes what a crash cut short. It takes
+    /// over `references`, which are empty unless [`Self::into_references`] gave them.
+    pub(crate) fn resume(device: Device, references: &mut References) -> Result<Self> {
+        let (state, unfinished) = loading::load(&device, false)?;
+        let mut shared = Shared { state, references: std::mem::take(references) };
+        unfinished.into_iter().for_each(|number| shared.reclaim_if_unused(&device, number));
+        let shared = Mutex::new(shared);
         Ok(Self { staging: RwLock::new(()), committing: Mutex::new(()), shared, device })
     }
 
@@ -138,6 +141,16 @@ impl Filesystem {
         Ok(self.device.close()?)
     }
 
+    /// Lets go of the device, which loses what is not committed.
+    pub(crate) fn into_references(self) -> References {
+        self.shared.into_inner().references
+    }
+
+    /// Keeps this many of the free blocks from being taken, until the next call.
+    pub(crate) fn withhold(&self, blocks: u64) {
+        self.shared.lock().state.space.withheld_blocks = blocks;
+    }
+
     pub(crate) fn usage(&self) -> Usage {
         /// About what two copies of an inode, a name and an extent leave room for.
         const INODES_PER_BLOCK: u64 = 8;
@@ -155,16 +168,13 @@ impl Filesystem {
     /// Gives back `count` references. A file without a name goes with its last reference.
     pub(crate) fn forget(&self, number: InodeNumber, count: u64) {
         let mut shared = self.shared.lock();
-        let Some(held) = shared.references.0.get_mut(&number) else { return };
-        *held = held.saturating_sub(count);
-        if *held == 0 {
-            shared.references.0.remove(&number);
+        if shared.references.remove(number, count) {
             shared.reclaim_if_unused(&self.device, number);
         }
     }
 
     pub(crate) fn referenced_inodes(&self) -> Vec<InodeNumber> {
-        self.shared.lock().references.0.keys().copied().collect()
+        self.shared.lock().references.inodes()
     }
 
     /// Commits and empties the cache, so that the next read of anything meets the medium.
@@ -198,10 +208,16 @@ impl Filesystem {
     }
 }
 
+/// What version 1 of the format has no place for is refused there, so that such an image stays one
+/// that every release opens.
+fn need_version_2(device: &Device, feature: &'static str) -> Result<()> {
+    if device.format_version() >= 2 { Ok(()) } else { Err(Error::OlderVersion(feature)) }
+}
+
 impl Shared {
     fn reclaim_if_unused(&mut self, device: &Device, number: InodeNumber) {
         if self.state.superblock.unfinished_inodes > 0
-            && !self.references.0.contains_key(&number)
+            && !self.references.contains(number)
             && !device.is_read_only()
         {
             self.state.reclaim_or_log(device, number);

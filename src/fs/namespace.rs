@@ -1,15 +1,16 @@
 //! Making, linking, removing and renaming files.
 
-use rustc_hash::FxHashSet;
-
-use super::Filesystem;
+use super::acl::{self, Acl};
 use super::attributes::Attributes;
 use super::directory::Named;
 use super::error::{Error, Result};
-use super::numbers::{InodeNumber, ROOT};
+use super::flags::Flags;
+use super::numbers::InodeNumber;
 use super::record::{Entry, Inode, Key, Keys, Kind, MAX_VALUE_BYTES, Owner, Part};
+use super::references::Location;
 use super::time::Timestamp;
 use super::transaction::{Purpose, Transaction};
+use super::{Filesystem, Shared};
 
 /// The most names of one file, as on ext4. Subdirectories have no such limit.
 pub(super) const MAX_LINKS: u32 = 65_000;
@@ -19,8 +20,10 @@ const SET_GID: u16 = libc::S_ISGID as u16;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct NewFile {
     pub(crate) kind: Kind,
-    /// Only its permission bits count. The umask has been applied.
+    /// Only its permission bits count.
     pub(crate) mode: u32,
+    /// A default ACL of the directory takes its place.
+    pub(crate) umask: u32,
     pub(crate) owner: Owner,
     /// The device that a device file stands for.
     pub(crate) rdev: u32,
@@ -31,22 +34,27 @@ pub(crate) enum Rename {
     Replace,
     NoReplace,
     Exchange,
+    /// Leaves the device file 0:0 under the old name, as overlayfs does to hide a lower file.
+    Whiteout {
+        owner: Owner,
+        replaces: bool,
+    },
 }
 
 impl Rename {
-    /// From the `flags` of `renameat2(2)`.
-    pub(crate) fn of_flags(flags: u32) -> Result<Self> {
+    /// From the `flags` of `renameat2(2)`, and its caller.
+    pub(crate) fn of_flags(flags: u32, owner: Owner) -> Result<Self> {
+        const CAUTIOUS_WHITEOUT: u32 = libc::RENAME_WHITEOUT | libc::RENAME_NOREPLACE;
         match flags {
             0 => Ok(Self::Replace),
             libc::RENAME_NOREPLACE => Ok(Self::NoReplace),
             libc::RENAME_EXCHANGE => Ok(Self::Exchange),
+            libc::RENAME_WHITEOUT => Ok(Self::Whiteout { owner, replaces: true }),
+            CAUTIOUS_WHITEOUT => Ok(Self::Whiteout { owner, replaces: false }),
             _ => Err(Error::Invalid("these flags of rename are not supported")),
         }
     }
 }
-
-/// A directory and a name in it.
-type Location<'a> = (InodeNumber, &'a [u8]);
 
 impl Filesystem {
     /// Makes anything but a symbolic link, and adds a reference to it.
@@ -59,7 +67,24 @@ impl Filesystem {
         if new.kind == Kind::Symlink {
             return Err(Error::Invalid("a symbolic link needs a target"));
         }
-        self.add_name(|transaction| transaction.create((directory, name), new, b""))
+        self.add_name((directory, name), |transaction| {
+            transaction.create((directory, name), new, b"")
+        })
+    }
+
+    /// Makes a file with no name, as `O_TMPFILE` does, and adds a reference to it.
+    pub(crate) fn create_unnamed(
+        &self,
+        directory: InodeNumber,
+        new: NewFile,
+    ) -> Result<Attributes> {
+        self.add_name((directory, b"(unnamed)"), |transaction| {
+            let parent = transaction.live_directory(directory)?;
+            parent.flags.allow_adding()?;
+            let number = transaction.add_file((directory, &parent), new, b"")?.inode;
+            let inode = transaction.update_inode(number, |inode| inode.links = 0)?;
+            Ok(Attributes::new(number, &inode))
+        })
     }
 
     /// Adds a reference to the new link.
@@ -75,8 +100,10 @@ impl Filesystem {
             1..=MAX_TARGET_BYTES => {}
             _ => return Err(Error::NameTooLong),
         }
-        let new = NewFile { kind: Kind::Symlink, mode: 0o777, owner, rdev: 0 };
-        self.add_name(|transaction| transaction.create((directory, name), new, target))
+        let new = NewFile { kind: Kind::Symlink, mode: 0o777, umask: 0, owner, rdev: 0 };
+        self.add_name((directory, name), |transaction| {
+            transaction.create((directory, name), new, target)
+        })
     }
 
     pub(crate) fn read_link(&self, number: InodeNumber) -> Result<Vec<u8>> {
@@ -91,21 +118,21 @@ impl Filesystem {
         })
     }
 
-    /// Gives a file one more name, and adds a reference to it.
+    /// Gives a file one more name, and adds a reference to it. Of the files that have no name, the
+    /// kernel lets only those be linked that never had one.
     pub(crate) fn link(
         &self,
         number: InodeNumber,
         directory: InodeNumber,
         name: &[u8],
     ) -> Result<Attributes> {
-        self.add_name(|transaction| {
+        self.add_name((directory, name), |transaction| {
             let inode = transaction.inode(number)?;
             transaction.check_vacant((directory, name))?;
             match inode.links {
                 _ if inode.is_directory() => return Err(Error::DirectoryLink),
-                0 => return Err(Error::NotFound),
                 MAX_LINKS.. => return Err(Error::TooManyLinks),
-                _ => {}
+                _ => inode.flags.allow_altering()?,
             }
             let now = Timestamp::now();
             transaction.attach((directory, name), number, inode.kind, now)?;
@@ -124,16 +151,29 @@ impl Filesystem {
 
     /// `from` and `to` are each a directory and a name in it.
     pub(crate) fn rename(&self, from: Location<'_>, to: Location<'_>, how: Rename) -> Result<()> {
-        self.drop_name(Purpose::Alter, |transaction| transaction.rename(from, to, how))
+        match how {
+            Rename::Whiteout { owner, replaces } => self.drop_name(Purpose::Add, |transaction| {
+                transaction.rename_with_whiteout(from, to, owner, replaces)
+            }),
+            _ => self.drop_name(Purpose::Alter, |transaction| transaction.rename(from, to, how)),
+        }?;
+        let Shared { state, references } = &mut *self.shared.lock();
+        for at in [from, to] {
+            if let Ok(Some(named)) = state.view(&self.device).find(at.0, at.1) {
+                references.rename(named.inode, at);
+            }
+        }
+        Ok(())
     }
 
     fn add_name(
         &self,
+        at: Location<'_>,
         add: impl Fn(&mut Transaction<'_>) -> Result<Attributes>,
     ) -> Result<Attributes> {
         self.locked(|shared| {
             let attributes = shared.state.transact(&self.device, Purpose::Add, &add)?;
-            shared.references.add(attributes.inode);
+            shared.references.add(attributes.inode, Some(at));
             Ok(attributes)
         })
     }
@@ -167,7 +207,8 @@ impl Transaction<'_> {
     /// Gives the directory.
     fn check_vacant(&mut self, (directory, name): Location<'_>) -> Result<Inode> {
         let inode = self.live_directory(directory)?;
-        self.find(directory, name)?.map_or(Ok(inode), |_| Err(Error::Exists))
+        self.find(directory, name)?.map_or(inode.flags.allow_adding(), |_| Err(Error::Exists))?;
+        Ok(inode)
     }
 
     fn existing(&mut self, (directory, name): Location<'_>) -> Result<Option<(Named, Inode)>> {
@@ -178,7 +219,24 @@ impl Transaction<'_> {
 
     fn create(&mut self, at: Location<'_>, new: NewFile, target: &[u8]) -> Result<Attributes> {
         let parent = self.check_vacant(at)?;
-        let mut inode = Inode::new(new.kind, new.mode as u16, new.owner, at.0);
+        let made = self.add_file((at.0, &parent), new, target)?;
+        self.attach(at, made.inode, new.kind, made.created.into()).map(|()| made)
+    }
+
+    /// Stores a new inode, with all that its directory hands down.
+    fn add_file(
+        &mut self,
+        (directory, parent): (InodeNumber, &Inode),
+        new: NewFile,
+        target: &[u8],
+    ) -> Result<Attributes> {
+        let inherited = match new.kind {
+            Kind::Symlink => None,
+            _ => self.default_acl(directory)?,
+        };
+        let denied = inherited.as_ref().map_or(new.umask as u16, |acl| !acl.mode()) & 0o777;
+        let mut inode = Inode::new(new.kind, new.mode as u16 & !denied, new.owner, directory);
+        inode.flags = parent.flags & Flags::INHERITED;
         if parent.permissions & SET_GID != 0 {
             inode.owner.gid = parent.owner.gid;
             inode.permissions |= if inode.is_directory() { SET_GID } else { 0 };
@@ -189,7 +247,12 @@ impl Transaction<'_> {
         inode.size_bytes = target.len() as u64;
         let number = self.add_inode(&inode)?;
         self.tree.put_pieces(*target_keys(number).start(), target)?;
-        self.attach(at, number, new.kind, inode.created)?;
+        if let Some(acl) = inherited.as_ref().filter(|_| inode.is_directory()) {
+            self.put_xattr(number, acl::DEFAULT, acl.bytes())?;
+        }
+        if let Some(acl) = inherited.filter(Acl::is_extended) {
+            self.put_xattr(number, acl::ACCESS, acl.bytes())?;
+        }
         Ok(Attributes::new(number, &inode))
     }
 
@@ -220,11 +283,16 @@ impl Transaction<'_> {
 
     fn remove(&mut self, at: Location<'_>, is_directory: bool) -> Result<Option<InodeNumber>> {
         let (named, inode) = self.existing(at)?.ok_or(Error::NotFound)?;
+        self.check_removable(at, &inode)?;
         let now = Timestamp::now();
         self.drop_link(named.inode, inode, is_directory, now)?;
         self.tree.remove(named.key)?;
         self.touch_directory(at.0, -i32::from(is_directory), now)?;
         Ok(Some(named.inode))
+    }
+
+    fn check_removable(&mut self, at: Location<'_>, inode: &Inode) -> Result<()> {
+        (self.inode(at.0)?.flags | inode.flags).allow_altering()
     }
 
     /// Counts one name less for an inode, which must be of the expected kind and have no entries.
@@ -261,6 +329,11 @@ impl Transaction<'_> {
             (Some((target, _)), _) if target.inode == source.inode => return Ok(None),
             _ => {}
         }
+        self.check_removable(from, &moved)?;
+        match existing {
+            Some((_, other)) => self.check_removable(to, &other)?,
+            None => self.inode(to.0)?.flags.allow_adding()?,
+        }
         let now = Timestamp::now();
         self.move_inode(source.inode, from.0, to.0, now)?;
         let entry = Entry { inode: source.inode, kind: moved.kind, name: to.1 };
@@ -281,6 +354,24 @@ impl Transaction<'_> {
         Ok((how == Rename::Replace).then_some(target.inode))
     }
 
+    fn rename_with_whiteout(
+        &mut self,
+        from: Location<'_>,
+        to: Location<'_>,
+        owner: Owner,
+        replaces: bool,
+    ) -> Result<Option<InodeNumber>> {
+        let replaced =
+            self.rename(from, to, if replaces { Rename::Replace } else { Rename::NoReplace })?;
+        // Between two names of one file, nothing moves.
+        if self.find(from.0, from.1)?.is_none() {
+            let whiteout =
+                NewFile { kind: Kind::CharacterDevice, mode: 0, umask: 0, owner, rdev: 0 };
+            self.create(from, whiteout, b"")?;
+        }
+        Ok(replaced)
+    }
+
     /// Does to the three inodes what moving a name between two directories does.
     fn move_inode(
         &mut self,
@@ -291,25 +382,13 @@ impl Transaction<'_> {
     ) -> Result<()> {
         let mut inode = Inode { changed: now, ..self.inode(number)? };
         if inode.is_directory() && from != to {
-            self.check_outside(to, number)?;
+            if self.descends_from(to, number)? {
+                return Err(Error::Invalid("a directory cannot move into itself"));
+            }
             inode.parent = to;
         }
         self.put_inode(number, &inode)?;
         self.touch_directory(from, -i32::from(inode.is_directory()), now)?;
         self.touch_directory(to, i32::from(inode.is_directory()), now)
-    }
-
-    fn check_outside(&mut self, mut directory: InodeNumber, subtree: InodeNumber) -> Result<()> {
-        let mut seen = FxHashSet::default();
-        while directory != ROOT {
-            if directory == subtree {
-                return Err(Error::Invalid("a directory cannot move into itself"));
-            }
-            if !seen.insert(directory) {
-                return Err(Error::Inconsistent("a directory is its own ancestor"));
-            }
-            directory = self.named_inode(directory)?.parent;
-        }
-        Ok(())
     }
 }

@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::numbers::{InodeNumber, ROOT};
 use super::record::Entry;
+use super::references::Location;
 
 /// More than fits in `PATH_MAX`; it ends the climb where damage has made a cycle.
 const MAX_DEPTH: usize = 2048;
@@ -20,23 +21,30 @@ impl Paths {
     }
 
     /// Starts with `/`, or with `<inode N>` where no more is known.
-    pub(super) fn of(&self, mut number: InodeNumber) -> String {
-        let mut names = Vec::new();
-        while number != ROOT
-            && names.len() < MAX_DEPTH
-            && let Some((directory, name)) = self.0.get(&number)
-        {
-            names.push(printable(name));
-            number = *directory;
-        }
-        names.push(if number == ROOT { String::new() } else { format!("<inode {number}>") });
-        names.reverse();
-        Some(names.join("/")).filter(|path| !path.is_empty()).unwrap_or_else(|| "/".into())
+    pub(super) fn of(&self, number: InodeNumber) -> String {
+        path(number, |number| self.0.get(&number).map(|(directory, name)| (*directory, &**name)))
     }
 }
 
+pub(super) fn path<'a>(
+    mut number: InodeNumber,
+    name_of: impl Fn(InodeNumber) -> Option<Location<'a>>,
+) -> String {
+    let mut names = Vec::new();
+    while number != ROOT
+        && names.len() < MAX_DEPTH
+        && let Some((directory, name)) = name_of(number)
+    {
+        names.push(printable(name));
+        number = directory;
+    }
+    names.push(if number == ROOT { String::new() } else { format!("<inode {number}>") });
+    names.reverse();
+    Some(names.join("/")).filter(|path| !path.is_empty()).unwrap_or_else(|| "/".into())
+}
+
 /// Escapes control characters and bytes that are not UTF-8.
-pub(super) fn printable(name: &[u8]) -> String {
+pub(crate) fn printable(name: &[u8]) -> String {
     let mut text = String::new();
     for chunk in name.utf8_chunks() {
         for character in chunk.valid().chars() {

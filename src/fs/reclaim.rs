@@ -4,6 +4,7 @@
 //! inode as unfinished, which is atomic, and the rest follows in steps that anyone can resume.
 
 use super::error::Result;
+use super::flags::Flags;
 use super::numbers::{FileBlock, InodeNumber};
 use super::record::{Key, Part};
 use super::transaction::{Purpose, State, Transaction};
@@ -31,7 +32,11 @@ impl State {
     /// Must come before anything that lets a file grow, or old data would show again.
     pub(super) fn finish_truncation(&mut self, device: &Device, number: InodeNumber) -> Result<()> {
         while self.superblock.unfinished_inodes > 0
-            && self.view(device).tree.inode(number)?.is_some_and(|inode| inode.truncating)
+            && self
+                .view(device)
+                .tree
+                .inode(number)?
+                .is_some_and(|it| it.flags.contains(Flags::TRUNCATING))
         {
             self.transact(device, Purpose::Free, |step| step.truncate_some(number))?;
         }
@@ -60,7 +65,8 @@ impl Transaction<'_> {
     pub(super) fn truncate_some(&mut self, number: InodeNumber) -> Result<()> {
         let mut inode = self.inode(number)?;
         let past_end = inode.end()..FileBlock::END;
-        inode.truncating = self.unmap_some(number, &mut inode, past_end)? < FileBlock::END;
+        let reached = self.unmap_some(number, &mut inode, past_end)?;
+        inode.flags.set(Flags::TRUNCATING, reached < FileBlock::END);
         self.put_inode(number, &inode)
     }
 }

@@ -9,6 +9,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::error::{Error, Result};
+use super::flags::Flags;
 use super::numbers::{
     BlockNumber, FileBlock, FileBlocks, InodeNumber, MAX_FILE_BYTES, ROOT, length,
 };
@@ -129,8 +130,7 @@ impl Owner {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Inode {
     pub(super) kind: Kind,
-    /// The extents past the end are left over from a truncation, and are yet to be removed.
-    pub(super) truncating: bool,
+    pub(super) flags: Flags,
     pub(super) permissions: u16,
     pub(super) owner: Owner,
     pub(super) links: u32,
@@ -152,7 +152,7 @@ impl Inode {
         let is_directory = kind == Kind::Directory;
         Self {
             kind,
-            truncating: false,
+            flags: Flags::empty(),
             permissions: permissions & PERMISSION_BITS,
             owner,
             links: 1 + u32::from(is_directory),
@@ -173,7 +173,7 @@ impl Inode {
 
     /// Whether a crash now would leave work for the next mount.
     pub(super) fn is_unfinished(&self) -> bool {
-        self.links == 0 || self.truncating
+        self.links == 0 || self.flags.contains(Flags::TRUNCATING)
     }
 
     pub(super) fn end(&self) -> FileBlock {
@@ -187,6 +187,7 @@ impl Inode {
     fn is_valid(&self) -> bool {
         let times = [self.accessed, self.modified, self.changed, self.created];
         times.into_iter().all(Timestamp::is_valid)
+            && Flags::all().contains(self.flags)
             && self.permissions <= PERMISSION_BITS
             && self.parent <= InodeNumber::MAX
             && self.size_bytes <= MAX_FILE_BYTES

@@ -9,10 +9,19 @@ use crate::device::{Content, Device, LogicalBlock};
 /// Neighbouring logical blocks.
 pub(super) type Run = Range<LogicalBlock>;
 
-/// `run` in pieces of at most `blocks`.
-pub(super) fn pieces(run: Run, blocks: u64) -> impl Iterator<Item = Run> {
-    let starts = (run.start.0..run.end.0).step_by(blocks as usize).map(LogicalBlock);
-    starts.map(move |start| start..run.end.min(start.plus(blocks)))
+/// As much of `run` as one step discards. Blocks that hold nothing cost nothing.
+pub(super) fn first_step(device: &Device, run: Run) -> Run {
+    const DEVICE_RUNS_PER_STEP: u64 = 3;
+    run.start..LogicalBlock(device.discard_step(run.start.0..run.end.0, DEVICE_RUNS_PER_STEP).0)
+}
+
+/// `run` in the pieces by which it is discarded.
+pub(super) fn steps(device: &Device, mut run: Run) -> impl Iterator<Item = Run> {
+    std::iter::from_fn(move || {
+        let step = (!run.is_empty()).then(|| first_step(device, run.clone()))?;
+        run.start = step.end;
+        Some(step)
+    })
 }
 
 /// Runs never touch or overlap, and none is empty.

@@ -5,13 +5,14 @@ use std::collections::BTreeSet;
 use super::Filesystem;
 use super::error::{Error, Result};
 use super::mirror::Copies;
+use super::numbers::BlockNumber;
 use super::paths::Paths;
 use super::record::{Item, Key, Kind};
 use super::runs::RunSet;
 use super::superblock::Superblock;
 use super::transaction::{Purpose, State};
 use super::tree::{Link, walk};
-use crate::device::{Device, LogicalBlock};
+use crate::device::{Content, Device, LogicalBlock};
 
 impl Filesystem {
     /// Reads both copies of all metadata, rewrites what has a bad one, and commits.
@@ -45,12 +46,14 @@ impl Filesystem {
         self.commit().map(|()| rewritten)
     }
 
-    /// The sorted paths of the files that have data in any of `blocks`.
+    /// The sorted paths of the files that have data in any of `blocks`, or in blocks whose place
+    /// the device has lost.
     pub(crate) fn files_holding(&self, blocks: &[LogicalBlock]) -> Result<Vec<String>> {
-        if blocks.is_empty() {
+        let mut blocks = RunSet::of(blocks);
+        blocks.extend(self.device.runs_holding(Content::Lost).map(LogicalBlock::range));
+        if blocks.blocks() == 0 {
             return Ok(Vec::new());
         }
-        let blocks = RunSet::of(blocks);
         let mut shared = self.shared.lock();
         shared.state.write_out(&self.device)?;
         let (mut holders, mut paths) = (BTreeSet::new(), Paths::default());

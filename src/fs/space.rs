@@ -18,6 +18,8 @@ pub(super) struct Space {
     free: RunSet,
     /// Blocks that only nodes may take, so that renaming and punching holes work when full.
     headroom_blocks: u64,
+    /// Blocks that are promised to the layer above.
+    pub(super) withheld_blocks: u64,
     /// Where the search for data blocks goes on.
     cursor: LogicalBlock,
     /// What the open transaction has done.
@@ -30,7 +32,13 @@ impl Space {
         free.insert(FIXED_BLOCKS.end..LogicalBlock(device.blocks()));
         device.used_runs().into_iter().for_each(|(run, _)| free.remove(LogicalBlock::range(run)));
         let headroom_blocks = (device.blocks() / 16).clamp(4, 16);
-        Self { free, headroom_blocks, cursor: FIXED_BLOCKS.end, changes: Vec::new() }
+        Self {
+            free,
+            headroom_blocks,
+            withheld_blocks: 0,
+            cursor: FIXED_BLOCKS.end,
+            changes: Vec::new(),
+        }
     }
 
     /// Marks blocks as in use, outside any transaction. Tells whether any of them was free.
@@ -45,7 +53,7 @@ impl Space {
     }
 
     pub(super) fn available_blocks(&self) -> u64 {
-        self.free.blocks().saturating_sub(self.headroom_blocks)
+        self.free.blocks().saturating_sub(self.headroom_blocks + self.withheld_blocks)
     }
 
     /// Takes up to `blocks` blocks for file data, starting at `goal` if that is free.
@@ -85,7 +93,7 @@ impl Space {
 
     /// Whether the open transaction has taken blocks from the headroom.
     pub(super) fn is_overdrawn(&self) -> bool {
-        self.free.blocks() < self.headroom_blocks
+        self.free.blocks() < self.headroom_blocks + self.withheld_blocks
             && self.changes.iter().any(|change| matches!(change, Change::Taken(_)))
     }
 

@@ -138,7 +138,10 @@ impl Transaction<'_> {
             return Err(Error::Full);
         }
         let discarded = || space.released().chain(self.zeroed.iter().cloned());
-        let runs = discarded().chain(self.written).map(|run| length(&run).div_ceil(RUN_BLOCKS));
+        let written = self.written.iter().map(|run| length(run).div_ceil(RUN_BLOCKS));
+        let runs = discarded()
+            .map(|run| device.discard_step(run.start.0..run.end.0, u64::MAX).1)
+            .chain(written);
         let margin_blocks = if purpose == Purpose::Free { 0 } else { DELETION_MARGIN_BLOCKS };
         if !cache.fits_commit(device, margin_blocks, runs.sum()) {
             return Err(Error::WornOut);

@@ -5,18 +5,18 @@
 
 use std::ops::ControlFlow;
 
-use super::Filesystem;
+use super::acl::{self, Acl};
 use super::directory::hash;
 use super::error::{Error, Result};
 use super::numbers::InodeNumber;
 use super::record::{self, Key, Keys, MAX_NAME_BYTES, Part};
 use super::time::Timestamp;
 use super::transaction::{Purpose, Transaction};
+use super::{Filesystem, need_version_2};
 use crate::device::Device;
 
 const MAX_XATTR_BYTES: usize = 64 << 10;
 const PIECE_MASK: u128 = 0xFF;
-/// Above all, this leaves out `system.posix_acl_*`, which nothing would enforce.
 const NAMESPACES: [&[u8]; 3] = [b"user.", b"trusted.", b"security."];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,10 +47,14 @@ pub(super) fn keys_of(device: &Device, number: InodeNumber, name: &[u8]) -> Resu
     if name.is_empty() || name.len() > MAX_NAME_BYTES || name.contains(&0) {
         return Err(Error::XattrName);
     }
-    if !NAMESPACES.iter().any(|namespace| name.starts_with(namespace)) {
-        return Err(Error::Unsupported("attributes outside user, trusted and security"));
+    if !NAMESPACES.iter().any(|namespace| name.starts_with(namespace)) && !is_acl(name) {
+        return Err(Error::Unsupported("attributes other than user, trusted, security and ACLs"));
     }
     Ok(pieces_around(Key::new(number, Part::Xattr, hash(device, &[name]))))
+}
+
+fn is_acl(name: &[u8]) -> bool {
+    [acl::ACCESS, acl::DEFAULT].contains(&name)
 }
 
 const INCOMPLETE: Error = Error::Inconsistent("an extended attribute is incomplete");
@@ -68,15 +72,48 @@ pub(super) fn parse(bytes: &[u8]) -> Result<(&[u8], &[u8])> {
     (value.len() == value_bytes).then_some((name, value)).ok_or(INCOMPLETE)
 }
 
+fn stored_acl(value: &[u8]) -> Result<Acl> {
+    Acl::parse(value).or(Err(Error::Inconsistent("an access control list is malformed")))
+}
+
 impl Transaction<'_> {
     fn xattr(&mut self, number: InodeNumber, name: &[u8]) -> Result<Option<Vec<u8>>> {
-        self.inode(number)?;
         let bytes = self.tree.pieces(keys_of(self.tree.device, number, name)?)?;
         if bytes.is_empty() {
             return Ok(None);
         }
         let (stored_name, value) = parse(&bytes)?;
         Ok((stored_name == name).then(|| value.to_vec()))
+    }
+
+    pub(super) fn default_acl(&mut self, directory: InodeNumber) -> Result<Option<Acl>> {
+        self.xattr(directory, acl::DEFAULT)?.map(|value| stored_acl(&value)).transpose()
+    }
+
+    /// Stores an attribute that the file does not have.
+    pub(super) fn put_xattr(
+        &mut self,
+        number: InodeNumber,
+        name: &[u8],
+        value: &[u8],
+    ) -> Result<()> {
+        let keys = keys_of(self.tree.device, number, name)?;
+        // Another name of this file may have the same 56 bits of hash.
+        if self.tree.first_key(keys.clone())?.is_some() {
+            return Err(Error::Full);
+        }
+        let lengths = record::encode(&(name.len() as u8, value.len() as u32));
+        self.tree.put_pieces(*keys.start(), &[&lengths, name, value].concat())
+    }
+
+    /// Removes an attribute on the way to changing it. Tells whether it was there.
+    fn take_xattr(&mut self, number: InodeNumber, name: &[u8]) -> Result<bool> {
+        self.inode(number)?.flags.allow_altering()?;
+        let is_there = self.xattr(number, name)?.is_some();
+        if is_there {
+            self.tree.remove_all(keys_of(self.tree.device, number, name)?)?;
+        }
+        self.mark_changed(number).map(|()| is_there)
     }
 
     fn mark_changed(&mut self, number: InodeNumber) -> Result<()> {
@@ -86,7 +123,15 @@ impl Transaction<'_> {
 
 impl Filesystem {
     pub(crate) fn xattr(&self, number: InodeNumber, name: &[u8]) -> Result<Vec<u8>> {
-        self.view(|view| view.xattr(number, name)?.ok_or(Error::NoXattr))
+        self.view(|view| {
+            let mode = view.inode(number)?.permissions;
+            let value = view.xattr(number, name)?.ok_or(Error::NoXattr)?;
+            Ok(if name == acl::ACCESS {
+                stored_acl(&value)?.with_mode(mode).bytes().into()
+            } else {
+                value
+            })
+        })
     }
 
     /// The names, each followed by a zero byte, as `listxattr(2)` gives them.
@@ -114,34 +159,54 @@ impl Filesystem {
         value: &[u8],
         how: SetXattr,
     ) -> Result<()> {
-        let keys = keys_of(&self.device, number, name)?;
         if value.len() > MAX_XATTR_BYTES {
             return Err(Error::XattrTooLarge);
         }
-        let lengths = record::encode(&(name.len() as u8, value.len() as u32));
-        let bytes = [&lengths, name, value].concat();
+        if is_acl(name) {
+            return self.set_acl(number, name, &Acl::parse(value)?, true);
+        }
         self.transact(Purpose::Add, |transaction| {
-            match (transaction.xattr(number, name)?, how) {
-                (Some(_), SetXattr::Create) => return Err(Error::Exists),
-                (None, SetXattr::Replace) => return Err(Error::NoXattr),
-                (Some(_), _) => transaction.tree.remove_all(keys.clone())?,
-                // Another name of this file has the same 56 bits of hash.
-                (None, _) if transaction.tree.first_key(keys.clone())?.is_some() => {
-                    return Err(Error::Full);
-                }
-                (None, _) => {}
+            match (transaction.take_xattr(number, name)?, how) {
+                (true, SetXattr::Create) => Err(Error::Exists),
+                (false, SetXattr::Replace) => Err(Error::NoXattr),
+                _ => transaction.put_xattr(number, name, value),
             }
-            transaction.tree.put_pieces(*keys.start(), &bytes)?;
-            transaction.mark_changed(number)
         })
     }
 
+    /// Sets the list that decides access, for a caller who may not keep the set-gid bit.
+    pub(crate) fn set_acl_without_set_gid(&self, number: InodeNumber, value: &[u8]) -> Result<()> {
+        self.set_acl(number, acl::ACCESS, &Acl::parse(value)?, false)
+    }
+
+    fn set_acl(
+        &self,
+        number: InodeNumber,
+        name: &[u8],
+        acl: &Acl,
+        keeps_set_gid: bool,
+    ) -> Result<()> {
+        let is_stored = name == acl::DEFAULT || acl.is_extended();
+        if is_stored {
+            need_version_2(&self.device, "access control lists")?;
+        }
+        let kept = if keeps_set_gid { 0o7000 } else { 0o5000 };
+        self.transact(Purpose::Add, |transaction| {
+            transaction.take_xattr(number, name)?;
+            if name == acl::ACCESS {
+                transaction.update_inode(number, |it| {
+                    it.permissions = it.permissions & kept | acl.mode()
+                })?;
+            }
+            if is_stored { transaction.put_xattr(number, name, acl.bytes()) } else { Ok(()) }
+        })
+    }
+
+    /// Removing an ACL that is not there is no error.
     pub(crate) fn remove_xattr(&self, number: InodeNumber, name: &[u8]) -> Result<()> {
-        let keys = keys_of(&self.device, number, name)?;
         self.transact(Purpose::Free, |transaction| {
-            transaction.xattr(number, name)?.ok_or(Error::NoXattr)?;
-            transaction.tree.remove_all(keys.clone())?;
-            transaction.mark_changed(number)
+            let was_there = transaction.take_xattr(number, name)?;
+            if was_there || is_acl(name) { Ok(()) } else { Err(Error::NoXattr) }
         })
     }
 }

@@ -13,7 +13,7 @@ use crate::base::stored;
 
 type Page = [u8; PAGE_BYTES as usize];
 
-const MAGIC: &[u8; 8] = b"PSMCFS\r\n";
+pub(crate) const MAGIC: &[u8; 8] = b"PSMCFS\r\n";
 const VERSION: Range<usize> = MAGIC.len()..MAGIC.len() + 4;
 const BODY: Range<usize> = VERSION.end..PAGE_BYTES as usize - 8;
 

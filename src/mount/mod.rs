@@ -1,20 +1,27 @@
 //! Serves a volume through FUSE, and reaches a running mount from outside.
 
-mod behind;
+mod adapter;
+mod attach;
+mod commands;
 mod control;
-mod disk;
-mod files;
-mod kernel;
-mod link;
+mod disk_folder;
+mod lost_writes;
+mod open_files;
 mod options;
 mod page_cache;
+mod reclaiming;
+mod remount;
 mod session;
+mod signals;
+mod state;
 mod table;
-mod turns;
 mod unmount;
+mod workers;
 
-pub(crate) use self::control::Connection;
-pub(crate) use self::options::MountOptions;
+pub(crate) use self::control::{Answer, Command, Connection};
+pub(crate) use self::options::{MountOptions, OPTION_NAMES, Words};
+pub(crate) use self::remount::remount;
 pub(crate) use self::session::serve;
+pub(crate) use self::signals::survive_file_size_limit;
 pub(crate) use self::table::Mounted;
-pub(crate) use self::unmount::unmount;
+pub(crate) use self::unmount::{force_unmount, unmount};

@@ -14,6 +14,8 @@ pub(crate) struct Mounted {
     /// `major:minor`, which no two live mounts share.
     pub(super) device: String,
     pub(super) owner: u32,
+    /// The part of the volume that it shows: `/`, unless it is a bind mount.
+    root: PathBuf,
 }
 
 impl Mounted {
@@ -28,16 +30,34 @@ impl Mounted {
         through_parent().or_else(|| topmost(folder.canonicalize().ok()?))?.1
     }
 
-    /// Where this mount is now, which changes when a folder above it is renamed.
-    pub(super) fn present_folder(&self) -> Option<PathBuf> {
-        let is_this = |mounted: &Self| mounted.device == self.device;
-        let mut mounts = table().into_iter().filter_map(|(_, mounted)| mounted).filter(is_this);
-        mounts.find(|it| Self::on(&it.folder).as_ref().is_some_and(is_this)).map(|it| it.folder)
+    /// The mount that an ordinary path leads into, and the path from its volume's root.
+    pub(crate) fn containing(path: &Path) -> Option<(Self, PathBuf)> {
+        // Root cannot look into a user's private mount, so there the rest is taken as it is written.
+        let absolute = std::path::absolute(path).ok()?;
+        let resolve = |start: &Path| {
+            Some(start.canonicalize().ok()?.join(absolute.strip_prefix(start).ok()?))
+        };
+        let path = absolute.ancestors().find_map(resolve)?;
+        // A later mount hides an earlier one, below it or on the same folder.
+        let mounted = table().into_iter().rfind(|(point, _)| path.starts_with(point))?.1?;
+        let inside = mounted.root.join(path.strip_prefix(&mounted.folder).ok()?);
+        Some((mounted, inside))
     }
 
-    /// The mounts that were made of an image at this path.
+    /// Calls `remove` for each place that shows the mount with this device, unless another covers it.
+    pub(super) fn for_each_copy(
+        device: &str,
+        remove: impl Fn(&Path) -> anyhow::Result<()>,
+    ) -> anyhow::Result<()> {
+        let is_this = |mounted: &Self| mounted.device == device;
+        let copies = table().into_iter().rev().filter_map(|(_, mounted)| mounted).filter(is_this);
+        copies
+            .filter(|it| Self::on(&it.folder).as_ref().is_some_and(is_this))
+            .try_for_each(|it| remove(&it.folder))
+    }
+
+    /// The mounts that were made of an image at this canonical path.
     pub(super) fn of(image: &Path) -> Vec<Self> {
-        let Ok(image) = image.canonicalize() else { return Vec::new() };
         let mounts = table().into_iter().filter_map(|(_, mounted)| mounted);
         mounts.filter(|it| it.image.to_string_lossy() == image.to_string_lossy()).collect()
     }
@@ -52,7 +72,7 @@ fn table() -> Vec<(PathBuf, Option<Mounted>)> {
 /// A line is: id, parent, device, root, mount point, options, tags, `-`, type, source, options.
 fn parse(line: &[u8]) -> Option<(PathBuf, Option<Mounted>)> {
     let fields: Vec<&[u8]> = line.split(|&byte| byte == b' ').collect();
-    let [_, _, device, _, folder, .., kind, source, options] = fields[..] else { return None };
+    let [_, _, device, root, folder, .., kind, source, options] = fields[..] else { return None };
     let options = String::from_utf8_lossy(options);
     let owner = options.split(',').find_map(|it| it.strip_prefix("user_id=")?.parse().ok());
     let mounted =
@@ -62,6 +82,7 @@ fn parse(line: &[u8]) -> Option<(PathBuf, Option<Mounted>)> {
                 image: unescape(source),
                 device: String::from_utf8_lossy(device).into_owned(),
                 owner,
+                root: unescape(root),
             }
         });
     Some((unescape(folder), mounted))
@@ -89,7 +110,7 @@ mod tests {
         let (folder, image) = ("/my chip".into(), r"/a\b.img".into());
         assert_eq!(
             parse(line).unwrap().1,
-            Some(Mounted { folder, image, device: "0:52".into(), owner: 7 })
+            Some(Mounted { folder, image, device: "0:52".into(), owner: 7, root: "/".into() })
         );
         assert_eq!(parse(b"29 1 8:1 / / rw - ext4 /dev/sda1 rw"), Some(("/".into(), None)));
     }

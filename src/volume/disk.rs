@@ -7,7 +7,7 @@ use parking_lot::RwLock;
 use crate::code::block::BLOCK_BYTES;
 use crate::device::bytes::{BLOCK, split};
 use crate::device::{Device, Error, LogicalBlock, Result};
-use crate::fs::Seek;
+use crate::fs::{InodeNumber, Seek};
 
 pub(crate) struct Disk {
     device: Device,
@@ -18,6 +18,7 @@ pub(crate) struct Disk {
 impl Disk {
     /// Of the one file that a mount shows.
     pub(crate) const NAME: &str = "disk";
+    pub(crate) const INODE: InodeNumber = InodeNumber(2);
 
     pub(super) fn new(device: Device) -> Self {
         Self { device, writing: RwLock::new(()) }
@@ -34,13 +35,17 @@ impl Disk {
     }
 
     /// Reads the range, which is inside the disk, into some part of `buffer`.
-    pub(crate) fn read<'a>(&self, bytes: Range<u64>, buffer: &'a mut Vec<u8>) -> Result<&'a [u8]> {
+    pub(crate) fn read<'a>(
+        &self,
+        bytes: Range<u64>,
+        buffer: &'a mut Vec<u8>,
+    ) -> Result<&'a mut [u8]> {
         let (first, skipped) = (bytes.start / BLOCK, (bytes.start % BLOCK) as usize);
         let length = (bytes.end - bytes.start) as usize;
         let whole = (skipped + length).next_multiple_of(BLOCK_BYTES);
         buffer.resize(buffer.len().max(whole), 0);
         self.device.read(LogicalBlock(first), &mut buffer[..whole])?;
-        Ok(&buffer[skipped..][..length])
+        Ok(&mut buffer[skipped..][..length])
     }
 
     pub(crate) fn write(&self, offset: u64, data: &[u8]) -> Result<()> {

@@ -48,6 +48,10 @@ pub(crate) struct Info {
     pub(crate) wear_mean: f64,
     pub(crate) wear_max: u32,
     pub(crate) wear_deviation: f64,
+    /// This and the next two are of a running mount, which fills them in.
+    pub(crate) faults_fired: u64,
+    pub(crate) unreadable_blocks_met: u64,
+    pub(crate) power_cut: bool,
 }
 
 struct WearSpread {
@@ -119,6 +123,7 @@ impl Volume {
             wear_mean: wear.mean,
             wear_max: wear.max,
             wear_deviation: wear.deviation,
+            ..Info::default()
         })
     }
 }

@@ -2,8 +2,10 @@
 //! serves a command on an image and a command on a running mount.
 
 pub(crate) mod check;
+mod contents;
 mod damage;
 mod disk;
+mod harm;
 mod info;
 pub(crate) mod lifetime;
 pub(crate) mod report;
@@ -12,21 +14,21 @@ mod scrub;
 mod survey;
 
 use std::path::Path;
-use std::sync::Arc;
 
 use anyhow::Result;
 
 pub(crate) use self::disk::Disk;
+pub(crate) use self::harm::Spot;
 pub(crate) use self::info::Info;
-pub(crate) use self::request::{Geometry, Progress, Request, Response};
+pub(crate) use self::request::{Examined, Geometry, Progress, Request, Response};
 pub(crate) use self::scrub::Scrub;
 use crate::device::{self, Device, FormatOptions, Purpose};
-use crate::fs::{self, Filesystem, Owner};
+use crate::fs::{self, Filesystem, Owner, References};
 use crate::medium::Access;
 
 pub(crate) enum Volume {
-    Files(Arc<Filesystem>),
-    Disk(Arc<Disk>),
+    Files(Box<Filesystem>),
+    Disk(Box<Disk>),
 }
 
 pub(crate) fn is_worn_out(error: &anyhow::Error) -> bool {
@@ -56,13 +58,30 @@ impl Volume {
         Self::on(Device::open(path, access)?)
     }
 
+    /// Opens an image again, and takes over what [`Self::into_references`] gave.
+    pub(crate) fn resume(path: &Path, access: Access, references: &mut References) -> Result<Self> {
+        Self::with_references(Device::open(path, access)?, references)
+    }
+
+    /// Frees the image, and keeps the files alive that are deleted but referenced.
+    pub(crate) fn into_references(self) -> References {
+        match self {
+            Self::Files(files) => files.into_references(),
+            Self::Disk(_) => References::default(),
+        }
+    }
+
     fn on(device: Device) -> Result<Self> {
+        Self::with_references(device, &mut References::default())
+    }
+
+    fn with_references(device: Device, references: &mut References) -> Result<Self> {
         if device.losses().has_map_part_lost {
             log::warn!("a part of the block map is lost; `psmcfs check` tells what it held");
         }
         Ok(match device.purpose() {
-            Purpose::Filesystem => Self::Files(Arc::new(Filesystem::open(device)?)),
-            Purpose::Disk => Self::Disk(Arc::new(Disk::new(device))),
+            Purpose::Filesystem => Self::Files(Box::new(Filesystem::resume(device, references)?)),
+            Purpose::Disk => Self::Disk(Box::new(Disk::new(device))),
         })
     }
 
@@ -74,8 +93,13 @@ impl Volume {
     }
 
     pub(crate) fn commit(&self) -> Result<()> {
+        Ok(self.commit_contents()?)
+    }
+
+    /// Like [`Self::commit`], with an error that has an errno.
+    pub(crate) fn commit_contents(&self) -> fs::Result<()> {
         match self {
-            Self::Files(files) => Ok(files.commit()?),
+            Self::Files(files) => files.commit(),
             Self::Disk(disk) => Ok(disk.device().commit()?),
         }
     }

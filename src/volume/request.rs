@@ -3,15 +3,15 @@
 use std::ffi::OsString;
 use std::path::Path;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
+use super::harm::{Drifted, Spot};
 use super::report::ReportData;
 use super::{Info, Scrub, Volume};
 use crate::cell::Levels;
 use crate::defects::DefectMap;
-use crate::device::bytes::BLOCK;
-use crate::device::{self, LogicalBlock};
+use crate::medium::{Drift, MAGIC};
 
 /// Is told the steps done and their total. Failing ends the work.
 pub(crate) type Progress<'a> = &'a mut dyn FnMut(u64, u64) -> Result<()>;
@@ -21,13 +21,31 @@ pub(crate) enum Request {
     Geometry,
     Info,
     Report,
-    Locate {
-        path: OsString,
-        offset: u64,
-    },
+    /// What is at a path from the volume's root.
+    Examine(OsString),
+    Locate(Spot),
     Scrub,
-    /// A [`DefectMap`] as bytes.
-    AddDefects(Vec<u8>),
+    AddDefects {
+        /// A [`DefectMap`] as bytes.
+        map: Vec<u8>,
+        at: Option<Spot>,
+    },
+    Drift {
+        drift: Drift,
+        at: Option<Spot>,
+    },
+}
+
+impl Request {
+    pub(crate) fn damages(&self) -> bool {
+        matches!(self, Self::AddDefects { .. } | Self::Drift { .. })
+    }
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) enum Examined {
+    Image,
+    Other,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -35,7 +53,9 @@ pub(crate) enum Response {
     Geometry(Geometry),
     Info(Box<Info>),
     Report(Box<ReportData>),
+    Examined(Option<Examined>),
     Location(Location),
+    Drifted(Drifted),
     Scrub(Scrub),
     Done,
 }
@@ -44,6 +64,7 @@ pub(crate) enum Response {
 pub(crate) struct Geometry {
     pub(crate) levels: Levels,
     pub(crate) cells: u64,
+    pub(crate) cells_per_block: u32,
     pub(crate) holds_files: bool,
 }
 
@@ -63,62 +84,35 @@ impl Volume {
             Request::Geometry => Response::Geometry(Geometry {
                 levels: medium.levels(),
                 cells: medium.cells(),
+                cells_per_block: medium.cells_per_block(),
                 holds_files: matches!(self, Self::Files(_)),
             }),
             Request::Info => Response::Info(Box::new(self.info()?)),
             Request::Report => Response::Report(Box::new(self.report_data(progress)?)),
-            Request::Locate { path, offset } => {
-                Response::Location(self.locate(Path::new(path), *offset)?)
-            }
+            Request::Examine(path) => Response::Examined(self.examine(Path::new(path))),
+            Request::Locate(spot) => Response::Location(self.locate(spot)?),
             Request::Scrub => Response::Scrub(self.scrub(progress)?),
-            Request::AddDefects(bytes) => {
-                self.add_defects(&DefectMap::from_bytes(bytes).context("that is no defect map")?)?;
-                Response::Done
+            Request::AddDefects { map, at } => {
+                let map = DefectMap::from_bytes(map).context("that is no defect map")?;
+                self.add_defects(&map, at.as_ref()).map(|()| Response::Done)?
             }
+            Request::Drift { drift, at } => Response::Drifted(self.drift(*drift, at.as_ref())?),
         })
     }
 
-    fn locate(&self, path: &Path, offset: u64) -> Result<Location> {
-        let device = self.device();
-        // Metadata has no cells until it is committed, and moves with each change.
-        self.commit_or_log();
-        let block = match self {
-            Self::Files(files) => {
-                files.locate(path, offset).with_context(|| path.display().to_string())?
-            }
-            Self::Disk(_) if offset < device.size_bytes() => LogicalBlock(offset / BLOCK),
-            Self::Disk(_) => bail!("the offset is past the end of {} bytes", device.size_bytes()),
-        };
-        let place = (device.locate(block))
-            .context("no cells hold that block: it was never written, or is discarded or lost")?;
-        let cell_count = u64::from(device.medium().cells_per_block());
+    fn locate(&self, spot: &Spot) -> Result<Location> {
+        let block = self.block_at(spot)?;
+        let (place, cell_count) =
+            (self.place_of(block)?, u64::from(self.device().medium().cells_per_block()));
         let first_cell = place.0 * cell_count;
         Ok(Location { first_cell, cell_count, physical_block: place.0, logical_block: block.0 })
     }
 
-    fn add_defects(&self, map: &DefectMap) -> Result<()> {
-        self.damage(|| Ok(self.device().medium().add_defects(map)?))
-    }
-
-    /// Lets `harm` change the medium's cells or defects, and sees to it that reads meet the damage
-    /// at once, and that what reads then still reads after a remount.
-    pub(super) fn damage<T>(&self, harm: impl FnOnce() -> device::Result<T>) -> Result<T> {
-        let device = self.device();
-        // What was written before must be in the cells, where the damage can reach it. Anchored
-        // records cannot be lost unnoticed.
-        device.renew_records();
-        self.commit_or_log();
-        let outcome = device.damage(harm);
-        let mended = device.mend_tables(&|| self.commit());
-        let committed = match self {
-            Self::Files(files) => files.drop_caches().map_err(anyhow::Error::from),
-            Self::Disk(_) => self.commit(),
-        };
-        // The damage is done, even if it leaves no block that takes a commit.
-        if let Err(error) = mended.and(committed) {
-            log::warn!("cannot commit after the damage: {error:#}");
-        }
-        Ok(outcome?)
+    fn examine(&self, path: &Path) -> Option<Examined> {
+        let (inode, mut buffer) = (self.inode_at(path).ok()?, Vec::new());
+        let is_image =
+            self.read(inode, 0, MAGIC.len(), &mut buffer).is_ok_and(|start| start == MAGIC);
+        Some(if is_image { Examined::Image } else { Examined::Other })
     }
 
     pub(crate) fn commit_or_log(&self) {

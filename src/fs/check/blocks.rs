@@ -4,10 +4,9 @@ use std::collections::BTreeMap;
 
 use super::census::{Census, File};
 use super::fault::{Fault, Remedy, Stage};
-use crate::fs::extents::DISCARDED_BLOCKS_PER_EXTENT;
 use crate::fs::numbers::{BlockNumber, InodeNumber, length};
 use crate::fs::record::FIXED_BLOCKS;
-use crate::fs::runs::{RunSet, pieces};
+use crate::fs::runs::{RunSet, steps};
 use crate::fs::superblock::Superblock;
 
 /// The blocks that extents claim, and those that more than one does.
@@ -48,7 +47,7 @@ pub(super) fn faults(census: &Census<'_>, files: &BTreeMap<InodeNumber, File<'_>
             let in_file = |block| extent.blocks.start.plus(length(&(run.start..block)));
             for (bad, cause, free) in kinds {
                 let parts = bad.within(run.clone());
-                for part in parts.flat_map(|part| pieces(part, DISCARDED_BLOCKS_PER_EXTENT)) {
+                for part in parts.flat_map(|part| steps(census.device, part)) {
                     let blocks = in_file(part.start)..in_file(part.end);
                     let (first, last) = (blocks.start.offset(), blocks.end.offset() - 1);
                     let description = format!("bytes {first} to {last} {cause}");

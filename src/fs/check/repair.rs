@@ -8,14 +8,13 @@ use super::rebuild;
 use crate::device::bytes::BLOCK;
 use crate::device::{Device, LogicalBlock};
 use crate::fs::error::{Error, Result};
-use crate::fs::extents::DISCARDED_BLOCKS_PER_EXTENT;
+use crate::fs::loading;
 use crate::fs::numbers::{
     BlockNumber, FileBlock, FileBlocks, InodeNumber, MAX_FILE_BYTES, ROOT, length,
 };
 use crate::fs::record::{Extent, Inode, Kind};
 use crate::fs::record::{Owner, Place};
-use crate::fs::runs::{Run, RunSet, pieces};
-use crate::fs::survey;
+use crate::fs::runs::{Run, RunSet, steps};
 use crate::fs::time::Timestamp;
 use crate::fs::transaction::{Purpose, State, Transaction};
 
@@ -33,7 +32,7 @@ pub(crate) fn repair(device: &Device, unreadable: &[LogicalBlock]) -> Result<Fin
         let mut faults = Diagnosis::new(&census).faults;
         faults.retain(|fault| !stuck_stages.contains(&fault.stage));
         let Some(stage) = faults.first().map(|fault| fault.stage) else { break };
-        let (state, _) = survey::load(device, true)?;
+        let (state, _) = loading::load(device, true)?;
         let mut round = Round { census: &census, state, is_rebuilt: false, salvage_file: None };
         let mut has_progressed = false;
         for fault in faults.iter().take_while(|fault| fault.stage == stage) {
@@ -100,7 +99,7 @@ impl Round<'_> {
 
 impl State {
     pub(super) fn discard(&mut self, device: &Device, run: Run) -> Result<()> {
-        pieces(run, DISCARDED_BLOCKS_PER_EXTENT).try_for_each(|piece| {
+        steps(device, run).try_for_each(|piece| {
             self.transact(device, Purpose::Free, |it| it.tree.space.release(piece.clone()))
         })
     }

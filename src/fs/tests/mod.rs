@@ -3,6 +3,7 @@
 mod damage;
 mod model;
 mod power_cut;
+mod protection;
 mod reference;
 mod repair;
 mod semantics;
@@ -94,7 +95,7 @@ impl std::fmt::Debug for Seen {
 type Snapshot = BTreeMap<String, Seen>;
 
 fn new(kind: Kind) -> NewFile {
-    NewFile { kind, mode: 0o644, owner: OWNER, rdev: 0 }
+    NewFile { kind, mode: 0o644, umask: 0, owner: OWNER, rdev: 0 }
 }
 
 fn errno<T: std::fmt::Debug>(outcome: Result<T>) -> i32 {
@@ -130,6 +131,10 @@ impl Findings {
 }
 
 impl Filesystem {
+    pub(crate) fn write(&self, number: InodeNumber, offset: u64, data: &[u8]) -> Result<usize> {
+        self.write_from(super::Origin::Call, number, offset, data)
+    }
+
     fn unmount(self) {
         self.close().unwrap();
     }
@@ -190,8 +195,7 @@ impl Filesystem {
     }
 
     fn resolve(&self, path: &str) -> Result<InodeNumber> {
-        let mut names = path.split('/').filter(|name| !name.is_empty());
-        names.try_fold(ROOT, |at, name| self.view(|view| Ok(view.follow(at, name.as_bytes())?.0)))
+        self.inode_at(Path::new(path))
     }
 
     fn see(&self, inode: InodeNumber) -> Result<Seen> {

@@ -94,9 +94,6 @@ impl Reference {
         if self.is_directory(number) {
             return Err(libc::EPERM);
         }
-        if !self.is_named(number) {
-            return Err(libc::ENOENT);
-        }
         self.names.insert(at.clone(), number);
         Ok(())
     }
@@ -132,6 +129,7 @@ impl Reference {
                 self.names.remove(from)
             }
             (None, _) => self.names.remove(from),
+            (_, Rename::Whiteout { .. }) => unreachable!("the model makes no whiteouts"),
         };
         self.names.insert(to.clone(), moved);
         Ok(())

@@ -109,7 +109,7 @@ fn extended_attributes_heed_their_flags_and_limits() {
     assert_eq!(errno(set(b"user.a", 1, SetXattr::Create)), libc::EEXIST);
     assert_eq!(errno(set(b"user.a", 65_537, SetXattr::Replace)), libc::E2BIG);
     assert_eq!(fs.xattr(ROOT, b"user.a").unwrap(), vec![5; 65_536]);
-    assert_eq!(errno(set(b"system.posix_acl_access", 1, SetXattr::Either)), libc::EOPNOTSUPP);
+    assert_eq!(errno(set(b"system.other", 1, SetXattr::Either)), libc::EOPNOTSUPP);
     assert_eq!(errno(set(&b"user.".repeat(52), 1, SetXattr::Either)), libc::ERANGE);
     assert_eq!(fs.xattr_names(ROOT).unwrap(), b"user.a\0");
 }
@@ -122,8 +122,11 @@ fn flags_of_system_calls_are_understood_or_refused() {
     assert_eq!(Allocation::of_mode(keep).unwrap(), Allocation::Reserve { keep_size: true });
     assert_eq!(errno(Allocation::of_mode(punch)), libc::EOPNOTSUPP);
     assert_eq!(errno(Allocation::of_mode(libc::FALLOC_FL_COLLAPSE_RANGE)), libc::EOPNOTSUPP);
-    assert_eq!(Rename::of_flags(libc::RENAME_EXCHANGE).unwrap(), Rename::Exchange);
-    assert_eq!(errno(Rename::of_flags(libc::RENAME_WHITEOUT)), libc::EINVAL);
+    assert_eq!(Rename::of_flags(libc::RENAME_EXCHANGE, OWNER).unwrap(), Rename::Exchange);
+    assert_eq!(
+        errno(Rename::of_flags(libc::RENAME_WHITEOUT | libc::RENAME_EXCHANGE, OWNER)),
+        libc::EINVAL
+    );
     assert_eq!(SetXattr::of_flags(libc::XATTR_CREATE).unwrap(), SetXattr::Create);
     assert!(Error::WornOut.is_fault() && Error::LostData.is_fault() && !Error::Full.is_fault());
 }

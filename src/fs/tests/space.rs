@@ -3,7 +3,9 @@
 use super::{Image, MIB, errno};
 use crate::device::bytes::BLOCK;
 use crate::device::{self, Device};
+use crate::fs::numbers::FileBlock;
 use crate::fs::record::{Key, Part};
+use crate::fs::transaction::Purpose;
 use crate::fs::{Allocation, Error, Kind, ROOT, Rename, SetXattr};
 
 #[test]
@@ -53,12 +55,18 @@ fn allocated_space_costs_no_data_writes_and_stays_reserved_after_a_remount() {
 }
 
 #[test]
-fn a_huge_file_is_allocated_zeroed_and_deleted_in_steps() {
-    let (_image, fs) = Image::format(4 << 30);
+fn a_huge_file_is_allocated_zeroed_and_deleted_by_what_it_holds() {
+    let (_image, fs) = Image::format(1 << 40);
     let empty = fs.usage();
     let number = fs.make_file(ROOT, "huge", b"start");
-    fs.allocate(number, 2, 3 << 30, Allocation::Zero { keep_size: false }).unwrap();
+    fs.allocate(number, 2, 1000 << 30, Allocation::Zero { keep_size: false }).unwrap();
     assert_eq!(fs.read_range(number, 0, 6).unwrap(), b"st\0\0\0\0");
+    let is_gone = fs.transact(Purpose::Free, |step| {
+        let mut inode = step.inode(number)?;
+        let reached = step.unmap_some(number, &mut inode, FileBlock::FIRST..FileBlock::END)?;
+        step.put_inode(number, &inode).map(|()| reached == FileBlock::END)
+    });
+    assert!(is_gone.unwrap(), "one step must free what was never written");
     fs.unlink(ROOT, b"huge").unwrap();
     assert_eq!(fs.usage(), empty);
 }

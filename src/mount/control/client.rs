@@ -1,60 +1,116 @@
 //! A command's end of the channel.
 
-use std::os::unix::net::UnixStream;
-use std::path::Path;
+use std::fs::{File, TryLockError};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use nix::errno::Errno;
 
-use super::{Call, Greeting, Reply, Wire, address, identity};
-use crate::mount::Mounted;
+use super::address::Address;
+use super::protocol::{Answer, Call, Command, Greeting, Reply, identity};
+use super::wire::Wire;
+use crate::mount::table::Mounted;
 use crate::volume::{Progress, Request, Response};
 
 const BROKEN_OFF: &str = "the mount's process ended without an answer; see its log";
 
 /// Why no process answers for a mount.
-pub(in crate::mount) enum Absence {
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+pub(crate) enum Absence {
+    #[error("the mount's process has ended; run `psmcfs unmount` on the folder")]
     Gone,
     /// It was killed while it made the kernel drop a file's pages. That waits for requests which
     /// nobody serves any more, and keeps the process from ending until they are aborted.
+    #[error("the mount's process has ended; run `psmcfs unmount` on the folder")]
     Stuck,
+    #[error(
+        "the mount is in use, but its process cannot be reached from this container; run the \
+         command where it was mounted"
+    )]
+    OutOfReach,
 }
 
 pub(crate) struct Connection {
-    pub(crate) mounted: Mounted,
+    address: Address,
     wire: Wire,
     greeting: Greeting,
 }
 
 impl Connection {
-    /// `None` if no process serves the mount any more.
-    pub(crate) fn to(mounted: Mounted) -> Option<Self> {
-        Self::open(mounted).ok()
-    }
-
-    pub(in crate::mount) fn open(mounted: Mounted) -> Result<Self, Absence> {
-        let connect = || anyhow::Ok(Wire::new(UnixStream::connect_addr(&address(&mounted)?)?)?);
-        let mut wire = connect()
-            .ok()
-            .filter(|wire| wire.peer_is_root_or(mounted.owner))
-            .ok_or(Absence::Gone)?;
-        match wire.receive() {
-            Ok(greeting) => Ok(Self { mounted, wire, greeting }),
-            Err(_) if wire.peer_is_dying() => Err(Absence::Stuck),
-            Err(_) => Err(Absence::Gone),
+    pub(crate) fn to(mounted: &Mounted) -> Result<Self, Absence> {
+        let is_it = |it: &Address| it.device() == mounted.device && it.is_of_image(&mounted.image);
+        let attempt = || Self::first(Address::all().filter(is_it), &[mounted.owner], |_| true);
+        match attempt() {
+            // A process that was only just starting has answered the kernel by now.
+            Err(Absence::Gone) if is_alive(mounted) => attempt().or(Err(Absence::OutOfReach)),
+            outcome => outcome,
         }
     }
 
-    /// The live mount of this very file, if there is one.
+    /// The live mount of this very file, if there is one, in whatever namespace.
     pub(crate) fn to_mount_of(image: &Path) -> Option<Self> {
-        let identity = identity(image).ok()?;
-        Mounted::of(image).into_iter().filter_map(Self::to).find(|it| it.greeting.image == identity)
+        let (image, metadata) = (image.canonicalize().ok()?, image.metadata().ok()?);
+        let mut trusted: Vec<u32> = Mounted::of(&image).iter().map(|it| it.owner).collect();
+        trusted.push(metadata.uid());
+        let addresses = Address::all().filter(|address| address.is_of_image(&image));
+        Self::first(addresses, &trusted, |it| it.serves(&image)).ok()
+    }
+
+    /// Root and this user are trusted besides.
+    fn first(
+        addresses: impl Iterator<Item = Address>,
+        trusted: &[u32],
+        is_right: impl Fn(&Self) -> bool,
+    ) -> Result<Self, Absence> {
+        let mut absence = Absence::Gone;
+        for address in addresses {
+            let Ok(mut wire) = address.connect().and_then(Wire::new) else { continue };
+            let mut users = trusted.iter().copied().chain([nix::unistd::geteuid().as_raw()]);
+            if !users.any(|user| wire.peer_is_root_or(user)) {
+                continue;
+            }
+            match wire.receive() {
+                Ok(greeting) => match (Self { address, wire, greeting }) {
+                    connection if is_right(&connection) => return Ok(connection),
+                    _ => {}
+                },
+                Err(_) if wire.peer_is_dying() => absence = Absence::Stuck,
+                Err(_) => {}
+            }
+        }
+        Err(absence)
+    }
+
+    /// Whether any process of ours or root's answers for the mount with this device.
+    pub(in crate::mount) fn is_served(device: &str) -> bool {
+        Self::first(Address::all().filter(|it| it.device() == device), &[], |_| true).is_ok()
+    }
+
+    pub(in crate::mount) fn device(&self) -> &str {
+        self.address.device()
+    }
+
+    pub(in crate::mount) fn serves(&self, image: &Path) -> bool {
+        identity(image).is_ok_and(|identity| identity == self.greeting.image)
+    }
+
+    /// Whether both are the same mount.
+    pub(crate) fn is_to(&self, mounted: &Mounted) -> bool {
+        self.device() == mounted.device
+    }
+
+    /// Where the mount is seen from here.
+    pub(crate) fn folder(&self, image: &Path) -> Option<PathBuf> {
+        let mounts = Mounted::of(&image.canonicalize().ok()?);
+        mounts.into_iter().find(|it| self.is_to(it)).map(|it| it.folder)
     }
 
     pub(in crate::mount) fn is_permitted(&self) -> bool {
         self.greeting.is_permitted
     }
 
-    pub(crate) fn call(&mut self, request: Request, progress: Progress<'_>) -> Result<Response> {
+    pub(in crate::mount) fn check_permitted(&self) -> Result<()> {
         ensure!(
             self.is_permitted(),
             "permission denied: only the mount's owner or root may do this"
@@ -64,23 +120,52 @@ impl Connection {
             version == env!("CARGO_PKG_VERSION"),
             "psmcfs {version} serves this mount; mount it anew"
         );
-        self.wire.send(&Call::Volume(request)).map_err(|_| anyhow!(BROKEN_OFF))?;
-        loop {
-            match self.wire.receive().ok().context(BROKEN_OFF)? {
-                Reply::Progress { done, total } => progress(done, total)?,
-                Reply::Volume(response) => return Ok(response),
-                Reply::Failed(message) => bail!(message),
-                Reply::Ended => bail!(BROKEN_OFF),
-            }
+        Ok(())
+    }
+
+    pub(crate) fn call(&mut self, request: Request, progress: Progress<'_>) -> Result<Response> {
+        self.check_permitted()?;
+        match self.exchange(&Call::Volume(request), progress)? {
+            Reply::Volume(response) => Ok(response),
+            _ => bail!(BROKEN_OFF),
+        }
+    }
+
+    pub(crate) fn command(&mut self, command: Command) -> Result<Answer> {
+        self.check_permitted()?;
+        match self.exchange(&Call::Mount(command), &mut |_, _| Ok(()))? {
+            Reply::Mount(answer) => Ok(answer),
+            Reply::Ended => Ok(Answer::Done),
+            _ => bail!(BROKEN_OFF),
         }
     }
 
     /// After the mount has been taken away: returns once all is durable and the image is free.
     pub(in crate::mount) fn await_end(mut self) -> Result<()> {
-        self.wire.send(&Call::AwaitEnd).map_err(|_| anyhow!(BROKEN_OFF))?;
-        match self.wire.receive().ok().context(BROKEN_OFF)? {
-            Reply::Failed(message) => bail!(message),
-            _ => Ok(()),
+        self.exchange(&Call::AwaitEnd, &mut |_, _| Ok(())).map(drop)
+    }
+
+    fn exchange(&mut self, call: &Call, progress: Progress<'_>) -> Result<Reply> {
+        self.wire.send(call).map_err(|_| anyhow!(BROKEN_OFF))?;
+        loop {
+            match self.wire.receive().ok().context(BROKEN_OFF)? {
+                Reply::Progress { done, total } => progress(done, total)?,
+                Reply::Failed(message) => bail!(message),
+                reply => return Ok(reply),
+            }
         }
+    }
+}
+
+/// Asks the kernel, for a mount that no socket answers for.
+fn is_alive(mounted: &Mounted) -> bool {
+    let is_locked = |image: File| matches!(image.try_lock(), Err(TryLockError::WouldBlock));
+    match nix::sys::statfs::statfs(&mounted.folder) {
+        Err(Errno::ENOTCONN | Errno::ECONNABORTED | Errno::ENOENT) => false,
+        // The kernel itself answers, with zeros, to those who may not use the mount.
+        Ok(figures) if figures.maximum_name_length() == 0 => {
+            File::open(&mounted.image).is_ok_and(is_locked)
+        }
+        _ => true,
     }
 }

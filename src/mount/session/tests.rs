@@ -1,6 +1,6 @@
 //! A panic ends its whole process, so the test starts itself again to have one.
 
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, ErrorKind};
 use std::process::{Command, Stdio};
 
 use super::*;
@@ -34,7 +34,7 @@ fn serve_until_panic(folder: &Path) {
     options.purpose = Purpose::Filesystem;
     let (image, point) = (folder.join("image"), folder.join("point"));
     let volume = Volume::format(&image, &options).unwrap();
-    serve(volume, &image, &point, &MountOptions::default(), || eprintln!("ready")).unwrap();
+    serve(volume, &image, &point, MountOptions::default(), || eprintln!("ready")).unwrap();
 }
 
 #[test]

@@ -30,16 +30,9 @@ impl Reclaiming {
         outcome
     }
 
-    /// Runs an operation that takes space, and once more if a deletion may just have made some.
-    pub(super) fn taking<T>(
-        &self,
-        files: &Filesystem,
-        take: impl Fn() -> fs::Result<T>,
-    ) -> fs::Result<T> {
-        match take() {
-            Err(fs::Error::Full) if self.wait(files, PATIENCE_WHEN_FULL) => take(),
-            outcome => outcome,
-        }
+    /// Tells whether a deletion may just have made room.
+    pub(super) fn wait_for_space(&self, files: &Filesystem) -> bool {
+        self.wait(files, PATIENCE_WHEN_FULL)
     }
 
     pub(super) fn usage(&self, files: &Filesystem) -> fs::Usage {

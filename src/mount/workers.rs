@@ -1,7 +1,7 @@
-//! Lets one worker serve a stream of short requests without ever sleeping.
+//! Busy polling: lets one worker serve a stream of short requests without ever sleeping.
 //!
 //! Waking a thread costs several times what a short request does, and the kernel wakes one for each
-//! request if any is waiting. So after its reply a worker watches for the next request for a
+//! request if any is waiting. So after its reply a worker polls for the next request for a
 //! moment, while the others stand aside until there is a backlog or a long request.
 //!
 //! The caller sleeps too, and in a virtual machine waking its core from a halt can take hundreds of
@@ -12,56 +12,53 @@ use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
-use parking_lot::{Condvar, Mutex, MutexGuard, RwLock, RwLockReadGuard};
+use parking_lot::{Condvar, Mutex, MutexGuard};
 
 /// Bounds the delay if a request that seemed short is not, and at the end of the session.
 const LONGEST_ASIDE: Duration = Duration::from_millis(5);
-const LONGEST_WATCH: Duration = Duration::from_micros(150);
-/// After this many watches in vain, only one request in this many is followed by one.
+const LONGEST_POLL: Duration = Duration::from_micros(150);
+/// After this many polls in vain, only one request in this many is followed by one.
 const PATIENCE: u32 = 8;
 
-pub(super) struct Turns {
+pub(super) struct Workers {
     channel: OnceLock<OwnedFd>,
     state: Mutex<State>,
     needed: Condvar,
-    /// Each turn holds it shared.
-    gate: RwLock<()>,
 }
 
 struct State {
     /// The workers that are neither serving a request nor standing aside.
     listening: usize,
-    vain_watches: u32,
+    vain_polls: u32,
     last_request: Instant,
-    vigil: Vigil,
+    standby: Standby,
 }
 
 /// Whether a worker that stands aside stays awake.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Vigil {
-    Useless,
+enum Standby {
+    Sleeps,
     Vacant,
-    Kept,
+    Spinning,
 }
 
 /// A request being served. Drop it after the reply.
-pub(super) struct Turn<'a> {
-    turns: &'a Turns,
-    passage: Option<RwLockReadGuard<'a, ()>>,
+pub(super) struct Serving<'a> {
+    workers: &'a Workers,
 }
 
-impl Turns {
+impl Workers {
     pub(super) fn new(workers: usize) -> Self {
         let has_two_cores =
             std::thread::available_parallelism().is_ok_and(|cores| cores.get() == 2);
-        let vigil = if has_two_cores { Vigil::Vacant } else { Vigil::Useless };
+        let standby = if has_two_cores { Standby::Vacant } else { Standby::Sleeps };
         let state = Mutex::new(State {
             listening: workers,
-            vain_watches: 0,
+            vain_polls: 0,
             last_request: Instant::now(),
-            vigil,
+            standby,
         });
-        Self { channel: OnceLock::new(), state, needed: Condvar::new(), gate: RwLock::new(()) }
+        Self { channel: OnceLock::new(), state, needed: Condvar::new() }
     }
 
     /// Must be called before the first request is served.
@@ -80,61 +77,45 @@ impl Turns {
         self.poll(PollFlags::empty())
     }
 
-    pub(super) fn short(&self) -> Turn<'_> {
-        self.take(false)
-    }
-
-    pub(super) fn long(&self) -> Turn<'_> {
-        self.take(true)
-    }
-
-    pub(super) fn for_bytes(&self, bytes: usize) -> Turn<'_> {
-        self.take(bytes > 64 << 10)
-    }
-
-    fn take(&self, is_long: bool) -> Turn<'_> {
+    pub(super) fn begin(&self, is_long: bool) -> Serving<'_> {
         let mut state = self.state.lock();
         state.listening -= 1;
         state.last_request = Instant::now();
         if state.listening == 0 && (is_long || self.poll(PollFlags::POLLIN)) {
-            if state.vigil == Vigil::Kept {
-                state.vigil = Vigil::Vacant;
+            if state.standby == Standby::Spinning {
+                state.standby = Standby::Vacant;
             } else {
                 self.needed.notify_one();
             }
         }
         drop(state);
-        Turn { turns: self, passage: Some(self.gate.read()) }
-    }
-
-    /// Waits for the requests under way, and lets no other begin for as long as the process lives.
-    pub(super) fn stop(&self) {
-        std::mem::forget(self.gate.write());
+        Serving { workers: self }
     }
 
     fn stand_aside(&self, mut state: MutexGuard<'_, State>) {
-        if state.vigil == Vigil::Vacant && state.vain_watches <= 1 {
-            state.vigil = Vigil::Kept;
-            while state.vigil == Vigil::Kept && state.last_request.elapsed() < 2 * LONGEST_WATCH {
+        if state.standby == Standby::Vacant && state.vain_polls <= 1 {
+            state.standby = Standby::Spinning;
+            while state.standby == Standby::Spinning
+                && state.last_request.elapsed() < 2 * LONGEST_POLL
+            {
                 MutexGuard::unlocked(&mut state, std::thread::yield_now);
             }
-            state.vigil = Vigil::Vacant;
+            state.standby = Standby::Vacant;
         } else {
             self.needed.wait_for(&mut state, LONGEST_ASIDE);
         }
         state.listening += 1;
     }
 
-    fn watch(&self, mut state: MutexGuard<'_, State>) {
-        let is_hopeful =
-            state.vain_watches < PATIENCE || state.vain_watches.is_multiple_of(PATIENCE);
-        state.vain_watches = state.vain_watches.wrapping_add(1);
+    fn poll_for_next(&self, mut state: MutexGuard<'_, State>) {
+        let is_hopeful = state.vain_polls < PATIENCE || state.vain_polls.is_multiple_of(PATIENCE);
+        state.vain_polls = state.vain_polls.wrapping_add(1);
         state.listening += 1;
         drop(state);
-        let deadline = Instant::now() + LONGEST_WATCH;
+        let deadline = Instant::now() + LONGEST_POLL;
         while is_hopeful && Instant::now() < deadline {
             if self.poll(PollFlags::POLLIN) {
-                self.state.lock().vain_watches = 0;
+                self.state.lock().vain_polls = 0;
                 return;
             }
             // The caller may have been woken on this very core.
@@ -143,10 +124,13 @@ impl Turns {
     }
 }
 
-impl Drop for Turn<'_> {
+impl Drop for Serving<'_> {
     fn drop(&mut self) {
-        self.passage = None;
-        let state = self.turns.state.lock();
-        if state.listening > 0 { self.turns.stand_aside(state) } else { self.turns.watch(state) }
+        let state = self.workers.state.lock();
+        if state.listening > 0 {
+            self.workers.stand_aside(state)
+        } else {
+            self.workers.poll_for_next(state)
+        }
     }
 }

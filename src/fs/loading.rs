@@ -25,21 +25,21 @@ pub(super) fn load(device: &Device, distrust: bool) -> Result<(State, Vec<InodeN
         return Ok((state, Vec::new()));
     }
     let totals = Superblock { next_inode: stored.next_inode, ..Superblock::EMPTY };
-    let mut survey = Survey { space: &mut state.space, totals, unfinished: Vec::new() };
-    survey.add_tree(device)?;
-    let Survey { totals, unfinished, .. } = survey;
+    let mut recount = Recount { space: &mut state.space, totals, unfinished: Vec::new() };
+    recount.add_tree(device)?;
+    let Recount { totals, unfinished, .. } = recount;
     state.superblock = totals;
     state.superblock.has_unwritten_blocks &= stored.has_unwritten_blocks;
     Ok((state, unfinished))
 }
 
-struct Survey<'a> {
+struct Recount<'a> {
     space: &'a mut Space,
     totals: Superblock,
     unfinished: Vec<InodeNumber>,
 }
 
-impl Survey<'_> {
+impl Recount<'_> {
     fn add_tree(&mut self, device: &Device) -> Result<()> {
         let (mut reached, mut is_whole) = (RunSet::default(), true);
         walk(device, Copies::FirstGood, |visit| {

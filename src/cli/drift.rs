@@ -1,0 +1,67 @@
+//! `psmcfs drift`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use super::output::output_as;
+use super::progress::spinner;
+use super::spelling::counted;
+use super::spot::SpotFlags;
+use super::target::{Target, unpack};
+use super::values::parse_rate;
+use crate::medium::{Access, Direction, Drift};
+use crate::volume::{Request, Response};
+
+/// Let programmed cells slip by one level, without becoming defects
+///
+/// When the command returns, the next read meets the change. A block with more wrong cells than
+/// --correct mends is unreadable until it is written again.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  psmcfs drift /mnt/chip --rate 0.001%
+  psmcfs drift /mnt/chip --rate 1% --at /mnt/chip/db --offset 8K")]
+pub(super) struct Arguments {
+    /// An image, or the folder on which one is mounted
+    target: PathBuf,
+    /// The share of the cells that slip; one at the end of its range stays
+    #[arg(long, value_name = "P", value_parser = parse_rate)]
+    rate: f64,
+    /// Which way they slip
+    #[arg(long, default_value = "down")]
+    direction: DirectionName,
+    /// The same seed picks the same cells
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    #[command(flatten)]
+    spot: SpotFlags,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum DirectionName {
+    Down,
+    Up,
+    Both,
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result<()> {
+    let direction = match arguments.direction {
+        DirectionName::Down => Direction::Down,
+        DirectionName::Up => Direction::Up,
+        DirectionName::Both => Direction::Both,
+    };
+    let drift = Drift { rate: arguments.rate, direction, seed: arguments.seed };
+    let mut target = Target::open(&arguments.target, Access::ReadWrite)?;
+    let at = arguments.spot.resolve(&mut target)?;
+    let working = spinner("Drifting");
+    let drifted = unpack!(target.ask(Request::Drift { drift, at })?, Response::Drifted);
+    drop(working);
+    output_as(arguments.json, &drifted, |stream| {
+        let (cells, blocks) =
+            (counted(drifted.moved_cells, "cell"), counted(drifted.changed_blocks, "block"));
+        writeln!(stream, "Moved {cells} in {blocks}.")
+    })
+}

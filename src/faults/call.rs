@@ -1,0 +1,136 @@
+//! A request, and how it belongs to a program's call.
+//!
+//! Faults count calls, but the kernel cuts a long call into several requests, and asks more than
+//! once for a page that it failed to get. A thread's count of finished system calls, which `/proc`
+//! has, tells the requests of one call from those of the next.
+
+use std::ops::Range;
+
+use super::process::{Process, quoted};
+use crate::device::bytes::BLOCK;
+use crate::fs::InodeNumber;
+use crate::volume::Volume;
+
+/// The kernel cuts a direct transfer only into pieces of at least this size.
+const LEAST_DIRECT_PIECE_BYTES: u64 = (1 << 20) - BLOCK;
+/// By readahead, by the read itself, and again after a page fault has been restarted.
+const MOST_ATTEMPTS: u32 = 3;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Call {
+    /// For the log.
+    pub(crate) name: &'static str,
+    pub(crate) inode: InodeNumber,
+    pub(crate) offset: u64,
+    pub(crate) process: Process,
+    pub(crate) route: Route,
+}
+
+/// How data travels between a program and the mount.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Route {
+    /// Past the page cache.
+    Direct,
+    /// A write that goes into the page cache, and on at once.
+    Through,
+    /// The kernel fills its page cache, or writes it back.
+    Pages,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Transfer {
+    Read,
+    Write,
+    Erase,
+    Sync,
+}
+
+impl Call {
+    pub(super) fn describe(&self, volume: &Volume) -> String {
+        let (path, process) = (quoted(&volume.last_path(self.inode)), self.process.describe());
+        format!("{} of {path} at offset {} by {process}", self.name, self.offset)
+    }
+}
+
+/// A thread's latest request, and what has been decided for its call.
+pub(super) struct Request {
+    call: Call,
+    transfer: Transfer,
+    end: u64,
+    serial: Option<u64>,
+    attempts: u32,
+    /// The rules that have judged the call, and whether each fired.
+    pub(super) verdicts: Vec<(u64, bool)>,
+    pub(super) errno: Option<i32>,
+    pub(super) relation: Relation,
+    /// It failed after earlier requests of its call had succeeded, so the program saw only a short
+    /// count. The error is for the program's next call.
+    pub(super) is_error_owed: bool,
+}
+
+/// What a request is to the one before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Relation {
+    New,
+    Continuation,
+    /// It gets the same answer.
+    Repetition,
+}
+
+impl Request {
+    pub(super) fn new(
+        call: &Call,
+        transfer: Transfer,
+        bytes: &Range<u64>,
+        last: Option<Self>,
+    ) -> Self {
+        let serial = match (transfer, call.route) {
+            (Transfer::Read, _) => call.process.finished_calls(false),
+            (Transfer::Write, Route::Direct | Route::Through) => call.process.finished_calls(true),
+            _ => None,
+        };
+        let fresh = Self {
+            call: *call,
+            transfer,
+            end: bytes.end,
+            serial,
+            attempts: 1,
+            verdicts: Vec::new(),
+            errno: None,
+            relation: Relation::New,
+            is_error_owed: false,
+        };
+        match last.filter(|last| (last.call.inode, last.transfer) == (call.inode, transfer)) {
+            Some(last) => fresh.after(last),
+            None => fresh,
+        }
+    }
+
+    fn after(self, last: Self) -> Self {
+        let is_same_call = self.serial.is_some() && self.serial == last.serial;
+        if last.errno.is_some() && self.call.offset == last.call.offset {
+            let repetition = Self { relation: Relation::Repetition, errno: last.errno, ..self };
+            if !is_same_call && last.is_error_owed {
+                return repetition;
+            } else if is_same_call
+                && last.call.route == Route::Pages
+                && last.attempts < MOST_ATTEMPTS
+            {
+                return Self {
+                    attempts: last.attempts + 1,
+                    is_error_owed: last.is_error_owed,
+                    ..repetition
+                };
+            }
+            return Self { relation: Relation::New, errno: None, ..repetition };
+        }
+        let was_cut_off = match last.call.route {
+            Route::Direct => last.end.saturating_sub(last.call.offset) >= LEAST_DIRECT_PIECE_BYTES,
+            Route::Through | Route::Pages => last.end.is_multiple_of(BLOCK),
+        };
+        if is_same_call && was_cut_off && last.errno.is_none() && self.call.offset == last.end {
+            return Self { relation: Relation::Continuation, verdicts: last.verdicts, ..self };
+        }
+        self
+    }
+}

@@ -1,0 +1,44 @@
+//! What `/proc` tells of the process behind a call.
+
+use crate::fs::printable;
+
+/// A thread's id; 0 for the kernel, and for a thread in a namespace that cannot be seen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Process(pub(crate) u32);
+
+impl Process {
+    /// One of the thread's files in `/proc`, or nothing.
+    pub(crate) fn file(self, name: &str) -> String {
+        let bytes = std::fs::read(format!("/proc/{0}/task/{0}/{name}", self.0));
+        String::from_utf8_lossy(&bytes.unwrap_or_default()).into_owned()
+    }
+
+    /// The value on the line `name:` of such a file.
+    pub(crate) fn field<'a>(text: &'a str, name: &str) -> Option<&'a str> {
+        text.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(':')).map(str::trim)
+    }
+
+    /// How many reading or writing system calls the thread has finished.
+    pub(super) fn finished_calls(self, is_writing: bool) -> Option<u64> {
+        Self::field(&self.file("io"), if is_writing { "syscw" } else { "syscr" })?.parse().ok()
+    }
+
+    pub(super) fn describe(self) -> String {
+        let status = self.file("status");
+        match (Self::field(&status, "Tgid"), Self::field(&status, "Name")) {
+            (Some(id), Some(name)) => {
+                format!("process {id} {}", quoted(&printable(name.as_bytes())))
+            }
+            _ => format!("process {}", self.0),
+        }
+    }
+}
+
+/// In quotes, with all that could end them, or pass for the end of a line, escaped.
+pub(super) fn quoted(text: &str) -> String {
+    let escape = |character: char| match character {
+        '\\' | '\'' => character.to_string(),
+        _ => character.escape_debug().to_string(),
+    };
+    format!("\"{}\"", text.chars().map(escape).collect::<String>())
+}

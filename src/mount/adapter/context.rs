@@ -1,0 +1,131 @@
+//! A request that is being served, and all that it is served from.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use fuser::{INodeNo, InitFlags, Request};
+
+use super::answer::Found;
+use super::caller::Caller;
+use crate::faults::{Call, Error, Process, Result, Route};
+use crate::fs::{self, Attributes, Filesystem, InodeNumber, Kind};
+use crate::mount::options::{MountOptions, Users};
+use crate::mount::page_cache::{WHOLE_FILE, in_background};
+use crate::mount::state::{Mount, Served};
+use crate::volume::Volume;
+
+/// Every change goes through the kernel, so its cache stays true until the mount drops it.
+pub(super) const CACHE_TIME: Duration = Duration::from_secs(24 * 60 * 60);
+
+/// Who asks for what.
+#[derive(Clone, Copy)]
+pub(super) struct Ask {
+    name: &'static str,
+    /// The file, or the directory of a name.
+    pub(super) inode: InodeNumber,
+    pub(super) caller: Caller,
+    pub(super) is_long: bool,
+}
+
+impl Ask {
+    pub(super) fn new(name: &'static str, request: &Request, inode: INodeNo) -> Self {
+        let (uid, gid) = (request.uid().unwrap_or(u32::MAX), request.gid().unwrap_or(u32::MAX));
+        let caller = Caller { process: Process(request.pid()), uid, gid };
+        Self { name, inode: InodeNumber(inode.0), caller, is_long: false }
+    }
+
+    pub(super) fn long(self) -> Self {
+        Self { is_long: true, ..self }
+    }
+
+    pub(super) fn for_bytes(self, bytes: usize) -> Self {
+        Self { is_long: bytes > 64 << 10, ..self }
+    }
+}
+
+pub(super) struct Context<'a> {
+    pub(super) mount: &'a Arc<Mount>,
+    pub(super) volume: &'a Volume,
+    pub(super) options: &'a MountOptions,
+    pub(super) capabilities: InitFlags,
+    name: &'static str,
+    pub(super) inode: InodeNumber,
+    pub(super) caller: Caller,
+}
+
+impl<'a> Context<'a> {
+    pub(super) fn new(
+        mount: &'a Arc<Mount>,
+        Served { volume, options }: &'a Served,
+        capabilities: InitFlags,
+        ask: Ask,
+    ) -> Self {
+        let Ask { name, inode, caller, .. } = ask;
+        Self { mount, volume, options, capabilities, name, inode, caller }
+    }
+
+    pub(super) fn call(&self, offset: u64, route: Route) -> Call {
+        Call { name: self.name, inode: self.inode, offset, process: self.caller.process, route }
+    }
+
+    /// An errno cannot tell why the medium or the host failed, so that goes to the log.
+    pub(super) fn errno(&self, error: &Error) -> i32 {
+        match error {
+            Error::Volume(error) => {
+                self.mount.faults.log(self.volume, &self.call(0, Route::Direct), error)
+            }
+            // It fell on this request. No cache is to go on serving.
+            Error::PowerCut => {
+                let mount = Arc::clone(self.mount);
+                in_background(move || mount.empty_all_kernel_caches());
+            }
+            _ => {}
+        }
+        error.errno()
+    }
+
+    /// For a request that only a filesystem can serve.
+    pub(super) fn files(&self) -> fs::Result<&'a Filesystem> {
+        match self.volume {
+            Volume::Files(files) => Ok(files),
+            Volume::Disk(_) => Err(fs::Error::NotPermitted("a block device shows only `disk`")),
+        }
+    }
+
+    /// Runs an operation that may need the space of a file that has just been deleted.
+    pub(super) fn taking_space<T>(&self, take: impl Fn() -> Result<T>) -> Result<T> {
+        match (take(), self.volume) {
+            (
+                Err(Error::Volume(fs::Error::Full) | Error::Logged(fs::Error::Full)),
+                Volume::Files(files),
+            ) if self.mount.reclaiming.wait_for_space(files) => take(),
+            (outcome, _) => outcome,
+        }
+    }
+
+    /// Makes a change durable if `is_due`. FUSE leaves that to the filesystem for all but writes.
+    pub(super) fn committed<T>(&self, is_due: bool, value: T) -> Result<T> {
+        if is_due {
+            self.volume.commit_contents().inspect_err(|_| self.correct_kernel())?;
+        }
+        Ok(value)
+    }
+
+    /// For a change that took effect and could not be made durable. The kernel, told of an error,
+    /// takes it that nothing has changed.
+    pub(super) fn correct_kernel(&self) {
+        self.mount.pages.drop_names();
+        self.mount.pages.drop_attributes(self.inode);
+        let (mount, inode) = (Arc::clone(self.mount), self.inode);
+        in_background(move || mount.pages.drop_pages(inode, WHOLE_FILE));
+    }
+
+    /// Attributes, with the time for which the kernel may keep them.
+    pub(super) fn found(&self, attributes: Attributes) -> Found {
+        // The kernel asks for them before it checks a permission, which is where fuser keeps other
+        // users out; and before a read, which is how a read of cached pages shows.
+        let must_ask = self.options.users == Users::OwnerAndRoot
+            || self.options.sets_access_times() && attributes.kind == Kind::File;
+        Found { attributes, cache_time: if must_ask { Duration::ZERO } else { CACHE_TIME } }
+    }
+}

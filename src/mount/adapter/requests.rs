@@ -1,0 +1,509 @@
+//! Translates each request of the kernel.
+
+use std::cell::RefCell;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use fuser::{
+    BsdFileFlags, FileHandle, INodeNo, IoctlFlags, KernelConfig, LockOwner, OpenFlags, RenameFlags,
+    ReplyAttr, ReplyCreate, ReplyData, ReplyDirectory, ReplyDirectoryPlus, ReplyEmpty, ReplyEntry,
+    ReplyIoctl, ReplyLseek, ReplyOpen, ReplyStatfs, ReplyStatx, ReplyWrite, ReplyXattr, Request,
+    StatxMask, TimeOrNow, WriteFlags,
+};
+
+use super::Adapter;
+use super::answer::Answer;
+use super::attributes::Circumstances;
+use super::context::{Ask, Context};
+use super::data::Eviction;
+use super::ioctl;
+use crate::faults::Route;
+use crate::fs::{Cause, Changes, InodeNumber, Kind, NewFile, Owner, Rename, Seek};
+use crate::mount::open_files::OpenFile;
+use crate::mount::page_cache::{WHOLE_FILE, in_background};
+use crate::volume::Volume;
+
+thread_local! {
+    /// Each worker reads into its own.
+    static READ_BUFFER: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
+}
+
+fn new_file(kind: Kind, mode: u32, umask: u32, fuser::Owner { uid, gid }: fuser::Owner) -> NewFile {
+    NewFile { kind, mode, umask, owner: Owner { uid, gid }, rdev: 0 }
+}
+
+fn time(time: TimeOrNow) -> SystemTime {
+    match time {
+        TimeOrNow::SpecificTime(time) => time,
+        TimeOrNow::Now => SystemTime::now(),
+    }
+}
+
+impl fuser::Filesystem for Adapter {
+    fn init(&mut self, _: &Request, config: &mut KernelConfig) -> std::io::Result<()> {
+        self.negotiate(config);
+        Ok(())
+    }
+
+    fn lookup(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
+        self.serve(Ask::new("lookup", request, parent), reply, |it| it.lookup(name.as_bytes()));
+    }
+
+    fn forget(&self, _: &Request, inode: INodeNo, count: u64) {
+        let (served, inode) = (self.mount.served(), InodeNumber(inode.0));
+        if let Some(volume @ Volume::Files(files)) = served.as_ref().map(|it| &it.volume) {
+            files.forget(inode, count);
+            self.mount.faults.note_forgotten(volume, inode);
+        }
+    }
+
+    fn getattr(
+        &self,
+        request: &Request,
+        inode: INodeNo,
+        handle: Option<FileHandle>,
+        reply: ReplyAttr,
+    ) {
+        self.serve(Ask::new("stat", request, inode), reply, |it| {
+            it.get_attributes(handle.map(OpenFile::of))
+        });
+    }
+
+    fn statx(
+        &self,
+        request: &Request,
+        inode: INodeNo,
+        _: Option<FileHandle>,
+        _: u32,
+        _: StatxMask,
+        reply: ReplyStatx,
+    ) {
+        self.serve(Ask::new("stat", request, inode), reply, |it| it.get_attributes(None));
+    }
+
+    fn setattr(
+        &self,
+        request: &Request,
+        inode: INodeNo,
+        mode: Option<u32>,
+        uid: Option<u32>,
+        gid: Option<u32>,
+        size_bytes: Option<u64>,
+        accessed: Option<TimeOrNow>,
+        modified: Option<TimeOrNow>,
+        changed: Option<SystemTime>,
+        handle: Option<FileHandle>,
+        _: Option<SystemTime>,
+        _: Option<SystemTime>,
+        _: Option<SystemTime>,
+        _: Option<BsdFileFlags>,
+        drops_set_id: bool,
+        reply: ReplyAttr,
+    ) {
+        // A kernel that gathers writes spells out the modification time that stands for now.
+        let is_touch = accessed == Some(TimeOrNow::Now)
+            && (modified == Some(TimeOrNow::Now)
+                || modified.is_some() && modified.map(time) == changed);
+        let cause = if is_touch { Cause::Touch } else { Cause::Call };
+        let circumstances = Circumstances { file: handle.map(OpenFile::of), drops_set_id };
+        let work = move |it: &Context<'_>| {
+            let [accessed, modified] = [accessed, modified].map(|it| it.map(time));
+            let changes =
+                Changes { mode, uid, gid, size_bytes, accessed, modified, changed, cause };
+            it.set_attributes(changes, circumstances)
+        };
+        let ask = Ask::new("setattr", request, inode);
+        // Earlier stores through a mapping would set the time again when they arrive. A kernel that
+        // gathers writes, and so sends a change time, sees to that itself.
+        if modified.is_some() && changed.is_none() && size_bytes.is_none() {
+            self.serve_written_back(ask, WHOLE_FILE, reply, work);
+        } else {
+            self.serve(ask, reply, work);
+        }
+    }
+
+    fn readlink(&self, request: &Request, inode: INodeNo, reply: ReplyData) {
+        self.serve(Ask::new("readlink", request, inode), reply, |it| it.read_link());
+    }
+
+    fn mknod(
+        &self,
+        request: &Request,
+        parent: INodeNo,
+        name: &OsStr,
+        mode: u32,
+        umask: u32,
+        rdev: u32,
+        owner: fuser::Owner,
+        reply: ReplyEntry,
+    ) {
+        self.serve(Ask::new("mknod", request, parent), reply, |it| {
+            let new = NewFile { rdev, ..new_file(Kind::of_mode(mode)?, mode, umask, owner) };
+            it.add_name(|files| files.create(it.inode, name.as_bytes(), new))
+        });
+    }
+
+    fn mkdir(
+        &self,
+        request: &Request,
+        parent: INodeNo,
+        name: &OsStr,
+        mode: u32,
+        umask: u32,
+        owner: fuser::Owner,
+        reply: ReplyEntry,
+    ) {
+        let new = new_file(Kind::Directory, mode, umask, owner);
+        self.serve(Ask::new("mkdir", request, parent), reply, |it| {
+            it.add_name(|files| files.create(it.inode, name.as_bytes(), new))
+        });
+    }
+
+    fn create(
+        &self,
+        request: &Request,
+        parent: INodeNo,
+        name: &OsStr,
+        mode: u32,
+        umask: u32,
+        flags: i32,
+        _: bool,
+        owner: fuser::Owner,
+        reply: ReplyCreate,
+    ) {
+        let new = new_file(Kind::File, mode, umask, owner);
+        self.serve(Ask::new("create", request, parent), reply, |it| {
+            let found = it.add_name(|files| files.create(it.inode, name.as_bytes(), new))?;
+            let opened = it.opened(found.attributes.inode, flags);
+            Ok((found, opened))
+        });
+    }
+
+    fn tmpfile(
+        &self,
+        request: &Request,
+        parent: INodeNo,
+        mode: u32,
+        umask: u32,
+        flags: i32,
+        _: bool,
+        owner: fuser::Owner,
+        reply: ReplyCreate,
+    ) {
+        let new = new_file(Kind::File, mode, umask, owner);
+        self.serve(Ask::new("create", request, parent), reply, |it| {
+            let found = it.add_name(|files| files.create_unnamed(it.inode, new))?;
+            let opened = it.opened(found.attributes.inode, flags);
+            Ok((found, opened))
+        });
+    }
+
+    fn symlink(
+        &self,
+        request: &Request,
+        parent: INodeNo,
+        name: &OsStr,
+        target: &Path,
+        fuser::Owner { uid, gid }: fuser::Owner,
+        reply: ReplyEntry,
+    ) {
+        let (name, target) = (name.as_bytes(), target.as_os_str().as_bytes());
+        self.serve(Ask::new("symlink", request, parent), reply, |it| {
+            it.add_name(|files| files.symlink(it.inode, name, target, Owner { uid, gid }))
+        });
+    }
+
+    fn link(
+        &self,
+        request: &Request,
+        inode: INodeNo,
+        parent: INodeNo,
+        name: &OsStr,
+        reply: ReplyEntry,
+    ) {
+        self.serve(Ask::new("link", request, parent), reply, |it| {
+            it.add_name(|files| files.link(InodeNumber(inode.0), it.inode, name.as_bytes()))
+        });
+    }
+
+    fn unlink(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        self.serve(Ask::new("unlink", request, parent), reply, |it| {
+            it.drop_name(|files| files.unlink(it.inode, name.as_bytes()))
+        });
+    }
+
+    fn rmdir(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        self.serve(Ask::new("rmdir", request, parent), reply, |it| {
+            it.drop_name(|files| files.remove_directory(it.inode, name.as_bytes()))
+        });
+    }
+
+    fn rename(
+        &self,
+        request: &Request,
+        parent: INodeNo,
+        name: &OsStr,
+        new_parent: INodeNo,
+        new_name: &OsStr,
+        flags: RenameFlags,
+        _: Option<fuser::Owner>,
+        reply: ReplyEmpty,
+    ) {
+        self.serve(Ask::new("rename", request, parent), reply, |it| {
+            let how =
+                Rename::of_flags(flags.bits(), Owner { uid: it.caller.uid, gid: it.caller.gid })?;
+            let to = (InodeNumber(new_parent.0), new_name.as_bytes());
+            it.drop_name(|files| files.rename((it.inode, name.as_bytes()), to, how))
+        });
+    }
+
+    fn open(&self, request: &Request, inode: INodeNo, flags: OpenFlags, _: bool, reply: ReplyOpen) {
+        self.serve(Ask::new("open", request, inode), reply, |it| it.open(flags.0));
+    }
+
+    fn release(
+        &self,
+        _: &Request,
+        inode: INodeNo,
+        handle: FileHandle,
+        _: OpenFlags,
+        _: Option<LockOwner>,
+        _: bool,
+        reply: ReplyEmpty,
+    ) {
+        let _serving = self.mount.workers.begin(false);
+        self.mount.open_files.close(InodeNumber(inode.0), OpenFile::of(handle));
+        reply.ok();
+    }
+
+    /// Without this request the kernel would cache listings, and can then end one early.
+    fn opendir(&self, request: &Request, inode: INodeNo, flags: OpenFlags, reply: ReplyOpen) {
+        self.serve(Ask::new("open", request, inode), reply, |it| {
+            Ok((
+                OpenFile { opener: it.caller.process, flags: flags.0 }.handle(),
+                fuser::FopenFlags::empty(),
+            ))
+        });
+    }
+
+    fn releasedir(&self, _: &Request, _: INodeNo, _: FileHandle, _: OpenFlags, reply: ReplyEmpty) {
+        let _serving = self.mount.workers.begin(false);
+        reply.ok();
+    }
+
+    fn read(
+        &self,
+        request: &Request,
+        inode: INodeNo,
+        handle: FileHandle,
+        offset: u64,
+        size: u32,
+        flags: OpenFlags,
+        lock_owner: Option<LockOwner>,
+        reply: ReplyData,
+    ) {
+        let (ask, part) =
+            (Ask::new("read", request, inode).for_bytes(size as usize), (offset, size as usize));
+        // Only a read that goes past the cache names its owner.
+        let (file, route) =
+            (OpenFile::of(handle), lock_owner.map_or(Route::Pages, |_| Route::Direct));
+        if route == Route::Direct && flags.0 & libc::O_DIRECT == 0 {
+            // The kernel leaves the end of the file to this request, and may hold pages beyond it.
+            return self.serve_written_back(ask, offset..u64::MAX, reply, move |it| {
+                it.read(file, route, part, &mut Vec::new()).map(<[u8]>::to_vec)
+            });
+        }
+        READ_BUFFER.with_borrow_mut(|buffer| {
+            self.serve(ask, reply, |it| it.read(file, route, part, buffer))
+        });
+    }
+
+    fn write(
+        &self,
+        request: &Request,
+        inode: INodeNo,
+        handle: FileHandle,
+        offset: u64,
+        data: &[u8],
+        how: WriteFlags,
+        flags: OpenFlags,
+        _: Option<LockOwner>,
+        reply: ReplyWrite,
+    ) {
+        let ask = Ask::new("write", request, inode).for_bytes(data.len());
+        let _serving = self.mount.workers.begin(ask.is_long);
+        let route = match how.contains(WriteFlags::FUSE_WRITE_CACHE) {
+            true => Route::Pages,
+            false if flags.0 & libc::O_DIRECT != 0 => Route::Direct,
+            false => Route::Through,
+        };
+        let mut eviction = None;
+        let outcome = self.run(ask, |it| {
+            let outcome;
+            (outcome, eviction) = it.write(OpenFile::of(handle), route, offset, data);
+            outcome
+        });
+        let Some(eviction) = eviction else { return reply.answer(outcome) };
+        let mount = Arc::clone(&self.mount);
+        match eviction {
+            Eviction::BeforeReply(bytes) => in_background(move || {
+                mount.pages.drop_pages(ask.inode, bytes);
+                reply.answer(outcome);
+            }),
+            Eviction::AfterReply(bytes) => {
+                reply.answer(outcome);
+                in_background(move || mount.pages.drop_pages(ask.inode, bytes));
+            }
+        }
+    }
+
+    fn fsync(&self, request: &Request, inode: INodeNo, _: FileHandle, _: bool, reply: ReplyEmpty) {
+        self.serve(Ask::new("sync", request, inode).long(), reply, |it| it.sync());
+    }
+
+    fn fsyncdir(
+        &self,
+        request: &Request,
+        inode: INodeNo,
+        handle: FileHandle,
+        is_data_only: bool,
+        reply: ReplyEmpty,
+    ) {
+        self.fsync(request, inode, handle, is_data_only, reply);
+    }
+
+    fn readdir(
+        &self,
+        request: &Request,
+        inode: INodeNo,
+        handle: FileHandle,
+        cookie: u64,
+        mut reply: ReplyDirectory,
+    ) {
+        let _serving = self.mount.workers.begin(false);
+        let outcome = self.run(Ask::new("readdir", request, inode), |it| {
+            it.list(OpenFile::of(handle), cookie, &mut reply)
+        });
+        reply.answer(outcome);
+    }
+
+    fn readdirplus(
+        &self,
+        request: &Request,
+        inode: INodeNo,
+        handle: FileHandle,
+        cookie: u64,
+        mut reply: ReplyDirectoryPlus,
+    ) {
+        let _serving = self.mount.workers.begin(false);
+        let outcome = self.run(Ask::new("readdir", request, inode), |it| {
+            it.list_with_attributes(OpenFile::of(handle), cookie, &mut reply)
+        });
+        reply.answer(outcome);
+    }
+
+    fn statfs(&self, request: &Request, inode: INodeNo, reply: ReplyStatfs) {
+        self.serve(Ask::new("statfs", request, inode), reply, |it| Ok(it.usage()));
+    }
+
+    fn setxattr(
+        &self,
+        request: &Request,
+        inode: INodeNo,
+        name: &OsStr,
+        value: &[u8],
+        flags: i32,
+        _: u32,
+        reply: ReplyEmpty,
+    ) {
+        self.serve(Ask::new("setxattr", request, inode), reply, |it| {
+            it.set_xattr(name.as_bytes(), value, flags)
+        });
+    }
+
+    fn getxattr(
+        &self,
+        request: &Request,
+        inode: INodeNo,
+        name: &OsStr,
+        room: u32,
+        reply: ReplyXattr,
+    ) {
+        self.serve(Ask::new("getxattr", request, inode), reply, |it| {
+            Ok((it.xattr(name.as_bytes())?, room))
+        });
+    }
+
+    fn listxattr(&self, request: &Request, inode: INodeNo, room: u32, reply: ReplyXattr) {
+        self.serve(Ask::new("listxattr", request, inode), reply, |it| {
+            Ok((it.xattr_names()?, room))
+        });
+    }
+
+    fn removexattr(&self, request: &Request, inode: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        self.serve(Ask::new("removexattr", request, inode), reply, |it| {
+            it.remove_xattr(name.as_bytes())
+        });
+    }
+
+    fn fallocate(
+        &self,
+        request: &Request,
+        inode: INodeNo,
+        handle: FileHandle,
+        offset: u64,
+        length: u64,
+        mode: i32,
+        reply: ReplyEmpty,
+    ) {
+        self.serve(Ask::new("fallocate", request, inode).long(), reply, |it| {
+            it.allocate(OpenFile::of(handle), offset, length, mode)
+        });
+    }
+
+    fn ioctl(
+        &self,
+        request: &Request,
+        inode: INodeNo,
+        _: FileHandle,
+        _: IoctlFlags,
+        command: u32,
+        input: &[u8],
+        _: u32,
+        reply: ReplyIoctl,
+    ) {
+        let (ask, input) = (Ask::new("ioctl", request, inode), input.to_vec());
+        let work = move |it: &Context<'_>| it.ioctl(command, &input);
+        // A flag must not refuse what was written before it.
+        if ioctl::sets_flags(command) {
+            self.serve_written_back(ask, WHOLE_FILE, reply, work);
+        } else {
+            self.serve(ask, reply, work);
+        }
+    }
+
+    /// The kernel does not write back first, so what is a hole here may hold data there, and a
+    /// program that skips holes would lose it.
+    fn lseek(
+        &self,
+        request: &Request,
+        inode: INodeNo,
+        _: FileHandle,
+        offset: i64,
+        whence: i32,
+        reply: ReplyLseek,
+    ) {
+        let (ask, offset, target) =
+            (Ask::new("lseek", request, inode), offset as u64, Seek::of_whence(whence));
+        let seek = move |it: &Context<'_>| Ok(it.volume.seek(it.inode, offset, target)?);
+        match (target, self.run(ask, seek)) {
+            (Seek::Data, Ok(found)) if found == offset => self.serve(ask, reply, |_| Ok(found)),
+            // Only the hole and what follows it is in doubt.
+            (Seek::Hole, Ok(hole)) => self.serve_written_back(ask, hole..u64::MAX, reply, seek),
+            _ => self.serve_written_back(ask, offset..u64::MAX, reply, seek),
+        }
+    }
+}

@@ -1,0 +1,59 @@
+//! Changes the options of a running mount, both in the kernel and in the mount's process.
+
+use std::path::Path;
+
+use anyhow::{Context, Result, bail, ensure};
+use nix::errno::Errno;
+use nix::mount::{MsFlags, mount};
+
+use super::control::{Answer, Command, Connection};
+use super::options::{MountOptions, Words};
+use super::table::Mounted;
+
+pub(crate) fn remount(image: &Path, folder: &Path, words: &[String]) -> Result<()> {
+    let mounted = Mounted::on(folder).context("no psmcfs image is mounted there")?;
+    ensure!(nix::unistd::geteuid().is_root(), "only root may remount; unmount and mount again");
+    let mut connection = Connection::to(&mounted)?;
+    ensure!(
+        image == mounted.image || connection.serves(image),
+        "{} is mounted there, and not {}",
+        mounted.image.display(),
+        image.display()
+    );
+    let Answer::Options(old) = connection.command(Command::Options)? else {
+        bail!("the mount did not tell its options");
+    };
+    let Words { options: new, log_file, .. } =
+        Words::parse(old, words).map_err(anyhow::Error::msg)?;
+    ensure!(
+        new.fixed() == old.fixed(),
+        "allow_other, allow_root, writeback, volatile and commit cannot change while it is mounted"
+    );
+    ensure!(!new.needs_root() || mounted.owner == 0, "only root's own mounts can be trusted");
+    if log_file.is_some() {
+        log::warn!("a remount leaves the log where it is");
+    }
+    let mut tell_process = |options| connection.command(Command::Remount(options)).map(drop);
+    let tell_kernel = |options| set_flags(&mounted.folder, options);
+    // At no time may the kernel send writes to a process that takes none.
+    if new.is_read_only {
+        tell_kernel(new)?;
+        tell_process(new).inspect_err(|_| drop(tell_kernel(old)))
+    } else {
+        tell_process(new)?;
+        tell_kernel(new).inspect_err(|_| drop(tell_process(old)))
+    }
+}
+
+fn set_flags(folder: &Path, options: MountOptions) -> Result<()> {
+    match mount(
+        None::<&str>,
+        folder,
+        None::<&str>,
+        options.mount_flags() | MsFlags::MS_REMOUNT,
+        None::<&str>,
+    ) {
+        Err(Errno::EBUSY) => bail!("it is busy: a file is open for writing, or open and deleted"),
+        outcome => Ok(outcome.map_err(std::io::Error::from)?),
+    }
+}

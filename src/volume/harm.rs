@@ -1,0 +1,122 @@
+//! Harm done to the medium on purpose: new defects and drift, everywhere or at one block.
+
+use std::collections::BTreeSet;
+use std::ffi::OsString;
+use std::path::Path;
+
+use anyhow::{Context, Result, bail};
+use serde::{Deserialize, Serialize};
+
+use super::Volume;
+use crate::cell::Defect;
+use crate::defects::{DefectMap, DefectRun};
+use crate::device::bytes::BLOCK;
+use crate::device::{Content, LogicalBlock};
+use crate::medium::{Drift, PhysicalBlock};
+
+/// A byte of a file, which stands for the block that holds it.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Spot {
+    /// From the volume's root.
+    pub(crate) path: OsString,
+    pub(crate) offset: u64,
+}
+
+/// The field names are the keys of `drift --json`.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Drifted {
+    pub(crate) moved_cells: u64,
+    pub(crate) changed_blocks: u64,
+}
+
+impl Volume {
+    pub(super) fn block_at(&self, &Spot { ref path, offset }: &Spot) -> Result<LogicalBlock> {
+        let (path, size_bytes) = (Path::new(path), self.device().size_bytes());
+        // Metadata has no cells until it is committed, and moves with each change.
+        self.commit_or_log();
+        match self {
+            Self::Files(files) => {
+                files.locate(path, offset).with_context(|| path.display().to_string())
+            }
+            Self::Disk(_) if offset < size_bytes => Ok(LogicalBlock(offset / BLOCK)),
+            Self::Disk(_) => bail!("the offset is past the end of {size_bytes} bytes"),
+        }
+    }
+
+    pub(super) fn place_of(&self, block: LogicalBlock) -> Result<PhysicalBlock> {
+        let place = self.device().locate(block);
+        place.context("no cells hold that block: it was never written, or is discarded or lost")
+    }
+
+    /// With a spot, the map's cells count from the start of that block, and end with it.
+    pub(super) fn add_defects(&self, map: &DefectMap, at: Option<&Spot>) -> Result<()> {
+        let medium = self.device().medium();
+        let Some(block) = at.map(|spot| self.block_at(spot)).transpose()? else {
+            return self.damage(|| Ok(medium.add_defects(map)?));
+        };
+        let mut defects = Vec::new();
+        map.defects_in(0, medium.cells_per_block(), &mut defects);
+        self.damage(|| {
+            let start = self.place_of(block)?.0 * u64::from(medium.cells_per_block());
+            let run = |it: &Defect| DefectRun {
+                first: start + u64::from(it.cell),
+                count: 1,
+                range: it.range,
+            };
+            Ok(medium.add_defects(&DefectMap::listed(
+                map.levels(),
+                defects.iter().map(run).collect::<Vec<_>>(),
+                None,
+            )?)?)
+        })
+    }
+
+    pub(super) fn drift(&self, drift: Drift, at: Option<&Spot>) -> Result<Drifted> {
+        let block = at.map(|spot| self.block_at(spot)).transpose()?;
+        self.damage(|| {
+            let places = match block {
+                Some(block) => [self.place_of(block)?].into(),
+                None => self.programmed_blocks()?,
+            };
+            let mut drifted = Drifted::default();
+            for place in places {
+                let moved_cells = self.device().medium().drift(place, drift)?;
+                drifted.moved_cells += moved_cells;
+                drifted.changed_blocks += u64::from(moved_cells > 0);
+            }
+            Ok(drifted)
+        })
+    }
+
+    /// A crash can lose the latest wear counts, so the block map is asked too.
+    fn programmed_blocks(&self) -> Result<BTreeSet<PhysicalBlock>> {
+        let device = self.device();
+        let stored =
+            [Content::Data, Content::Metadata].into_iter().flat_map(|it| device.runs_holding(it));
+        let mut places: BTreeSet<_> =
+            stored.flatten().filter_map(|it| device.locate(LogicalBlock(it))).collect();
+        device.medium().for_each_worn(|place, _| _ = places.insert(place))?;
+        Ok(places)
+    }
+
+    /// Lets `harm` change the medium's cells or defects, and sees to it that reads meet the damage
+    /// at once, and that what reads then still reads after a remount.
+    fn damage<T>(&self, harm: impl FnOnce() -> Result<T>) -> Result<T> {
+        let device = self.device();
+        // What was written before must be in the cells, where the damage can reach it. Anchored
+        // records cannot be lost unnoticed.
+        device.renew_records();
+        self.commit_or_log();
+        let outcome = device.damage(|| Ok(harm()));
+        let mended = device.mend_tables(&|| self.commit());
+        let committed = match self {
+            Self::Files(files) => files.drop_caches().map_err(anyhow::Error::from),
+            Self::Disk(_) => self.commit(),
+        };
+        // The damage is done, even if it leaves no block that takes a commit.
+        if let Err(error) = mended.and(committed) {
+            log::warn!("cannot commit after the damage: {error:#}");
+        }
+        outcome?
+    }
+}
