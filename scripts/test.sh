@@ -7,7 +7,7 @@ source "$(dirname "$0")/common.sh"
 cd "$PROJECT"
 
 need_fuse as_root
-need /usr/bin/python3=python3 jq=jq git=git sqlite3=sqlite3 setfattr=attr setcap=libcap2-bin man=man-db \
+need /usr/bin/python3=python3 jq=jq git=git sqlite3=sqlite3 setfattr=attr setfacl=acl setcap=libcap2-bin man=man-db \
   mkfs.ext4=e2fsprogs mkfs.xfs=xfsprogs mkfs.btrfs=btrfs-progs qemu-img=qemu-utils losetup=mount \
   /usr/include/sys/acl.h=libacl1-dev
 build

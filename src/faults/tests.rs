@@ -131,7 +131,8 @@ fn a_fault_lets_some_calls_in_its_range_pass_and_then_fires_as_often_as_it_may()
             errno: libc::EDOM,
             ..fault(kind)
         };
-        let calls: [(FaultKind, &dyn Fn(u64) -> Result<()>); 3] = [
+        type CallAt<'a> = &'a dyn Fn(u64) -> Result<()>;
+        let calls: [(FaultKind, CallAt<'_>); 3] = [
             (FaultKind::ReadError, &|at| bench.read(file, at, 100).map(drop)),
             (FaultKind::WriteError, &|at| bench.write(file, at, &[2; 100])),
             (FaultKind::SyncError, &|at| if at == 4901 { bench.sync(file) } else { Ok(()) }),

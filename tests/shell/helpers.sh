@@ -79,6 +79,15 @@ as_nobody() {
   setpriv --reuid=65534 --regid=65534 --clear-groups "$@"
 }
 
+# `with_fuse_device MODE SCRIPT` runs as nobody, with a /dev/fuse of its own.
+with_fuse_device() {
+  # shellcheck disable=SC2016
+  unshare --mount bash -ec 'mkdir -p nodes && mount -t tmpfs none nodes
+    mknod -m "$1" nodes/fuse c 10 229
+    mount --bind nodes/fuse /dev/fuse
+    setpriv --reuid=65534 --regid=65534 --clear-groups bash -ec "$2"' - "$@"
+}
+
 # `break_block TARGET CELLS LOCATE-ARGUMENTS...` makes the block's first CELLS cells dead.
 break_block() {
   local first

@@ -5,6 +5,7 @@ import errno
 import fcntl
 import mmap
 import os
+import struct
 import subprocess
 import time
 import unittest
@@ -22,6 +23,16 @@ def rename(old, new, flags):
 
 def as_nobody(*command):
     subprocess.run(command, user=65534, group=65534, extra_groups=[], check=True)
+
+
+def output(*command, **how):
+    return subprocess.run(command, check=True, capture_output=True, text=True, **how).stdout
+
+
+def handle_of(name):
+    handle = ctypes.create_string_buffer(struct.pack("I", 128), 136)
+    assert LIBC.name_to_handle_at(-100, name.encode(), handle, ctypes.byref(ctypes.c_int()), 0) == 0
+    return handle
 
 
 class SystemCalls(unittest.TestCase):
@@ -136,6 +147,123 @@ class SystemCalls(unittest.TestCase):
         self.assertEqual(os.stat("capable").st_mode & 0o7777, 0o4755)
         os.chown("capable", 1, 1)
         self.assertEqual(os.stat("capable").st_mode & 0o7777, 0o755)
+
+    def test_set_gid_without_group_execute_goes_only_with_a_strangers_change(self):
+        changes = ["echo >>sgid", ": >sgid", "fallocate -l 9999 sgid"]
+        for groups, left in [([], 0o666), ([7], 0o2666)]:
+            for change in changes:
+                Path("sgid").write_text("x")
+                os.chown("sgid", 0, 7)
+                os.chmod("sgid", 0o2666)
+                output("sh", "-c", change, user=65534, group=65534, extra_groups=groups)
+                self.assertEqual(os.stat("sgid").st_mode & 0o7777, left, change)
+            os.chown("sgid", 65534, 7)
+            os.chmod("sgid", 0o2666)
+            output("setfacl", "-m", "u:1:rw", "sgid", user=65534, group=65534, extra_groups=groups)
+            self.assertEqual(os.stat("sgid").st_mode & 0o7777, left)
+
+    def test_acls_are_enforced_follow_chmod_and_are_inherited(self):
+        os.mkdir("shared")
+        output("setfacl", "-d", "-m", "u:65534:rw,o::-", "shared")
+        output("sh", "-c", "umask 077; echo x >shared/file")
+        as_nobody("sh", "-c", "echo y >>shared/file")
+        self.assertRaises(subprocess.CalledProcessError, output, "cat", "shared/file", user=65533, extra_groups=[], group=65533)
+        os.chmod("shared/file", 0o640)
+        self.assertIn("mask::r--", output("getfacl", "shared/file"))
+        as_nobody("sh", "-c", "test -r shared/file && ! test -w shared/file")
+
+    def test_trusted_attributes_are_listed_only_to_an_administrator(self):
+        Path("secret").touch()
+        os.setxattr("secret", "trusted.a", b"1")
+        os.setxattr("secret", "user.b", b"2")
+        listing = ["getfattr", "-m", "-", "secret"]
+        self.assertIn("trusted.a", output(*listing))
+        for prefix in (["setpriv", "--reuid=65534"], ["setpriv", "--bounding-set=-sys_admin"], ["unshare", "-Ur"]):
+            self.assertEqual(output(*prefix, *listing).split()[3:], ["user.b"], prefix)
+
+    def test_immutable_and_append_only_files(self):
+        def refused(*calls):
+            for call in calls:
+                self.assertRaises(PermissionError, call)
+
+        before = self.open("fixed")
+        os.write(before, b"x")
+        self.addCleanup(output, "chattr", "-ia", "fixed")
+        changes = [
+            lambda: os.open("fixed", os.O_WRONLY),
+            lambda: os.open("fixed", os.O_WRONLY | os.O_APPEND | os.O_TRUNC),
+            lambda: os.truncate("fixed", 0),
+            lambda: os.chmod("fixed", 0),
+            lambda: os.utime("fixed", (1, 1)),
+            lambda: os.link("fixed", "fixed too"),
+            lambda: os.rename("fixed", "moved"),
+            lambda: os.unlink("fixed"),
+        ]
+        output("chattr", "+a", "fixed")
+        refused(*changes)
+        output("sh", "-c", "printf y >>fixed")
+        os.utime("fixed")
+        output("chattr", "-a", "+i", "fixed")
+        refused(*changes, lambda: os.open("fixed", os.O_WRONLY | os.O_APPEND), lambda: os.utime("fixed"))
+        self.assertEqual((Path("fixed").read_text(), "i" in output("lsattr", "fixed").split()[0]), ("xy", True))
+
+    def test_a_file_without_a_name_can_be_given_one(self):
+        file = os.open(".", os.O_TMPFILE | os.O_RDWR)
+        self.addCleanup(os.close, file)
+        os.write(file, b"x")
+        self.assertEqual(os.fstat(file).st_nlink, 0)
+        os.link(f"/proc/self/fd/{file}", "was unnamed", src_dir_fd=file, follow_symlinks=True)
+        self.assertEqual((Path("was unnamed").read_text(), os.fstat(file).st_nlink), ("x", 1))
+
+    def test_a_rename_can_leave_a_whiteout(self):
+        Path("lower").touch()
+        self.assertEqual(rename(b"lower", b"upper", 4), 0)
+        self.assertEqual((Path("lower").is_char_device(), os.stat("lower").st_rdev), (True, 0))
+
+    def test_a_handle_is_stale_once_its_file_is_deleted(self):
+        Path("handled").write_text("x")
+        handle, here = handle_of("handled"), os.open(".", os.O_RDONLY)
+        self.addCleanup(os.close, here)
+        os.close(LIBC.open_by_handle_at(here, handle, os.O_RDONLY))
+        os.unlink("handled")
+        deadline = time.monotonic() + 30
+        # The kernel lets go of a file only when its release has been answered.
+        while (file := LIBC.open_by_handle_at(here, handle, os.O_PATH)) >= 0 and time.monotonic() < deadline:
+            os.close(file)
+        self.assertEqual((file, ctypes.get_errno()), (-1, errno.ESTALE))
+
+    def test_birth_time_stays_and_modification_time_is_final_at_close(self):
+        start = int(time.time()) - 1
+        for number in range(20):
+            Path(f"timed {number}").write_bytes(bytes(MIB))
+            closed = time.time_ns()
+            self.assertLessEqual(os.stat(f"timed {number}").st_mtime_ns, closed)
+        os.utime("timed 0", (1, 1))
+        self.assertIn(int(output("stat", "-c", "%W", "timed 0")), range(start, int(time.time()) + 1))
+
+    def test_only_a_store_after_futimens_moves_the_time_again(self):
+        for name, stores_last in [("stored first", False), ("stored last", True)]:
+            file = self.open(name)
+            os.ftruncate(file, 8192)
+            with mmap.mmap(file, 8192) as memory:
+                memory[0] = 1
+                os.utime(file, (1000, 1000))
+                if stores_last:
+                    memory[4096] = 1
+            os.fsync(file)
+            self.assertEqual(os.stat(name).st_mtime != 1000, stores_last)
+
+    def test_a_listing_is_whole_although_another_runs_meanwhile(self):
+        # With these numbers a cached second listing would end just at the end of a page.
+        os.mkdir("listed")
+        for number in range(2172):
+            os.mknod(f"listed/f{number:07}")
+        os.listdir("listed")
+        for seen, entry in enumerate(os.scandir("listed"), 1):
+            os.unlink(entry)
+            if seen == 2046:
+                os.listdir("listed")
+        os.rmdir("listed")
 
 
 unittest.main()

@@ -57,6 +57,41 @@ test_synchronous_writes_are_durable_without_fsync() {
   done
 }
 
+test_sync_and_dirsync_make_every_change_durable_when_it_returns() {
+  local changes=('mkdir d' 'cp /dev/null d/f' 'ln d/f g' 'ln -s g l' 'mkfifo p' 'mv g h' 'rm p' 'mkdir e' 'rmdir e') before
+  format_mixed 4M
+  for option in dirsync sync; do
+    [ $option = dirsync ] ||
+      changes=('mv h i' 'truncate -s 9 i' 'fallocate -l 5000 i' 'chmod 600 i' 'setfattr -n user.a i' 'setfattr -x user.a i')
+    for change in "${changes[@]}"; do
+      mount_in_foreground -o $option
+      (cd m && $change)
+      before=$(describe_tree m)
+      crash
+      remount
+      equal "$(describe_tree m)" "$before"
+      psmcfs unmount m
+    done
+  done
+}
+
+is_committed() {
+  cp img copy
+  psmcfs locate copy /file >/dev/null 2>&1
+}
+
+test_commits_come_by_themselves_at_the_interval_given() {
+  format_mixed 1M
+  psmcfs mount img m -o commit=3600
+  echo x >m/file
+  sleep 1.2
+  not is_committed
+  rm m/file
+  remount -o commit=1
+  echo x >m/file
+  await is_committed
+}
+
 test_a_file_that_was_open_but_deleted_is_reclaimed() {
   format_mixed 16M
   mount_in_foreground

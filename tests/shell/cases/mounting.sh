@@ -92,6 +92,81 @@ test_unmount_says_when_busy_and_returns_with_the_image_free() {
   flock --nonblock img true
 }
 
+test_force_ends_a_mount_that_is_busy_or_held_by_a_sandbox_with_all_committed() {
+  format_mixed 2M
+  for target in m img; do
+    psmcfs mount img m -o writeback
+    mkfifo told
+    # shellcheck disable=SC2016
+    unshare --mount sh -c 'exec 3>m/file; echo "$0" >&3; echo >told; exec sleep 600' $target &
+    read -r <told
+    rm told
+    if [ $target = img ]; then
+      exits 1 'still mounted elsewhere.*--force' psmcfs unmount m
+      exits 1 'mounted already, in another namespace' psmcfs mount img m
+    fi
+    psmcfs unmount --force $target
+    not is_mounted m
+    psmcfs mount img m
+    equal "$(cat m/file)" $target
+    psmcfs unmount m
+    kill $!
+  done
+  exits 1 'neither a folder' psmcfs unmount --force img
+}
+
+test_commands_reach_a_mount_from_other_namespaces_or_say_that_they_cannot() {
+  local hide='mount -t tmpfs none /run && exec psmcfs "$@"'
+  format_mixed 2M
+  psmcfs mount img m
+  unshare --net psmcfs info m
+  unshare --net --pid --fork --mount-proc psmcfs info img
+  unshare --mount sh -c "$hide" - info m
+  exits 1 'cannot be reached' unshare --mount --net sh -c "$hide" - info m
+  exits 1 'cannot be reached' unshare --mount --net sh -c "$hide" - unmount m
+  unshare --net psmcfs unmount m
+  flock --nonblock img true
+}
+
+test_another_user_cannot_pose_as_a_mount_or_block_its_socket() {
+  format_mixed 2M
+  psmcfs mount img m
+  local name
+  name=$(grep -o "@psmcfs-$(mountpoint -d m)-.*" /proc/net/unix | head -n 1)
+  psmcfs unmount m
+  # It takes the old name, and one that sorts first for each device that the next mount may get.
+  setpriv --reuid=65534 /usr/bin/python3 -c 'import socket, sys, time
+_, device, image, _ = sys.argv[1].split("-")
+near = range(int(device[2:]) - 20, int(device[2:]) + 20)
+names = [sys.argv[1][1:]] + [f"psmcfs-0:{minor}-{image}-0" for minor in near]
+sockets = [socket.socket(socket.AF_UNIX) for _ in names]
+for name, it in zip(names, sockets): it.bind("\0" + name), it.listen(0)
+print(flush=True), time.sleep(600)' "$name" >taken &
+  await test -s taken
+  psmcfs mount img m
+  for _ in 1 2 3; do timeout 20 psmcfs info m; done
+  psmcfs unmount m
+  flock --nonblock img true
+}
+
+test_a_signal_that_was_ignored_stays_ignored() {
+  format_mixed 1M
+  trap '' HUP
+  mount_in_foreground
+  grep -E '^SigIgn:.*[13579bdf]$' "/proc/$DAEMON/status"
+  kill -HUP "$DAEMON"
+  echo alive >m/file
+  kill "$DAEMON"
+  wait "$DAEMON"
+}
+
+test_an_image_larger_than_the_address_space_mounts() {
+  format_mixed 64G
+  (ulimit -v 8000000 && psmcfs mount img m)
+  random_bytes 1M | tee data >m/file
+  dd if=m/file iflag=direct bs=1M status=none | cmp data
+}
+
 test_the_background_process_holds_no_pipe() {
   format_mixed 1M
   timeout 20 bash -c 'psmcfs mount img m 2>&1 5>&1 | cat'
@@ -131,22 +206,15 @@ test_mount_8_and_fstab() {
   equal "$(wc -l <m/file)" 2
 }
 
-# `with_fuse_device MODE SCRIPT` runs as nobody, with a /dev/fuse of its own.
-with_fuse_device() {
-  # shellcheck disable=SC2016
-  unshare --mount bash -ec 'mkdir -p nodes && mount -t tmpfs none nodes
-    mknod -m "$1" nodes/fuse c 10 229
-    mount --bind nodes/fuse /dev/fuse
-    setpriv --reuid=65534 --regid=65534 --clear-groups bash -ec "$2"' - "$@"
-}
-
 test_a_user_who_is_not_root() {
   chown 65534 . m
   as_nobody psmcfs format img --size 2M --defect-rate 1%
+  exits 1 'only root' with_fuse_device 666 'psmcfs mount img m -o trusted'
   exits 1 '/dev/fuse is closed to this user' with_fuse_device 600 'psmcfs mount img m'
   with_fuse_device 666 'psmcfs mount img m
     trap "fusermount3 -uqz m || true" EXIT
     echo mine >m/file
+    if psmcfs mount img m -o remount,ro; then exit 1; fi
     psmcfs defects add m --defect-rate 0
     if (cd m && psmcfs unmount ../m); then exit 1; fi
     psmcfs unmount m

@@ -42,14 +42,92 @@ test_fsx() {
 }
 
 test_system_calls() {
-  format_mixed 64M
-  for cache in writeback writethrough; do
+  format_mixed 128M
+  for cache in writeback writethrough strictatime,volatile,trusted; do
     psmcfs mount img m -o allow_other,$cache
     mkdir m/$cache
     (cd m/$cache && python3 "$PROJECT/tests/shell/system_calls.py")
     psmcfs unmount m
   done
   psmcfs check img
+}
+
+test_many_writers_of_one_file_agree_with_a_model() {
+  format_mixed 16M
+  for options in writethrough writeback strictatime,allow_root relatime,writeback,volatile; do
+    psmcfs mount img m -o $options
+    python3 "$PROJECT/tests/shell/concurrent_writers.py" m/file model "$SEED/$options" "${ROUNDS:-8}"
+    remount
+    cmp model m/file
+    psmcfs unmount m
+  done
+  psmcfs check img
+}
+
+test_overlayfs_takes_it_as_an_upper_layer() {
+  format_mixed 16M
+  psmcfs mount img m
+  mkdir -p m/{lower/folder,upper,work} merged
+  echo 1 | tee m/lower/{a,b,folder/c}
+  mount -t overlay overlay -o lowerdir=m/lower,upperdir=m/upper,workdir=m/work merged
+  echo 2 >>merged/a
+  mv merged/b merged/d
+  rm -r merged/folder
+  mkdir merged/folder
+  equal "$(find merged -mindepth 1 | sort | xargs) $(xargs <merged/a)" 'merged/a merged/d merged/folder 1 2'
+  umount merged
+}
+
+# `by_handle save FILE` prints a handle, and `by_handle open` prints the file whose handle it reads.
+by_handle() {
+  python3 -c 'import ctypes, os, sys
+libc, handle = ctypes.CDLL(None, use_errno=True), ctypes.create_string_buffer(b"\x80", 136)
+if sys.argv[1] == "save":
+    assert libc.name_to_handle_at(-100, sys.argv[2].encode(), handle, ctypes.byref(ctypes.c_int()), 0) == 0
+    print(handle.raw.hex())
+else:
+    file = libc.open_by_handle_at(os.open("m", os.O_RDONLY), bytes.fromhex(input()), os.O_RDONLY)
+    print(os.read(file, 99).decode().strip() if file >= 0 else os.strerror(ctypes.get_errno()))' "$@"
+}
+
+test_a_handle_outlives_a_remount_and_opens_no_other_file_after_a_crash() {
+  format_mixed 4M
+  psmcfs mount img m
+  echo kept >m/kept
+  by_handle save m/kept >kept
+  psmcfs unmount m
+  cp img before
+  psmcfs mount img m
+  echo lost >m/lost
+  by_handle save m/lost >lost
+  local number
+  number=$(stat -c %i m/lost)
+  psmcfs unmount m
+  psmcfs mount before m
+  echo other >m/other
+  equal "$(stat -c %i m/other)" "$number"
+  equal "$(by_handle open <kept), $(by_handle open <lost)" 'kept, Stale file handle'
+}
+
+test_acls_and_flags_survive_a_remount_and_version_1_refuses_them() {
+  format_mixed 4M
+  psmcfs mount img m
+  mkdir m/folder
+  setfacl -m u:7:rx,d:g:8:w m/folder
+  chattr +ad m/folder
+  local before
+  before=$(getfacl -n m/folder && lsattr -d m/folder)
+  remount
+  equal "$(getfacl -n m/folder && lsattr -d m/folder)" "$before"
+  exits 1 'not supported' chattr +c m/folder
+  psmcfs unmount m
+  psmcfs check img
+  gunzip <"$PROJECT/tests/fixtures/v1/planes.img.gz" >img
+  psmcfs mount img m -o log=log
+  cp -a /etc/passwd m/plain
+  exits 1 'not supported' setfacl -m u:7:r m/plain
+  exits 1 'not supported' chattr +i m/plain
+  grep 'format version 1 cannot hold' log
 }
 
 test_every_kind_of_file_survives_a_remount() {
