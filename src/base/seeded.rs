@@ -42,6 +42,8 @@ pub(crate) enum Fixed {
     DigitMatrix = 1,
     Anchor = 2,
     TrialMessage = 3,
+    PlaneBand = 4,
+    MaskPlaces = 5,
 }
 
 #[derive(Clone, Debug)]

@@ -6,6 +6,13 @@ pub(super) const fn bit(words: &[u64], index: usize) -> u64 {
     words[index / 64] >> (index % 64) & 1
 }
 
+#[inline(always)]
+pub(super) fn swap_bits(words: &mut [u64], (one, other): (usize, usize)) {
+    let differ = bit(words, one) ^ bit(words, other);
+    words[one / 64] ^= differ << (one % 64);
+    words[other / 64] ^= differ << (other % 64);
+}
+
 /// As far as both reach.
 #[inline]
 pub(super) fn xor_into(target: &mut [u64], source: &[u64]) {
@@ -50,7 +57,7 @@ pub(super) fn or_bits(source: &[u64], from: usize, target: &mut [u64], to: usize
 
 /// The 64 bits from bit `shift` of `low` on.
 #[inline]
-const fn funnel(low: u64, high: u64, shift: usize) -> u64 {
+pub(super) const fn funnel(low: u64, high: u64, shift: usize) -> u64 {
     low >> shift | high << 1 << (63 - shift)
 }
 

@@ -11,9 +11,6 @@ const MOST_LAYERS: usize = 8;
 /// How many cells of a block, or what share of them, each layer can expect to be constrained.
 type Pressure = [f64; MOST_LAYERS];
 
-/// How often an encoder starts again from the top layer before it gives a block up.
-pub(super) const DRAWS: usize = 32;
-
 /// Constrained cells that a layer usually gets away with, by luck and drawing again.
 const FREE_EQUATIONS: f64 = 3.0;
 

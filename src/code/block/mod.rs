@@ -37,6 +37,7 @@ mod pointers;
 mod radix;
 mod raw;
 mod saved;
+mod shuffle;
 mod spec;
 mod survey;
 #[cfg(test)]

@@ -11,9 +11,10 @@ use crate::cell::Levels;
 /// The variants' order is part of the format.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum CodeSpec {
-    Planes(planes::Spec),
+    PlanesV1(planes::v1::Spec),
     Digits(digits::Spec),
     Construction(constructions::Spec),
+    Planes(planes::Spec),
 }
 
 const FAMILIES: [(CodeName, Family); 5] = [
@@ -52,8 +53,9 @@ impl CodeSpec {
     pub(super) fn build(&self, levels: Levels, data_bytes: usize) -> Option<Box<dyn Masking>> {
         match self {
             _ if !MESSAGE_BYTES.contains(&data_bytes) => None,
-            Self::Planes(_) if data_bytes != super::BLOCK_BYTES => None,
-            Self::Planes(spec) => Some(Box::new(planes::Planes::new(spec, levels)?)),
+            Self::PlanesV1(_) if data_bytes != super::BLOCK_BYTES => None,
+            Self::PlanesV1(spec) => Some(Box::new(planes::v1::Planes::new(spec, levels)?)),
+            Self::Planes(spec) => Some(Box::new(planes::Planes::new(spec, levels, data_bytes)?)),
             Self::Digits(spec) => Some(Box::new(digits::Digits::new(spec, levels, data_bytes)?)),
             Self::Construction(spec) => constructions::build(spec, levels, data_bytes),
         }
@@ -61,7 +63,7 @@ impl CodeSpec {
 
     pub(super) fn name(&self) -> CodeName {
         match self {
-            Self::Planes(_) => CodeName::Planes,
+            Self::PlanesV1(_) | Self::Planes(_) => CodeName::Planes,
             Self::Digits(_) => CodeName::Digits,
             Self::Construction(spec) => {
                 FAMILIES.iter().find(|it| it.1 == spec.family()).expect("every family is listed").0
@@ -71,6 +73,7 @@ impl CodeSpec {
 
     pub(super) fn correct(&self) -> u32 {
         match self {
+            Self::PlanesV1(spec) => spec.correct,
             Self::Planes(spec) => spec.correct,
             _ => 0,
         }

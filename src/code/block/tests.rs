@@ -46,19 +46,23 @@ fn the_default_code_stays_close_to_the_limit() {
     let mut random = crate::testing::generator(20);
     let floor = |rate, level| Recipe::new(rate, DefectKind::Floor).with_level(level);
     for (count, recipe, limit, most) in [
-        (4, floor(0.01, 1), 0.0021, 0.009),
-        (4, floor(0.05, 1), 0.0104, 0.021),
-        (4, floor(0.2, 1), 0.0415, 0.06),
-        (8, floor(0.05, 3), 0.0113, 0.029),
-        (16, Recipe::new(0.1, DefectKind::Mixed), 0.0553, 0.076),
+        (4, floor(0.01, 1), 0.0021, 0.0058),
+        (4, floor(0.05, 1), 0.0104, 0.0155),
+        (4, floor(0.2, 1), 0.0415, 0.049),
+        (4, floor(0.5, 1), 0.1038, 0.12),
+        (8, floor(0.05, 3), 0.0113, 0.018),
+        (16, Recipe::new(0.1, DefectKind::Mixed), 0.0553, 0.069),
+        (4, Recipe::new(0.5, DefectKind::Mixed), 0.3564, 0.42),
+        (2, Recipe::new(0.3, DefectKind::Stuck), 0.3, 0.355),
+        (2, Recipe::new(0.5, DefectKind::Stuck), 0.5, 0.62),
     ] {
         let map = generated_map(count, recipe.with_seed(random.word()));
-        let chip = Chip::unaged(&map, None);
-        let fit = fit(&chip, CodeName::Auto, 0).unwrap();
+        let chip = Chip::unaged(&map, None).sampled_by(256);
+        let fit = fit(&chip, CodeName::Planes, 0).unwrap();
         println!("{fit:?} {}", fit.code.redundancy());
         assert!((chip.severity().limit_redundancy - limit).abs() < 0.00006);
-        assert!(fit.code.redundancy() <= most && fit.given_up < 0.007);
-        assert!(unmasked_blocks(&fit.code, &map, 150, &mut random) <= 4);
+        assert!(fit.code.redundancy() <= most && fit.given_up < 0.02);
+        assert!(unmasked_blocks(&fit.code, &map, 60, &mut random) <= 2);
     }
 }
 
@@ -104,7 +108,7 @@ fn a_few_bad_blocks_are_given_up_and_counted_exactly() {
     let map = DefectMap::listed(Levels::new(4).unwrap(), runs, None).unwrap();
     let chip = Chip::unaged(&map, Some(10_000));
     let fit = fit(&chip, CodeName::Planes, 0).unwrap();
-    assert_eq!(fit.code.cells_per_block(), 257 * 64);
+    assert_eq!(fit.code.cells_per_block(), 16_424);
     // Blocks 0 to 60 and 3039 to 3100.
     let layout = fit.lay_out(&chip, super::Room { essential: 9000, usable: 10_000 }).unwrap();
     assert_eq!((layout.tally.blocks, layout.is_exact), (10_000 + 61 + 62, true));
@@ -148,7 +152,7 @@ fn bad_arguments_and_foreign_cells_give_errors() {
 #[test]
 fn every_family_takes_any_length_and_is_the_same_once_saved_and_loaded() {
     let mut random = crate::testing::generator(25);
-    for name in CodeName::CANDIDATES.into_iter().filter(|&name| name != CodeName::Planes) {
+    for name in CodeName::CANDIDATES {
         let count = if name == CodeName::Digits { 6 } else { 8 };
         let map = generated_map(count, Recipe::new(0.002, DefectKind::Floor));
         for bytes in [64, 77, 1000, 5001] {

@@ -21,6 +21,9 @@ use crate::cell::{Defect, Levels};
 use crate::code::CannotMask;
 use crate::code::paper::field::prime_factors;
 
+/// How often the encoder starts from the top layer before it gives a block up.
+const DRAWS: usize = 4;
+
 /// All that fixes a digit code.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Spec {
@@ -119,8 +122,7 @@ impl Masking for Digits {
         };
         let messages: Vec<Vec<u8>> = self.layers.iter().map(split).collect();
         let (mut random, mut levels) = (Generator::new(check), vec![0; self.shape.cells]);
-        // A draw costs far more here than in the plane code, and gains less.
-        (0..layered::DRAWS / 8)
+        (0..DRAWS)
             .find_map(|_| self.draw(&messages, defects, &mut random, &mut levels).ok())
             .ok_or(CannotMask)?;
         self.shape.pack(&levels, cells);

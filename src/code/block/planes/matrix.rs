@@ -1,105 +1,191 @@
-//! H, the banded matrix that turns a plane's mask z into the pattern added to its message.
+//! H, the banded matrix that turns a plane's mask z into the pattern added to its body.
 //!
-//! Let z' be z with its first and last word doubled. Each message word has a 64-bit multiplier and
-//! a 128-bit window of z'; its pattern is the middle word of their carry-less product. A cell's
-//! equation therefore spans 64 neighbouring bits of z, and the doubled ends fold back onto z, so
-//! that no equation wraps round. Neighbouring words take windows far apart, which spreads a cluster
-//! of defects over all of z.
+//! The body's cells form groups of 64. A group has a window of B words of z, and its pattern is the
+//! sum of their cyclic carry-less products with B fixed multipliers. So a cell's row spans 64 B
+//! neighbouring columns, and is the multipliers reversed and rotated. Columns past z's ends are zero.
+//!
+//! A group is a word of the plane, unless the code is *interleaved*. Then 64 groups are transposed
+//! and the resulting words rotated, so that neither a run nor a column of cells shares a window.
 
-use super::kernel::{Equation, Kernel, LANES};
+use serde::{Deserialize, Serialize};
+
+use super::kernel::{Kernel, LANES};
+use super::row::Row;
 use crate::base::seeded::{Fixed, Generator, golden_walk};
 
-pub(super) struct Matrix {
-    mask_words: usize,
-    /// For each message word.
-    multipliers: Vec<u64>,
-    /// For each message word: its equations' coefficients, and the bit of z at which its first
-    /// cell's would start if z had no ends.
-    rows: Vec<(u64, i32)>,
-    /// The windows' byte offsets in z', in order of use, with a vector's worth of the next cycle.
-    offsets: Vec<u16>,
+/// The widths that a band can have, in words.
+pub(super) const BANDS: [u8; 5] = [1, 2, 4, 8, 16];
+
+/// The length of one plane's mask, and how the windows lie on it.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Mask {
+    pub(super) bits: u32,
+    pub(super) band_words: u8,
+    /// The first window starts this far below column 0.
+    pub(super) overhang: u16,
+    /// No window starts in this many highest columns.
+    pub(super) lead: u16,
 }
 
-/// The two halves of every window of one z.
+impl Mask {
+    pub(super) fn is_valid(self) -> bool {
+        BANDS.contains(&self.band_words)
+            && self.overhang < 64 * u16::from(self.band_words)
+            && (self.bits == 0 || u32::from(self.lead) < self.bits)
+    }
+
+    /// Over how many columns the windows' starts are spread.
+    pub(super) fn span(self) -> usize {
+        self.bits as usize + usize::from(self.overhang) - usize::from(self.lead)
+    }
+}
+
+/// One word of a group's rows.
+#[derive(Clone, Copy)]
+struct RowWord {
+    /// Of the group's first cell; each further cell's are rotated by one more.
+    coefficients: u64,
+    /// The columns that z has.
+    inside: u64,
+    /// Of the window, wrapping below zero.
+    start: u32,
+}
+
+pub(super) struct Matrix {
+    columns: usize,
+    band: usize,
+    groups: usize,
+    /// Word by word of the band, for each group.
+    multipliers: Vec<u64>,
+    /// Group by group.
+    rows: Vec<RowWord>,
+    /// Where the windows start in z after a band of zeros, in order of use, for whole cycles and a
+    /// vector's worth of the next.
+    offsets: Vec<u32>,
+    interleaved: bool,
+}
+
 #[derive(Default)]
-pub(super) struct Windows {
-    doubled: Vec<u64>,
-    low: Vec<u64>,
-    high: Vec<u64>,
+pub(super) struct Scratch {
+    /// z between zeros.
+    padded: Vec<u64>,
+    windows: Vec<u64>,
+    sums: [Vec<u64>; 2],
 }
 
 impl Matrix {
-    pub(super) fn new(bit: usize, mask_words: usize, message_words: usize) -> Self {
-        let cycle = 8 * mask_words - 1;
-        let walk = golden_walk(cycle as u64);
-        let offset = |word: usize| 1 + walk(word as u64) as u16;
-        let mut random = Generator::fixed(Fixed::PlaneMatrix, bit as u64);
-        let multiplier = |_| {
-            // Odd weight keeps the rows of one word independent where they fold back.
-            let bits = random.word() | 1 << 63;
-            bits ^ u64::from(bits.count_ones().is_multiple_of(2))
+    /// For a valid mask of one bit or more.
+    pub(super) fn new(bit: usize, mask: Mask, body_words: usize, interleaved: bool) -> Self {
+        let (columns, band, span) = (mask.bits as usize, usize::from(mask.band_words), mask.span());
+        let grain = if interleaved { 64 } else { 1 };
+        let groups = body_words.max(1).next_multiple_of(grain);
+        let cycle = groups.min(span.next_multiple_of(grain));
+        let walk = golden_walk(if interleaved { 64 } else { cycle as u64 });
+        let offset = |group: usize| {
+            let (group, place) = (group % cycle, walk(group as u64) as usize);
+            let rank = if interleaved { place * (cycle / 64) + group / 64 } else { place };
+            (64 * band + rank * span / cycle - usize::from(mask.overhang)) as u32
         };
-        let multipliers: Vec<u64> = (0..message_words).map(multiplier).collect();
-        let row =
-            |(word, bits): (usize, &u64)| (bits.reverse_bits(), 8 * i32::from(offset(word)) - 63);
-        let rows = multipliers.iter().enumerate().map(row).collect();
         // A cycle shorter than a vector is repeated, so that one subtraction wraps an index.
         let period = cycle * LANES.div_ceil(cycle);
-        let offsets = (0..period.min(message_words.max(LANES)) + LANES).map(offset).collect();
-        Self { mask_words, multipliers, rows, offsets }
+        let offsets: Vec<u32> = (0..period + LANES).map(offset).collect();
+
+        let mut random = Generator::fixed(Fixed::PlaneBand, bit as u64);
+        let (mut multipliers, mut rows) = (vec![0; band * groups], Vec::new());
+        for (group, word) in (0..groups).flat_map(|group| (0..band).map(move |word| (group, word)))
+        {
+            let bits = random.word();
+            // Odd weight makes the 64 rows of a group independent.
+            let multiplier = bits ^ u64::from(word == 0 && bits.count_ones().is_multiple_of(2));
+            multipliers[word * groups + group] = multiplier;
+            let start = i64::from(offsets[group % cycle]) - 64 * band as i64;
+            let below = |column: i64| {
+                ((1u128 << (column - start - 64 * word as i64).clamp(0, 64)) - 1) as u64
+            };
+            rows.push(RowWord {
+                coefficients: multiplier.reverse_bits().rotate_left(1),
+                inside: below(columns as i64) & !below(0),
+                start: start as u32,
+            });
+        }
+        Self { columns, band, groups, multipliers, rows, offsets, interleaved }
     }
 
-    /// Says that bit `index` of the pattern is `side`.
+    pub(super) fn band_words(&self) -> usize {
+        self.band
+    }
+
+    /// The row of this cell of the body, from its first 1 on. One of zeros is at column 0.
     #[inline(always)]
-    pub(super) fn equation(&self, index: usize, side: bool) -> Equation {
-        let (coefficients, first_start) = self.rows[index / 64];
-        let unfolded = first_start + (index % 64) as i32;
-        let last_start = 64 * (self.mask_words as i32 - 1);
-        let start =
-            std::hint::select_unpredictable(unfolded < last_start, unfolded.max(0), last_start);
-        let coefficients = coefficients.rotate_left((unfolded - start) as u32);
-        Equation { coefficients, start: start as u32, side }
+    pub(super) fn row<const B: usize>(&self, cell: usize) -> Row<B> {
+        let (mut group, mut place) = (cell / 64, cell % 64);
+        if self.interleaved {
+            let turned = (place as u64).wrapping_sub(self.multipliers[group]) % 64;
+            (group, place) = (group / 64 * 64 + turned as usize, group % 64);
+        }
+        let words = &self.rows.as_chunks::<B>().0[group];
+        let bits = words.map(|word| word.coefficients.rotate_left(place as u32) & word.inside);
+        let mut row = Row { bits, column: words[0].start };
+        if B == 1 {
+            // Short masks have rows of zeros too often for a branch.
+            let zeros = row.bits[0].trailing_zeros();
+            row.bits[0] = row.bits[0].wrapping_shr(zeros);
+            row.column =
+                std::hint::select_unpredictable(zeros < 64, row.column.wrapping_add(zeros), 0);
+        } else if !row.skip_zeros() {
+            row.column = 0;
+        }
+        row
     }
 
-    /// Lays out the windows of `mask` for [`add_mask`](Self::add_mask).
-    #[inline]
-    pub(super) fn spread(&self, mask: &[u64], Windows { doubled, low, high }: &mut Windows) {
-        doubled.clear();
-        doubled.push(mask[0]);
-        doubled.extend_from_slice(mask);
-        doubled.push(mask[self.mask_words - 1]);
-        let bytes: &[u8] = bytemuck::cast_slice(doubled);
-        if low.len() < self.offsets.len() {
-            low.resize(self.offsets.len(), 0);
-            high.resize(self.offsets.len(), 0);
-        }
-        for ((&offset, low), high) in self.offsets.iter().zip(low).zip(high) {
-            [*low, *high] = bytemuck::pod_read_unaligned(&bytes[offset.into()..][..16]);
-        }
+    /// Clears z, and gives its words to be filled. Bits past its end must stay zero.
+    #[inline(always)]
+    pub(super) fn blank_mask<'a>(&self, scratch: &'a mut Scratch) -> &'a mut [u64] {
+        let words = self.columns.div_ceil(64);
+        scratch.padded.clear();
+        scratch.padded.resize(words + 2 * self.band + 1, 0);
+        &mut scratch.padded[self.band..][..words]
     }
 
-    /// Sets `sum` to `words` XOR zH, which both masks and unmasks. It may stop short of the end.
-    #[inline]
+    /// z, as [`blank_mask`](Self::blank_mask) gave it.
+    #[inline(always)]
+    pub(super) fn mask<'a>(&self, scratch: &'a Scratch) -> &'a [u64] {
+        &scratch.padded[self.band..]
+    }
+
+    /// Sets `sum` to `words` XOR zH, which both masks and unmasks.
+    #[inline(always)]
     pub(super) fn add_mask(
         &self,
         kernel: Kernel,
-        windows: &Windows,
+        scratch: &mut Scratch,
         words: &[u64],
         sum: &mut [u64],
     ) {
-        // Both halves of a window on a single word are the same.
-        let high = if self.mask_words == 1 { &windows.low } else { &windows.high };
-        let used = ..self.offsets.len();
-        kernel.add_mask([&windows.low[used], &high[used]], &self.multipliers, words, sum);
-    }
-
-    /// The last word of zH.
-    #[inline]
-    pub(super) fn last_pattern(&self, kernel: Kernel, windows: &Windows) -> u64 {
-        let (index, mut pattern) = (self.multipliers.len() - 1, [0]);
-        let at = index % (self.offsets.len() - LANES);
-        let [low, high] = [&windows.low, &windows.high].map(|half| [half[at]; LANES + 1]);
-        kernel.add_mask([&low, &high], &self.multipliers[index..], &[0], &mut pattern);
-        pattern[0]
+        let Scratch { padded, windows, sums: [so_far, next] } = scratch;
+        windows.resize(windows.len().max(self.offsets.len()), 0);
+        let windows = &mut windows[..self.offsets.len()];
+        let mut add = |word: usize, words: &[u64], sum: &mut [u64]| {
+            kernel.cut_windows(&padded[word..], &self.offsets, windows);
+            let multipliers = &self.multipliers[word * self.groups..][..self.groups];
+            kernel.add_mask([windows, windows], multipliers, words, sum);
+        };
+        if self.band == 1 && !self.interleaved {
+            return add(0, words, sum);
+        }
+        so_far.clear();
+        so_far.resize(self.groups, 0);
+        next.resize(self.groups, 0);
+        for word in 0..self.band {
+            add(word, so_far, next);
+            std::mem::swap(so_far, next);
+        }
+        if self.interleaved {
+            let tiles = so_far.as_chunks_mut().0.iter_mut();
+            tiles
+                .zip(self.multipliers.as_chunks().0)
+                .for_each(|(tile, turns)| kernel.interleave(tile, turns));
+        }
+        sum.iter_mut().zip(words).zip(&*so_far).for_each(|((sum, word), it)| *sum = word ^ it);
     }
 }

@@ -1,25 +1,32 @@
 //! The plane code: masks any mix of ranges where q is a power of two, and pays only for the usual
-//! case. It has no worst-case guarantee.
+//! case. It has no worst-case guarantee. docs/format-planes.md has the layout.
 //!
-//! A block is one bit plane for each bit of the level, encoded from the most significant down.
-//! Given its higher bits, a defective cell is *forced* in a plane if only one value of the bit
-//! leaves a level in its range. A plane holds
+//! A block is one bit plane for each bit of the level, encoded from the most significant down:
 //!
 //! ```text
-//! | mask z | message words XOR zH | parity |
+//! | body: message XOR zH | mask z | parity |
 //! ```
 //!
-//! and each forced cell, in any of the three parts, is one linear equation on z. The parity covers
-//! the plane as stored, so wrong cells are corrected before they can spread through the mask.
+//! Given its higher bits, a defective cell is *forced* in a plane if only one value of the bit
+//! leaves a level in its range. That is a hard equation on z. If one value merely leaves more
+//! levels, it is a soft one, and a search meets as many of those as it can, which spares the lower
+//! planes equations. The parity covers the plane as stored, so wrong cells are corrected before
+//! they can spread through the mask.
 
 mod bch;
-mod design;
+mod demand;
 mod encoder;
+mod equations;
 mod kernel;
 mod matrix;
+mod message;
+mod row;
+mod search;
+mod sizing;
 mod solver;
 #[cfg(test)]
 mod tests;
+pub(super) mod v1;
 
 use std::cell::RefCell;
 use std::ops::Range;
@@ -28,11 +35,12 @@ use std::sync::OnceLock;
 use serde::{Deserialize, Serialize};
 
 use self::bch::Bch;
-pub(super) use self::design::size;
 use self::kernel::Kernel;
-use self::matrix::{Matrix, Windows};
-use super::masking::{Masking, message_bits, most_cells, split_message};
-use super::{BLOCK_BYTES, layered};
+use self::matrix::{Mask, Matrix};
+pub(super) use self::sizing::size;
+use super::bits::{BitWriter, or_bits, swap_bits};
+use super::masking::{Masking, message_bits, most_cells};
+use super::shuffle::Shuffle;
 use crate::cell::packed::Shape;
 use crate::cell::{Defect, Levels};
 use crate::code::CannotMask;
@@ -40,78 +48,108 @@ use crate::code::CannotMask;
 /// The most wrong cells that a block can be made to correct.
 pub(crate) const MOST_CORRECTED: u32 = 64;
 
-const MESSAGE_WORDS: usize = message_bits(BLOCK_BYTES) / 64;
+/// 256 levels have eight bits.
+const MOST_PLANES: usize = 8;
 
 /// All that fixes a plane code.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Spec {
-    plane_words: u16,
+    cells: u32,
     /// Most significant plane first.
-    mask_words: Vec<u16>,
+    masks: Vec<Mask>,
+    interleaved: bool,
     pub(super) correct: u32,
 }
 
 struct Plane {
     /// The bit of the level that it holds.
     bit: usize,
-    /// With none, the plane is scrambled by the top plane's first mask word.
-    mask_words: usize,
-    /// The words of the message that it holds.
+    body_bits: usize,
+    mask_bits: usize,
+    /// The words of the message that fill the body's whole words.
     message: Range<usize>,
-    matrix: Matrix,
+    /// Where in the message the body's remaining bits are, which follow all planes' whole words.
+    rest_at: usize,
+    /// `None` if there is no mask.
+    matrix: Option<Matrix>,
+    /// `None` unless the code is interleaved.
+    shuffle: Option<Shuffle>,
     /// For each parity bit, the mask bits that flip it. Only encoding needs them.
     parity_rows: OnceLock<Vec<u64>>,
 }
 
+impl Plane {
+    const fn body_words(&self) -> usize {
+        self.body_bits.div_ceil(64)
+    }
+
+    const fn covered_bits(&self) -> usize {
+        self.body_bits + self.mask_bits
+    }
+}
+
 pub(super) struct Planes {
     shape: Shape,
+    data_bytes: usize,
     /// Most significant first.
     planes: Vec<Plane>,
     bch: Option<Bch>,
+    /// Of each plane.
+    parity_bits: usize,
     kernel: Kernel,
 }
 
 /// Room to work in, kept so that coding a block allocates nothing.
+#[derive(Default)]
 struct Scratch {
-    message: [u64; MESSAGE_WORDS],
-    windows: Windows,
+    message: Vec<u64>,
+    /// A plane with its cells put back in order.
+    unshuffled: Vec<u64>,
+    model: demand::Model,
+    matrix: matrix::Scratch,
     encoder: encoder::Scratch,
 }
 
 thread_local! {
-    static SCRATCH: RefCell<Scratch> = RefCell::new(Scratch {
-        message: [0; MESSAGE_WORDS],
-        windows: Windows::default(),
-        encoder: encoder::Scratch::default(),
-    });
+    static SCRATCH: RefCell<Scratch> = RefCell::default();
 }
 
 impl Planes {
     /// `None` if the spec describes no code for these levels.
-    pub(super) fn new(spec: &Spec, levels: Levels) -> Option<Self> {
-        let shape = Shape { levels, cells: usize::from(spec.plane_words) * 64 };
+    pub(super) fn new(spec: &Spec, levels: Levels, data_bytes: usize) -> Option<Self> {
+        let shape = Shape { levels, cells: spec.cells as usize };
         let plausible = levels.is_power_of_two()
-            && spec.mask_words.len() == levels.bit_planes()
-            && spec.mask_words[0] > 0
-            && (64..=most_cells(BLOCK_BYTES)).contains(&shape.cells)
+            && spec.masks.len() == levels.bit_planes()
+            && spec.masks.iter().all(|mask| mask.is_valid())
+            && shape.cells <= most_cells(data_bytes)
             && spec.correct <= MOST_CORRECTED;
         if !plausible {
             return None;
         }
-        let covered_words =
-            shape.plane_words().checked_sub(bch::parity_words(shape.cells, spec.correct))?;
-        let (mut planes, mut placed) = (Vec::new(), 0);
-        for (bit, &mask_words) in (0..levels.bit_planes()).rev().zip(&spec.mask_words) {
-            let mask_words = usize::from(mask_words);
-            let message = placed..placed + covered_words.checked_sub(mask_words)?;
-            placed = message.end;
-            let matrix = Matrix::new(bit, mask_words.max(1), message.len());
-            planes.push(Plane { bit, mask_words, message, matrix, parity_rows: OnceLock::new() });
+        let parity_bits = bch::parity_bits(shape.cells, spec.correct);
+        let body_bits = |mask: &Mask| shape.cells.checked_sub(parity_bits + mask.bits as usize);
+        let bodies: Vec<usize> = spec.masks.iter().map(body_bits).collect::<Option<_>>()?;
+        if bodies.iter().sum::<usize>() != message_bits(data_bytes) {
+            return None;
         }
-        (placed == MESSAGE_WORDS).then(|| {
-            let bch = (spec.correct > 0).then(|| Bch::new(shape.cells, spec.correct));
-            Self { shape, planes, bch, kernel: Kernel::best() }
-        })
+        let (mut word, mut rest_at) = (0, bodies.iter().map(|bits| bits / 64 * 64).sum());
+        let mut planes = Vec::new();
+        for ((bit, &mask), body_bits) in (0..bodies.len()).rev().zip(&spec.masks).zip(bodies) {
+            let matrix = || Matrix::new(bit, mask, body_bits.div_ceil(64), spec.interleaved);
+            planes.push(Plane {
+                bit,
+                body_bits,
+                mask_bits: mask.bits as usize,
+                message: word..word + body_bits / 64,
+                rest_at,
+                matrix: (mask.bits > 0).then(matrix),
+                shuffle: spec.interleaved.then(|| Shuffle::new(bit, body_bits, mask.bits as usize)),
+                parity_rows: OnceLock::new(),
+            });
+            (word, rest_at) = (word + body_bits / 64, rest_at + body_bits % 64);
+        }
+        let bch = (spec.correct > 0).then(|| Bch::exact(shape.cells, spec.correct));
+        Some(Self { shape, data_bytes, planes, bch, parity_bits, kernel: Kernel::best() })
     }
 
     fn words_of(&self, plane: &Plane) -> Range<usize> {
@@ -119,32 +157,43 @@ impl Planes {
         plane.bit * length..(plane.bit + 1) * length
     }
 
-    /// Where the z that masks this plane stands among the block's words.
-    fn mask_of(&self, plane: &Plane) -> Range<usize> {
-        let owner = if plane.mask_words == 0 { &self.planes[0] } else { plane };
-        let first = self.words_of(owner).start;
-        first..first + plane.mask_words.max(1)
+    /// With one to spare.
+    const fn message_words(&self) -> usize {
+        message_bits(self.data_bytes).div_ceil(64) + 1
     }
 
-    /// Where the plane's part of the message stands among the block's words.
-    fn body_of(&self, plane: &Plane) -> Range<usize> {
-        let first = self.words_of(plane).start + plane.mask_words;
-        first..first + plane.message.len()
-    }
-
-    /// Fills `data`, and gives the check word that follows it in the message.
-    fn unmask(&self, cells: &[u64], windows: &mut Windows, data: &mut [u64]) -> u64 {
-        let mut check = 0;
-        for plane in self.planes.iter().filter(|plane| !plane.message.is_empty()) {
-            plane.matrix.spread(&cells[self.mask_of(plane)], windows);
-            let body = &cells[self.body_of(plane)];
-            let part = plane.message.start..plane.message.end.min(data.len());
-            plane.matrix.add_mask(self.kernel, windows, body, &mut data[part]);
-            if plane.message.end == MESSAGE_WORDS {
-                check = body[body.len() - 1] ^ plane.matrix.last_pattern(self.kernel, windows);
+    #[inline(always)]
+    fn unmask(&self, cells: &[u64], scratch: &mut Scratch) {
+        let Scratch { message, unshuffled, matrix: scratch, .. } = scratch;
+        message.resize(self.message_words(), 0);
+        let mut rests = [0; MOST_PLANES];
+        for (plane, rest) in self.planes.iter().zip(&mut rests) {
+            let mut stored = &cells[self.words_of(plane)];
+            if let Some(shuffle) = &plane.shuffle {
+                stored.clone_into(unshuffled);
+                shuffle.swaps().rev().for_each(|pair| swap_bits(unshuffled, pair));
+                stored = unshuffled;
             }
+            let body = &mut message[plane.message.start..][..plane.body_words()];
+            if let Some(matrix) = &plane.matrix {
+                or_bits(stored, plane.body_bits, matrix.blank_mask(scratch), 0, plane.mask_bits);
+                matrix.add_mask(self.kernel, scratch, &stored[..body.len()], body);
+            } else {
+                body.copy_from_slice(&stored[..body.len()]);
+            }
+            or_bits(
+                body,
+                64 * plane.message.len(),
+                std::slice::from_mut(rest),
+                0,
+                plane.body_bits % 64,
+            );
         }
-        check
+        let mut tail = BitWriter::new(&mut message[self.planes[0].rest_at / 64..]);
+        self.planes
+            .iter()
+            .zip(rests)
+            .for_each(|(plane, rest)| tail.put(rest, plane.body_bits % 64));
     }
 }
 
@@ -154,7 +203,7 @@ impl Masking for Planes {
     }
 
     fn data_bytes(&self) -> usize {
-        BLOCK_BYTES
+        self.data_bytes
     }
 
     fn encode(
@@ -164,20 +213,16 @@ impl Masking for Planes {
         defects: &[Defect],
         cells: &mut [u64],
     ) -> Result<(), CannotMask> {
-        SCRATCH.with_borrow_mut(|scratch| {
-            super::masking::join_message(data, check, &mut scratch.message);
-            self.encode_message(scratch, defects, cells)
-        })
+        self.encode_or_blame(data, check, defects, cells).map_err(|_| CannotMask)
     }
 
     fn decode(&self, cells: &[u64], data: &mut [u8]) -> Option<u64> {
-        SCRATCH.with_borrow_mut(|Scratch { message, windows, .. }| {
-            if let Ok(words) = bytemuck::try_cast_slice_mut(data) {
-                return Some(self.unmask(cells, windows, words));
-            }
-            let [words @ .., check] = message;
-            *check = self.unmask(cells, windows, words);
-            Some(split_message(message, data))
+        SCRATCH.with_borrow_mut(|scratch| {
+            self.kernel.run(
+                #[inline(always)]
+                || self.unmask(cells, scratch),
+            );
+            Some(message::split(self.kernel, &scratch.message, data))
         })
     }
 
@@ -185,7 +230,12 @@ impl Masking for Planes {
         let Some(bch) = &self.bch else { return Some(0) };
         let mut wrong_cells = Vec::new();
         for plane in &self.planes {
-            wrong_cells.extend(bch.correct(&mut cells[self.words_of(plane)])?);
+            let stored = &mut cells[self.words_of(plane)];
+            wrong_cells.extend(bch.correct_exact(
+                stored,
+                plane.covered_bits(),
+                self.parity_bits,
+            )?);
         }
         wrong_cells.sort_unstable();
         wrong_cells.dedup();
@@ -193,18 +243,30 @@ impl Masking for Planes {
     }
 
     fn parity_bits(&self) -> usize {
-        self.bch.as_ref().map_or(0, |bch| 64 * bch.parity_words() * self.planes.len())
+        self.parity_bits * self.planes.len()
     }
 
     fn load(&self, defects: &[Defect]) -> f64 {
-        let masks = self.planes.iter().map(|plane| plane.mask_words * 64);
-        layered::load(&[2; 8][..self.planes.len()], masks, defects)
+        let demands = SCRATCH.with_borrow_mut(|it| it.model.of_block(self.shape.levels, defects));
+        let share = |(plane, demand): (&Plane, demand::Demand)| {
+            demand.forced / (plane.mask_bits as f64).max(0.5)
+        };
+        self.planes.iter().zip(demands).map(share).fold(0.0, f64::max)
     }
 
     fn description(&self) -> String {
-        let masks: Vec<_> = self.planes.iter().map(|it| (it.mask_words * 64).to_string()).collect();
-        let parity = (self.bch.as_ref())
-            .map(|bch| format!(", {} BCH parity bits a plane", bch.parity_words() * 64));
-        format!("bit planes with {} mask bits{}", masks.join(" + "), parity.unwrap_or_default())
+        let masks: Vec<_> = self.planes.iter().map(|it| it.mask_bits.to_string()).collect();
+        let mut text = format!("bit planes with {} mask bits", masks.join(" + "));
+        let bands = self.planes.iter().filter_map(|it| Some(it.matrix.as_ref()?.band_words()));
+        if let Some(words @ 2..) = bands.max() {
+            text += &format!(", a band of {}", 64 * words);
+        }
+        if self.planes[0].shuffle.is_some() {
+            text += ", interleaved";
+        }
+        if self.bch.is_some() {
+            text += &format!(", {} BCH parity bits a plane", self.parity_bits);
+        }
+        text
     }
 }

@@ -1,9 +1,25 @@
 //! The large binary fields in which a plane's BCH code has its roots.
 
+use std::collections::BTreeSet;
+
 /// Primitive polynomials of the degrees from [`LEAST_DEGREE`] up to that of the largest block.
-const POLYNOMIALS: [u32; 7] = [0x201B, 0x4443, 0x8003, 0x1_100B, 0x2_0009, 0x4_0081, 0x8_0027];
-pub(super) const LEAST_DEGREE: usize = 13;
+const POLYNOMIALS: [u32; 15] = [
+    0x211, 0x409, 0x805, 0x1053, 0x201B, 0x4443, 0x8003, 0x1_100B, 0x2_0009, 0x4_0081, 0x8_0027,
+    0x10_0009, 0x20_0005, 0x40_0003, 0x80_0021,
+];
+pub(super) const LEAST_DEGREE: usize = 9;
 pub(super) const MOST_DEGREE: usize = LEAST_DEGREE + POLYNOMIALS.len() - 1;
+
+/// The exponents 1 to 2 `correct` and their conjugates, among `order` non-zero elements.
+pub(super) fn roots(order: usize, correct: usize) -> BTreeSet<usize> {
+    let mut roots = BTreeSet::new();
+    for mut exponent in 1..=2 * correct {
+        while roots.insert(exponent) {
+            exponent = 2 * exponent % order;
+        }
+    }
+    roots
+}
 
 /// GF(2^m), by logarithms to the base of a primitive element.
 pub(super) struct Field {
@@ -47,14 +63,8 @@ impl Field {
 
     /// The binary polynomial, lowest coefficient first, with the first 2 `correct` powers as roots.
     pub(super) fn generator(&self, correct: usize) -> Vec<u32> {
-        let mut roots = std::collections::BTreeSet::new();
-        for mut exponent in 1..=2 * correct {
-            while roots.insert(exponent) {
-                exponent = 2 * exponent % self.order();
-            }
-        }
         let mut generator = vec![1];
-        for root in roots {
+        for root in roots(self.order(), correct) {
             generator.insert(0, 0);
             for degree in 0..generator.len() - 1 {
                 generator[degree] ^= self.shift(generator[degree + 1], root);
@@ -67,13 +77,15 @@ impl Field {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::code::block::MESSAGE_BYTES;
+    use crate::code::block::masking::most_cells;
 
     #[test]
     fn every_polynomial_is_primitive() {
         for degree in LEAST_DEGREE..=MOST_DEGREE {
             assert!(!Field::new(degree).powers[1..].contains(&1), "degree {degree}");
         }
-        let largest = super::super::field_degree(crate::code::block::masking::most_cells(4096));
+        let largest = super::super::exact_degree(most_cells(*MESSAGE_BYTES.end()));
         assert_eq!(largest, MOST_DEGREE);
     }
 }

@@ -1,24 +1,39 @@
-//! A binary BCH code over one whole plane, with its parity in the plane's last words.
+//! A binary BCH code over one whole plane, with its parity in the plane's last cells.
 //!
-//! Cell c of n is the coefficient of x^(n-1-c). The generator is the BCH polynomial times x^k + 1,
-//! with k chosen to fill whole words: every parity cell then depends on the mask, and so can be
-//! masked, which constant padding could not.
+//! It works on whole words, in which cell c of n is the coefficient of x^(n-1-c). Version 1 fills
+//! them by taking the BCH polynomial times x^k + 1 as the generator. Version 2 adds zeros, which it
+//! does not store, after the covered cells and after the parity.
 
 mod field;
 
 use self::field::{Field, LEAST_DEGREE, MOST_DEGREE};
 use super::MOST_CORRECTED;
-use crate::code::block::bits::{bit, xor_into};
+use crate::code::block::bits::{bit, or_bits, xor_into};
 
 pub(super) const MOST_PARITY_WORDS: usize = (MOST_DEGREE * MOST_CORRECTED as usize).div_ceil(64);
 
 /// The field must have a non-zero element for each cell.
 fn field_degree(cells: usize) -> usize {
-    ((usize::BITS - cells.leading_zeros()) as usize).max(LEAST_DEGREE)
+    (usize::BITS - cells.leading_zeros()) as usize
 }
 
+/// With room for the zeros.
+fn exact_degree(cells: usize) -> usize {
+    field_degree(cells + 128).max(LEAST_DEGREE)
+}
+
+fn degree_in_words(cells: usize) -> usize {
+    field_degree(cells).max(13)
+}
+
+/// Of [`Bch::exact`].
+pub(super) fn parity_bits(cells: usize, correct: u32) -> usize {
+    field::roots((1 << exact_degree(cells)) - 1, correct as usize).len()
+}
+
+/// Of [`Bch::in_words`].
 pub(super) fn parity_words(cells: usize, correct: u32) -> usize {
-    (field_degree(cells) * correct as usize).div_ceil(64)
+    (degree_in_words(cells) * correct as usize).div_ceil(64)
 }
 
 /// Table entries are padded with zeros to one of a few lengths.
@@ -35,13 +50,23 @@ pub(super) struct Bch {
 }
 
 impl Bch {
-    pub(super) fn new(cells: usize, correct: u32) -> Self {
-        let (field, words) = (Field::new(field_degree(cells)), parity_words(cells, correct));
+    /// Version 2's code, whose parity words end in zeros.
+    pub(super) fn exact(cells: usize, correct: u32) -> Self {
+        Self::new(exact_degree(cells), correct, parity_bits(cells, correct).div_ceil(64), false)
+    }
+
+    /// Version 1's code.
+    pub(super) fn in_words(cells: usize, correct: u32) -> Self {
+        Self::new(degree_in_words(cells), correct, parity_words(cells, correct), true)
+    }
+
+    fn new(degree: usize, correct: u32, words: usize, fills_words: bool) -> Self {
+        let field = Field::new(degree);
         let generator = field.generator(correct as usize);
         let padding = 64 * words + 1 - generator.len();
         // x^(64 words) modulo the padded generator, highest coefficient first.
         let mut feedback = vec![0u64; words];
-        for shift in if padding == 0 { vec![0] } else { vec![0, padding] } {
+        for shift in if fills_words && padding > 0 { vec![0, padding] } else { vec![padding] } {
             for (degree, &coefficient) in (shift..64 * words).zip(&generator) {
                 let index = 64 * words - 1 - degree;
                 feedback[index / 64] ^= u64::from(coefficient) << (index % 64);
@@ -107,6 +132,27 @@ impl Bch {
         let cells = 64 * plane.len();
         let degrees = self.error_degrees(&self.locator(&self.syndromes(difference))?, cells)?;
         let wrong: Vec<usize> = degrees.into_iter().map(|degree| cells - 1 - degree).collect();
+        wrong.iter().for_each(|cell| plane[cell / 64] ^= 1 << (cell % 64));
+        Some(wrong)
+    }
+
+    /// As [`correct`](Self::correct), for a plane whose `parity` bits follow its `covered` ones.
+    pub(super) fn correct_exact(
+        &self,
+        plane: &mut [u64],
+        covered: usize,
+        parity: usize,
+    ) -> Option<Vec<usize>> {
+        let padded = covered.next_multiple_of(64);
+        let mut words = vec![0; padded / 64 + self.parity_words];
+        or_bits(plane, 0, &mut words, 0, covered);
+        or_bits(plane, covered, &mut words, padded, parity);
+        let cell_at = |place: usize| match place.checked_sub(padded) {
+            None => (place < covered).then_some(place),
+            Some(index) => (index < parity).then_some(covered + index),
+        };
+        let wrong: Vec<usize> =
+            self.correct(&mut words)?.into_iter().map(cell_at).collect::<Option<_>>()?;
         wrong.iter().for_each(|cell| plane[cell / 64] ^= 1 << (cell % 64));
         Some(wrong)
     }

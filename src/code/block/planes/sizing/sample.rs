@@ -1,0 +1,99 @@
+//! The blocks of a sample that are worth serving.
+
+use crate::base::seeded::golden_walk;
+use crate::cell::Defect;
+use crate::code::block::masking::most_cells;
+use crate::code::block::planes::demand::{Demands, Model, total_bits};
+use crate::code::block::survey::{MOST_GIVEN_UP, Survey, cost};
+
+/// The defects, times the planes, that one pass over a sample encodes.
+const WORK: usize = 2_000_000;
+/// The encodings that one pass makes, if the work allows.
+const TURNS: usize = 1024;
+
+pub(super) struct Block {
+    pub(super) defects: Vec<Defect>,
+    pub(super) demands: Demands,
+}
+
+pub(super) struct Sample {
+    pub(super) cells: usize,
+    /// Lightest first; never none.
+    pub(super) blocks: Vec<Block>,
+    /// The share of the blocks that would cost more to serve than to do without.
+    pub(super) given_up: f64,
+    /// By the model, for the heaviest block that is left.
+    pub(super) cells_needed: usize,
+    /// Whether defects share words more often than independent ones do.
+    pub(super) has_runs: bool,
+    turns: usize,
+}
+
+impl Sample {
+    /// Of blocks with so many cells, which hold `fixed_bits` beside their masks. `None` if too
+    /// many would have to be given up.
+    pub(super) fn new(
+        survey: &dyn Survey,
+        model: &mut Model,
+        cells: usize,
+        fixed_bits: usize,
+    ) -> Option<Self> {
+        let block = |defects: Vec<Defect>| Block {
+            demands: model.of_block(survey.levels(), &defects),
+            defects,
+        };
+        let mut blocks: Vec<Block> = survey.blocks(cells).into_iter().map(block).collect();
+        blocks
+            .sort_by(|one, other| total_bits(&one.demands).total_cmp(&total_bits(&other.demands)));
+        let planes = survey.levels().bit_planes();
+        let (mut heaviest, mut choices) = (Demands::default(), Vec::new());
+        for (index, block) in blocks.iter().enumerate() {
+            for (most, demand) in heaviest.iter_mut().zip(&block.demands) {
+                most.forced = most.forced.max(demand.forced);
+                most.search_bits = demand.search_bits;
+            }
+            let left = planes as f64 - total_bits(&heaviest) / cells as f64;
+            let needed = (fixed_bits as f64 / left.max(0.0)) as usize;
+            let given_up = 1.0 - (index + 1) as f64 / blocks.len() as f64;
+            if given_up <= MOST_GIVEN_UP && needed <= most_cells(survey.message_bytes()) {
+                choices.push((index + 1, given_up, needed));
+            }
+        }
+        let cheapest = choices
+            .into_iter()
+            .rev()
+            .min_by(|one, other| cost(one.2, one.1).total_cmp(&cost(other.2, other.1)));
+        let (kept, given_up, cells_needed) = cheapest?;
+        blocks.truncate(kept);
+        let defects: usize = blocks.iter().map(|block| block.defects.len()).sum();
+        let work_each = planes * (defects / kept + cells / 256 + 1);
+        let turns = (WORK / work_each).clamp(16, TURNS.max(kept));
+        let has_runs = shared_words(&blocks, cells) > 0.1 * defects as f64;
+        Some(Self { cells, blocks, given_up, cells_needed, has_runs, turns })
+    }
+
+    /// Evenly spaced blocks from the heaviest down, the same ones again if there are few.
+    pub(super) fn in_turns(&self) -> impl Iterator<Item = &Block> {
+        let walk = golden_walk(self.turns as u64);
+        (0..self.turns as u64).map(move |turn| {
+            &self.blocks
+                [self.blocks.len() - 1 - walk(turn) as usize * self.blocks.len() / self.turns]
+        })
+    }
+
+    /// Of the heavier blocks, whose lower planes need the search most.
+    pub(super) fn search_bits(&self, plane: usize) -> f64 {
+        let heavier = &self.blocks[self.blocks.len() - self.blocks.len().div_ceil(32)..];
+        heavier.iter().map(|it| it.demands[plane].search_bits).sum::<f64>() / heavier.len() as f64
+    }
+}
+
+/// The ordered pairs of defects in one word, beyond those that chance would give.
+fn shared_words(blocks: &[Block], cells: usize) -> f64 {
+    let pairs = |count: usize| (count * count.saturating_sub(1)) as f64;
+    let surplus = |Block { defects, .. }: &Block| {
+        let words = defects.chunk_by(|one, other| one.cell / 64 == other.cell / 64);
+        words.map(|it| pairs(it.len())).sum::<f64>() - pairs(defects.len()) * 63.0 / cells as f64
+    };
+    blocks.iter().map(surplus).sum()
+}
