@@ -30,7 +30,10 @@ impl Counts {
         }
         if !tail.is_empty() {
             let from = bulk[bulk.len() - 1];
-            let (scale, mut share) = (mean(tail) - from, tail.len() as f64 / all);
+            // A few counts can lie close together by chance.
+            let spread = sample[sample.len() * 5 / 6] - sample[sample.len() / 6];
+            let least = if sample.len() < 256 { spread / 4.0 } else { 0.0 };
+            let (scale, mut share) = ((mean(tail) - from).max(least), tail.len() as f64 / all);
             for step in 0..20 {
                 let own = share * (1.0 - (-TAIL_STEP).exp());
                 points.push((from + scale * TAIL_STEP * (f64::from(step) + 0.5), own));

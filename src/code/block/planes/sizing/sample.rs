@@ -10,6 +10,7 @@ use crate::code::block::survey::{MOST_GIVEN_UP, Survey, cost};
 const WORK: usize = 2_000_000;
 /// The encodings that one pass makes, if the work allows.
 const TURNS: usize = 1024;
+const FEW_DEFECTS: usize = 100_000;
 
 pub(super) struct Block {
     pub(super) defects: Vec<Defect>,
@@ -67,7 +68,10 @@ impl Sample {
         blocks.truncate(kept);
         let defects: usize = blocks.iter().map(|block| block.defects.len()).sum();
         let work_each = planes * (defects / kept + cells / 256 + 1);
-        let turns = (WORK / work_each).clamp(16, TURNS.max(kept));
+        // Encoding a small chip's blocks again shows what chance does to them. But in a sample that
+        // was cut short, repeats would hide the tail.
+        let most_turns = if defects < FEW_DEFECTS { TURNS.max(kept) } else { kept };
+        let turns = (WORK / work_each).max(16).min(most_turns);
         let has_runs = shared_words(&blocks, cells) > 0.1 * defects as f64;
         Some(Self { cells, blocks, given_up, cells_needed, has_runs, turns })
     }
