@@ -7,6 +7,7 @@ use std::time::Duration;
 use nix::mount::MsFlags;
 use serde::{Deserialize, Serialize};
 
+use crate::base::checksum::xxh3;
 use crate::medium::Access;
 
 pub(crate) const OPTION_NAMES: &str = "ro, allow_other, allow_root, trusted, noexec, nosymfollow, \
@@ -30,6 +31,8 @@ pub(crate) struct MountOptions {
     pub(super) writeback: bool,
     pub(super) is_volatile: bool,
     commit_seconds: Option<NonZeroU32>,
+    /// Of the log file's name, to tell whether a remount names another.
+    log_hash: u64,
 }
 
 /// Who may use the mount.
@@ -83,7 +86,10 @@ impl Words {
         let mut parsed = Self { options, is_remount, log_file: None };
         for word in words {
             match word.split_once('=') {
-                Some(("log", path)) if !path.is_empty() => parsed.log_file = Some(path.into()),
+                Some(("log", path)) if !path.is_empty() => {
+                    (parsed.log_file, parsed.options.log_hash) =
+                        (Some(path.into()), xxh3(path.as_bytes()));
+                }
                 Some(("commit", seconds)) => {
                     let mistake = format!("`{word}`: give the seconds between commits, from 1 up");
                     parsed.options.commit_seconds = Some(seconds.parse().or(Err(mistake))?);
@@ -154,8 +160,8 @@ impl MountOptions {
     }
 
     /// The options that hold for a mount's life.
-    pub(super) fn fixed(&self) -> (Users, bool, bool, Duration) {
-        (self.users, self.writeback, self.is_volatile, self.commit_interval())
+    pub(super) fn fixed(&self) -> (Users, bool, bool, Duration, u64) {
+        (self.users, self.writeback, self.is_volatile, self.commit_interval(), self.log_hash)
     }
 
     /// Each flag of `mount(2)` that is set, with the word for it if fusermount3 needs one. The

@@ -23,16 +23,12 @@ pub(crate) fn remount(image: &Path, folder: &Path, words: &[String]) -> Result<(
     let Answer::Options(old) = connection.command(Command::Options)? else {
         bail!("the mount did not tell its options");
     };
-    let Words { options: new, log_file, .. } =
-        Words::parse(old, words).map_err(anyhow::Error::msg)?;
+    let new = Words::parse(old, words).map_err(anyhow::Error::msg)?.options;
     ensure!(
         new.fixed() == old.fixed(),
-        "allow_other, allow_root, writeback, volatile and commit cannot change while it is mounted"
+        "allow_other, allow_root, writeback, volatile, commit and log cannot change while it is mounted"
     );
     ensure!(!new.needs_root() || mounted.owner == 0, "only root's own mounts can be trusted");
-    if log_file.is_some() {
-        log::warn!("a remount leaves the log where it is");
-    }
     let mut tell_process = |options| connection.command(Command::Remount(options)).map(drop);
     let tell_kernel = |options| set_flags(&mounted.folder, options);
     // At no time may the kernel send writes to a process that takes none.

@@ -45,6 +45,13 @@ pub(super) struct Served {
     pub(super) options: MountOptions,
 }
 
+impl Served {
+    /// Whether the kernel gathers writes. It would then take a write past the end of `disk`.
+    pub(super) fn has_writeback_cache(&self) -> bool {
+        self.options.writeback && matches!(self.volume, Volume::Files(_))
+    }
+}
+
 impl Mount {
     pub(super) fn new(served: Served, image: &Path, workers: Workers) -> Result<Self> {
         let is_volatile = served.options.is_volatile;

@@ -54,7 +54,7 @@ impl Adapter {
                 | InitFlags::FUSE_DONT_MASK
                 | InitFlags::FUSE_HAS_IOCTL_DIR;
         }
-        wanted.set(InitFlags::FUSE_WRITEBACK_CACHE, served.options.writeback);
+        wanted.set(InitFlags::FUSE_WRITEBACK_CACHE, served.has_writeback_cache());
         // It makes the kernel ask for attributes before each read, even of cached pages.
         wanted.set(
             InitFlags::FUSE_AUTO_INVAL_DATA,

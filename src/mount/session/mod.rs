@@ -32,14 +32,14 @@ pub(crate) fn serve(
     volume: Volume,
     image: &Path,
     folder: &Path,
-    mut options: MountOptions,
+    options: MountOptions,
     on_ready: impl FnOnce(),
 ) -> Result<()> {
     let (ending, ends) = channel::unbounded();
     // From here on a signal waits its turn, rather than leave a mount with no process.
     let on_signal = ending.clone();
     signals::watch(move |signal| drop(on_signal.send(End::Ordered(format!("signal {signal}")))))?;
-    if matches!(volume, Volume::Disk(_)) && std::mem::take(&mut options.writeback) {
+    if matches!(volume, Volume::Disk(_)) && options.writeback {
         log::warn!(
             "`disk` is written through in spite of -o writeback, or the kernel would accept writes past its end"
         );
