@@ -46,7 +46,7 @@ impl Context<'_> {
         }
         // While the kernel gathers writes, it alone knows whether the file has changed.
         let is_relative = self.options.access_times == AccessTimes::Relative
-            && !(self.options.writeback && self.has_writers());
+            && !(self.has_writeback_cache() && self.has_writers());
         match self.volume {
             // A read succeeds even where there is no room to note it.
             Volume::Files(files) => drop(files.mark_accessed(self.inode, is_relative)),
@@ -98,7 +98,7 @@ impl Context<'_> {
         if *changes == only_times && changes.modified.is_some() {
             let is_from_kernel =
                 circumstances.file.is_some() || changes.modified == Some(old.modified);
-            if self.options.writeback && old.kind == Kind::File && is_from_kernel {
+            if self.has_writeback_cache() && old.kind == Kind::File && is_from_kernel {
                 changes.cause = Cause::Write;
             }
         } else if *changes == only_times {

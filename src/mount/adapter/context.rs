@@ -64,6 +64,10 @@ impl<'a> Context<'a> {
         Self { mount, volume, options, capabilities, name, inode, caller }
     }
 
+    pub(super) fn has_writeback_cache(&self) -> bool {
+        self.capabilities.contains(InitFlags::FUSE_WRITEBACK_CACHE)
+    }
+
     pub(super) fn call(&self, offset: u64, route: Route) -> Call {
         Call { name: self.name, inode: self.inode, offset, process: self.caller.process, route }
     }

@@ -70,7 +70,7 @@ impl Context<'_> {
             // A kernel that gathers writes keeps the time itself, and sends it unless it is cut off.
             Route::Pages => (
                 Call { process: file.opener, ..self.call(offset, route) },
-                Origin::Pages { sets_time: !self.options.writeback || self.mount.is_ending() },
+                Origin::Pages { sets_time: !self.has_writeback_cache() || self.mount.is_ending() },
             ),
             _ => (self.call(offset, route), Origin::Call),
         };
