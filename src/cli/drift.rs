@@ -41,18 +41,24 @@ pub(super) struct Arguments {
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum DirectionName {
+pub(super) enum DirectionName {
     Down,
     Up,
     Both,
 }
 
+impl From<DirectionName> for Direction {
+    fn from(name: DirectionName) -> Self {
+        match name {
+            DirectionName::Down => Self::Down,
+            DirectionName::Up => Self::Up,
+            DirectionName::Both => Self::Both,
+        }
+    }
+}
+
 pub(super) fn run(arguments: &Arguments) -> Result<()> {
-    let direction = match arguments.direction {
-        DirectionName::Down => Direction::Down,
-        DirectionName::Up => Direction::Up,
-        DirectionName::Both => Direction::Both,
-    };
+    let direction = arguments.direction.into();
     let drift = Drift { rate: arguments.rate, direction, seed: arguments.seed };
     let mut target = Target::open(&arguments.target, Access::ReadWrite)?;
     let at = arguments.spot.resolve(&mut target)?;

@@ -6,7 +6,7 @@ use super::Medium;
 use super::datasheet::PhysicalBlock;
 use super::error::Result;
 use crate::base::seeded::Generator;
-use crate::cell::LevelRange;
+use crate::cell::{Defect, LevelRange, Levels};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Direction {
@@ -38,6 +38,27 @@ impl Drift {
             (self.rate > 0.0 && cell < f64::from(cells)).then_some((cell as u32, is_up))
         })
     }
+
+    /// Moves the levels that a block's cells hold, and tells how many have moved.
+    pub(crate) fn apply(
+        self,
+        block: PhysicalBlock,
+        levels: Levels,
+        defects: &[Defect],
+        held: &mut [u8],
+    ) -> u64 {
+        let mut moved = 0;
+        for (cell, is_up) in self.slips(block, held.len() as u32) {
+            let defect = defects.binary_search_by_key(&cell, |defect| defect.cell);
+            let range = defect.map_or(LevelRange::healthy(levels), |at| defects[at].range);
+            let old = held[cell as usize];
+            let new =
+                range.clamp(if is_up { old.saturating_add(1) } else { old.saturating_sub(1) });
+            held[cell as usize] = new;
+            moved += u64::from(new != old);
+        }
+        moved
+    }
 }
 
 impl Medium {
@@ -45,24 +66,17 @@ impl Medium {
     /// and wears nothing.
     pub(crate) fn drift(&self, block: PhysicalBlock, drift: Drift) -> Result<u64> {
         self.file.check_writable()?;
-        let mut slips = drift.slips(block, self.cells_per_block()).peekable();
-        if slips.peek().is_none() {
+        if drift.slips(block, self.cells_per_block()).next().is_none() {
             return Ok(0);
         }
         // Alone, so that no write comes between reading the cells and putting them back.
         let (history, shape) = (self.history.write(), self.datasheet.shape());
         let mut words = self.file.copy(self.offset_of(block), shape.words())?;
-        let (mut defects, mut moved) = (Vec::new(), 0);
+        let (mut defects, mut held) = (Vec::new(), vec![0; shape.cells]);
         history.defects(block, self.age(block)?, &mut defects);
-        for (cell, is_up) in slips {
-            let defect = defects.binary_search_by_key(&cell, |defect| defect.cell);
-            let range = defect.map_or(LevelRange::healthy(shape.levels), |at| defects[at].range);
-            let old = shape.level(&words, cell as usize);
-            let new =
-                range.clamp(if is_up { old.saturating_add(1) } else { old.saturating_sub(1) });
-            shape.set_level(&mut words, cell as usize, new);
-            moved += u64::from(new != old);
-        }
+        shape.unpack(&words, &mut held);
+        let moved = drift.apply(block, shape.levels, &defects, &mut held);
+        shape.pack(&held, &mut words);
         self.file.write(self.offset_of(block), bytemuck::cast_slice(&words)).map(|()| moved)
     }
 }

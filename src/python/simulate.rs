@@ -11,14 +11,17 @@ use pyo3::types::{PyBytes, PyString};
 use super::arrays::{ends_of, exactly, to_numpy};
 use super::block_code::BlockCode;
 use super::defect_map::DefectMap;
-use super::{CannotMask, Undecodable, as_json, bad_value, raised, within};
+use super::{CannotMask, Undecodable, as_json, bad_value, named, raised, within};
 use crate::cell::{Defect, Levels};
 use crate::cli::{check_plot_path, simulation_plot, write_plot};
 use crate::code::block::{MESSAGE_BYTES, MOST_CORRECTED};
 use crate::defects;
+use crate::medium::Direction;
 use crate::simulation::{Codec, Contender, Experiment, MOST_BLOCKS, MOST_THREADS, all_threads};
 
 const MOST_OWN_CELLS: usize = 1 << 24;
+const DIRECTIONS: [(&str, Direction); 3] =
+    [("down", Direction::Down), ("up", Direction::Up), ("both", Direction::Both)];
 
 /// Any object with `cells_per_block`, `encode(data, low, high)` and `decode(cells)`.
 struct OwnCode {
@@ -82,8 +85,8 @@ impl Codec for OwnCode {
 #[pyfunction]
 #[pyo3(signature = (
     codes = None, *, chip = None, levels = None, defect_rate = None, defect_kind = None,
-    defect_level = None, plan_rate = None, correct = 0, drift_rate = 0.0, block_bytes = 4096,
-    blocks = 10_000, seed = 0, threads = None, plot = None, progress = None
+    defect_level = None, plan_rate = None, correct = 0, drift_rate = 0.0, drift_direction = "down",
+    block_bytes = 4096, blocks = 10_000, seed = 0, threads = None, plot = None, progress = None
 ))]
 #[expect(clippy::too_many_arguments, reason = "they are Python's keywords")]
 pub(super) fn simulate<'py>(
@@ -97,6 +100,7 @@ pub(super) fn simulate<'py>(
     plan_rate: Option<f64>,
     correct: u32,
     drift_rate: f64,
+    drift_direction: &str,
     block_bytes: usize,
     blocks: u32,
     seed: u64,
@@ -129,6 +133,7 @@ pub(super) fn simulate<'py>(
         plan_rate: plan_rate.map(|rate| within("plan_rate", rate, 0.0..=1.0)).transpose()?,
         correct: within("correct", correct, 0..=MOST_CORRECTED)?,
         drift_rate: within("drift_rate", drift_rate, 0.0..=1.0)?,
+        drift_direction: named("drift_direction", drift_direction, &DIRECTIONS)?,
         block_bytes,
         blocks: within("blocks", blocks, 1..=MOST_BLOCKS)?.into(),
         seed,

@@ -18,6 +18,7 @@ pub(crate) use self::codec::{Codec, Contender};
 use self::trials::Trials;
 use crate::code::block::Chip;
 use crate::defects::DefectMap;
+use crate::medium::Direction;
 
 /// With blocks of any size, this many stay within a map.
 pub(crate) const MOST_BLOCKS: u32 = u32::MAX;
@@ -33,8 +34,9 @@ pub(crate) struct Experiment {
     pub(crate) plan_rate: Option<f64>,
     /// For the codes that can.
     pub(crate) correct: u32,
-    /// The chance that a programmed cell sinks by a level before it is read.
+    /// The chance that a programmed cell slips by a level before it is read.
     pub(crate) drift_rate: f64,
+    pub(crate) drift_direction: Direction,
     pub(crate) block_bytes: usize,
     pub(crate) blocks: u64,
     pub(crate) seed: u64,

@@ -15,6 +15,7 @@ fn experiment(code: &str, count: u32, recipe: Recipe, blocks: u64) -> Experiment
         plan_rate: None,
         correct: 0,
         drift_rate: 0.0,
+        drift_direction: Direction::Down,
         block_bytes: 64,
         blocks,
         seed,

@@ -11,8 +11,9 @@ use anyhow::Result;
 
 use super::{Codec, Experiment, POLL_INTERVAL};
 use crate::base::seeded::Generator;
-use crate::cell::{Defect, LevelRange};
-use crate::defects::{DefectMap, Gaps, MAX_CELLS};
+use crate::cell::Defect;
+use crate::defects::{DefectMap, MAX_CELLS};
+use crate::medium::{Drift, PhysicalBlock};
 
 /// Keeps the blocks' sequences apart from those of a generated map with the same seed.
 const SEED: u64 = u64::from_le_bytes(*b"simulate");
@@ -28,7 +29,6 @@ pub(super) struct Trials<'a> {
     experiment: &'a Experiment,
     map: &'a DefectMap,
     codec: &'a dyn Codec,
-    drift: Option<Gaps>,
     next_block: AtomicU64,
 }
 
@@ -38,9 +38,7 @@ impl<'a> Trials<'a> {
         map: &'a DefectMap,
         codec: &'a dyn Codec,
     ) -> Self {
-        let rate = (experiment.drift_rate * (1u128 << 64) as f64) as u64;
-        let drift = (rate > 0).then(|| Gaps::new(rate));
-        Self { experiment, map, codec, drift, next_block: AtomicU64::new(0) }
+        Self { experiment, map, codec, next_block: AtomicU64::new(0) }
     }
 
     /// `progress` is told the blocks begun, on this thread. Its failure ends the work.
@@ -93,7 +91,9 @@ impl<'a> Trials<'a> {
         for &Defect { cell, range } in defects.iter() {
             cells[cell as usize] = range.clamp(cells[cell as usize]);
         }
-        self.drift(&mut cells, defects, &mut random);
+        let &Experiment { drift_rate: rate, drift_direction: direction, .. } = self.experiment;
+        let drift = Drift { rate, direction, seed: random.word() };
+        drift.apply(PhysicalBlock(block), self.map.levels(), defects, &mut cells);
         match self.codec.decode(&cells)? {
             None => tally.undecodable += 1,
             Some(decoded) => tally.decoded_wrongly += u64::from(decoded != data),
@@ -109,24 +109,6 @@ impl<'a> Trials<'a> {
             _ if self.map.recipe().is_some() => block,
             Some(runs) => random.below(runs.last().map_or(1, |run| run.end().div_ceil(cells))),
             None => random.below(MAX_CELLS / cells),
-        }
-    }
-
-    /// Moves each cell that is drawn by one level, if its range goes that far.
-    fn drift(&self, cells: &mut [u8], defects: &[Defect], random: &mut Generator) {
-        let Some(gaps) = &self.drift else { return };
-        let mut cell = 0;
-        while cell < cells.len() {
-            let gap = gaps.gap(random.word());
-            cell += gap as usize;
-            if gap < Gaps::LONGEST && cell < cells.len() {
-                let range = match defects.binary_search_by_key(&(cell as u32), |it| it.cell) {
-                    Ok(index) => defects[index].range,
-                    Err(_) => LevelRange::healthy(self.map.levels()),
-                };
-                cells[cell] = range.clamp(cells[cell].saturating_sub(1));
-                cell += 1;
-            }
         }
     }
 }

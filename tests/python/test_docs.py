@@ -11,7 +11,9 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 
 def blocks(page, heading, language):
-    [section] = re.findall(rf"^## {heading}\n(.*?)(?=^## |\Z)", (DOCS / page).read_text(), re.M | re.S)
+    [section] = re.findall(
+        rf"^## {heading}\n(.*?)(?=^## |\Z)", (DOCS / page).read_text(), re.M | re.S
+    )
     found = re.findall(rf"^```{language}\n(.*?)^```", section, re.M | re.S)
     assert found
     return "\n".join(found)
@@ -19,7 +21,9 @@ def blocks(page, heading, language):
 
 def run_recipe(heading):
     script = blocks("recipes.md", heading, "sh")
-    done = subprocess.run(["bash", "-euo", "pipefail", "-c", script], capture_output=True, text=True)
+    done = subprocess.run(
+        ["bash", "-euo", "pipefail", "-c", script], capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
     return done
 
@@ -60,7 +64,11 @@ def test_your_own_code_beside_ours():
 def test_ecp_and_the_plane_code_on_a_line():
     run_recipe("Compare ECP with the plane code on a 64-byte line")
     rows = table("line.csv")
-    pointers, planes = ([row for row in rows if row["code"] == name] for name in ["ecp-6", "planes"])
+    pointers, planes = (
+        [row for row in rows if row["code"] == name] for name in ["ecp-6", "planes"]
+    )
     assert float(planes[0]["mask_redundancy"]) < float(pointers[0]["mask_redundancy"])
+    assert float(planes[0]["code_redundancy"]) > float(pointers[0]["code_redundancy"])
+    assert float(planes[3]["failure_high"]) < float(pointers[1]["failure_low"])
     for ours, theirs in zip(planes, pointers, strict=True):
         assert float(ours["failure_high"]) < float(theirs["failure_low"])

@@ -51,13 +51,17 @@ def test_grids_as_numpy_saves_them(dtype, order, random):
     for name in ["grid.npy", "grid.npy.gz", "grid.txt.gz"]:
         chip = DefectMap.read(name, 100, format="grid")
         assert chip.shape == (5, 7)
-        assert ends(chip, 35) == [np.where(stuck < 0, end, stuck).ravel().tolist() for end in (0, 99)]
+        assert ends(chip, 35) == [
+            np.where(stuck < 0, end, stuck).ravel().tolist() for end in (0, 99)
+        ]
 
 
 def test_a_written_map_reads_back_and_notes_are_warnings():
     DefectMap.from_arrays(4, LOW, HIGH).write("chip.csv")
     assert Path("chip.csv").read_text() == "cell,min,max\n1,1,3\n2,0,2\n3,2,2\n"
-    np.savetxt("log.txt", [[0, 1, 0, 1], [1, 0, 0, 0], [1, 0, 1, 2]], header="row column written read")
+    np.savetxt(
+        "log.txt", [[0, 1, 0, 1], [1, 0, 0, 0], [1, 0, 1, 2]], header="row column written read"
+    )
     with pytest.warns(UserWarning, match="1 wrong reading is not explained"):
         chip = DefectMap.read(Path("log.txt"), 4, array=(2, 2))
     assert ends(chip, 4) == [[0, 1, 0, 0], [3, 3, 3, 3]]

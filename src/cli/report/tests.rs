@@ -27,6 +27,7 @@ fn worn_medium() -> ReportData {
             physical_blocks: 2000,
             spare_blocks: 99,
             retired_blocks: 1,
+            given_up_blocks: 1,
             ..Info::default()
         },
         used_blocks: 1500,

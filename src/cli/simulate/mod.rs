@@ -10,6 +10,7 @@ use serde::Serialize;
 
 use super::chart::{check_plot_path, write_plot};
 use super::defect_source::{DefectSource, parse_rates};
+use super::drift::DirectionName;
 use super::exit::wrong_call;
 use super::output::{note, output_as};
 use super::progress::progress_bar;
@@ -50,9 +51,12 @@ pub(super) struct Arguments {
     /// Let the plane code correct any T wrong cells in a block, up to 64
     #[arg(long, value_name = "T", default_value_t = 0, value_parser = count_in(0..=MOST_CORRECTED))]
     correct: u32,
-    /// Let this share of the cells sink by one level between writing and reading
+    /// Let this share of the cells slip by one level between writing and reading
     #[arg(long, value_name = "P", value_parser = parse_rate, default_value = "0")]
     drift_rate: f64,
+    /// Which way they slip
+    #[arg(long, value_name = "DIRECTION", default_value = "down", requires = "drift_rate")]
+    drift_direction: DirectionName,
     /// The data in a block, 64 to 64K
     #[arg(long, value_name = "N", value_parser = parse_block_bytes, default_value = "4096")]
     block_bytes: usize,
@@ -121,6 +125,7 @@ impl Arguments {
             plan_rate: self.plan_rate,
             correct: self.correct,
             drift_rate: self.drift_rate,
+            drift_direction: self.drift_direction.into(),
             block_bytes: self.block_bytes,
             blocks: self.blocks.into(),
             seed: self.defects.seed(),

@@ -147,6 +147,7 @@ def simulate(
     plan_rate: float | None = None,
     correct: int = 0,
     drift_rate: float = 0.0,
+    drift_direction: Literal["down", "up", "both"] = "down",
     block_bytes: int = 4096,
     blocks: int = 10000,
     seed: int = 0,
