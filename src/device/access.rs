@@ -15,10 +15,6 @@ use super::error::{Error, Result};
 use super::store::Reading;
 use crate::code::block::{BLOCK_BYTES, Block, Scrutiny};
 
-pub(crate) enum Crew {
-    ThisThread,
-}
-
 /// What a logical block that is in use holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Content {
@@ -154,14 +150,6 @@ impl Device {
         let entries =
             self.allocator.place_some(whole_blocks(data)?, self.data_kind(), Claim::Spare)?;
         Ok(Staged { device: self, entries: entries.into_iter() })
-    }
-
-    pub(crate) fn stage_by(&self, _: Crew, data: &[u8]) -> Result<Staged<'_>> {
-        self.stage(data)
-    }
-
-    pub(crate) fn is_sure_of(&self, blocks: u64) -> bool {
-        self.allocator.spendable() >= 2 * blocks && self.medium().is_steady_for(blocks)
     }
 
     /// Writes all the blocks or none, always through the code, in room that was reserved.

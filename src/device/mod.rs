@@ -53,7 +53,7 @@ use std::sync::atomic::AtomicBool;
 
 use parking_lot::{Mutex, RwLock};
 
-pub(crate) use self::access::{Content, Crew, Staged};
+pub(crate) use self::access::{Content, Staged};
 use self::allocator::Allocator;
 use self::bad_blocks::BadBlockTable;
 use self::block_map::BlockMap;

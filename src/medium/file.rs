@@ -15,7 +15,6 @@ use std::time::{Duration, Instant};
 use memmap2::{Advice, Mmap, MmapOptions};
 use nix::errno::Errno;
 use nix::sys::resource::{RLIM_INFINITY, Resource, getrlimit};
-use nix::sys::statvfs::{Statvfs, fstatvfs};
 use nix::unistd::{Whence, lseek};
 
 use super::error::{Error, Result};
@@ -148,12 +147,6 @@ impl ImageFile {
         } else {
             Ok(())
         }
-    }
-
-    pub(super) fn has_room_for(&self, bytes: u64) -> bool {
-        let has_room =
-            |host: Statvfs| host.blocks_available() >= bytes / host.fragment_size().max(1);
-        self.check_writable().is_ok() && fstatvfs(&self.file).is_ok_and(has_room)
     }
 
     pub(super) fn write(&self, offset: u64, bytes: &[u8]) -> Result<()> {

@@ -56,10 +56,6 @@ impl History {
         self.header.settled
     }
 
-    pub(super) fn is_as_made(&self) -> bool {
-        self.added.all().is_empty()
-    }
-
     pub(super) fn has_endless_addition(&self) -> bool {
         self.added.all().iter().any(|map| map.finite_runs().is_none())
     }

@@ -164,13 +164,6 @@ impl Medium {
         self.file.access() == Access::ReadOnly
     }
 
-    /// Whether the chip is as it was made and stays so, and the host has ample room for `blocks`.
-    pub(crate) fn is_steady_for(&self, blocks: u64) -> bool {
-        self.datasheet.endurance.is_none()
-            && self.history.read().is_as_made()
-            && self.file.has_room_for(16 * blocks * self.datasheet.block_bytes())
-    }
-
     /// Whether wear, or a map without end that was added, may have left no good block anywhere.
     pub(crate) fn may_be_bad_throughout(&self) -> bool {
         self.datasheet.endurance.is_some() || self.history.read().has_endless_addition()
