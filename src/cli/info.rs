@@ -25,7 +25,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let response = Target::open(&arguments.target, Access::ReadOnly)?.ask(Request::Info)?;
     let info = unpack!(response, Response::Info);
     output_as(arguments.json, &info, |stream| {
-        write_facts(stream, &[facts(&info), failures(&info)].concat())
+        write_facts(stream, &[facts(&info), health(&info), failures(&info)].concat())
     })
 }
 
@@ -40,23 +40,14 @@ fn failures(info: &Info) -> Vec<(&'static str, String)> {
 
 fn facts(info: &Info) -> Vec<(&'static str, String)> {
     let kind = if info.block_device { "block device" } else { "filesystem" };
-    let [about, some] =
-        [info.defects_sampled, info.blocks_sampled].map(|it| if it { "about " } else { "" });
-    let [spare, given_up, retired] =
-        [info.spare_blocks, info.given_up_blocks, info.retired_blocks].map(count);
-    let in_sample = if info.sampled { ", in a sample" } else { "" };
+    let about = if info.defects_sampled { "about " } else { "" };
     let raw = if info.code == "none" { "user data is stored raw; metadata in " } else { "" };
     let correction = match info.correct {
         0 => "none: a cell that fails under stored data loses its block".into(),
         cells => format!("any {} in a block", counted(cells.into(), "wrong cell")),
     };
-    let endurance =
-        info.endurance.map(|writes| format!("; a cell survives about {}", count(writes.into())));
     let [cells, blocks, block_cells] =
         [info.cells, info.physical_blocks, info.cells_per_block.into()].map(count);
-    let [median, low] =
-        [info.margin_median, info.margin_low].map(|margin| percent(margin.max(0.0)));
-    let (fewest, mean, most) = (info.wear_min, figure(info.wear_mean), info.wear_max);
     vec![
         (
             "Holds",
@@ -84,6 +75,20 @@ fn facts(info: &Info) -> Vec<(&'static str, String)> {
                 percent(info.total_redundancy)
             ),
         ),
+    ]
+}
+
+fn health(info: &Info) -> Vec<(&'static str, String)> {
+    let some = if info.blocks_sampled { "about " } else { "" };
+    let [spare, given_up, retired] =
+        [info.spare_blocks, info.given_up_blocks, info.retired_blocks].map(count);
+    let in_sample = if info.sampled { ", in a sample" } else { "" };
+    let endurance =
+        info.endurance.map(|writes| format!("; a cell survives about {}", count(writes.into())));
+    let [median, low] =
+        [info.margin_median, info.margin_low].map(|margin| percent(margin.max(0.0)));
+    let (fewest, mean, most) = (info.wear_min, figure(info.wear_mean), info.wear_max);
+    vec![
         (
             "Margin",
             format!(
