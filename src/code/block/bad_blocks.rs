@@ -59,6 +59,11 @@ pub(super) fn most_bad_blocks(mean: f64) -> f64 {
     mean + (2.0 * SURPRISE * mean).sqrt() + 2.0 * SURPRISE / 3.0
 }
 
+/// In looks. A dense block counts as several trials.
+fn effort_of_trial(defects: &[Defect]) -> u64 {
+    LOOKS_PER_TRIAL.max(LOOKS_PER_TRIAL * defects.len() as u64 / DEFECTS_PER_SAMPLED_BLOCK)
+}
+
 /// Where a count ends: at this many blocks, or at this many good ones.
 #[derive(Clone, Copy)]
 pub(crate) struct Until {
@@ -127,7 +132,7 @@ impl<'a> BadBlockCounter<'a> {
         if let Some(&verdict) = self.verdicts.get(&key) {
             return verdict;
         }
-        self.effort += LOOKS_PER_TRIAL;
+        self.effort += effort_of_trial(defects);
         let verdict = (self.serves)(defects);
         if self.verdicts.len() < MOST_VERDICTS {
             self.verdicts.insert(key, verdict);
