@@ -12,6 +12,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod aged;
 mod array;
 pub mod file;
 mod gaps;
@@ -20,12 +21,11 @@ mod listed;
 mod map;
 mod stored;
 mod stretch;
-mod thickened;
 
+pub(crate) use aged::AgedMap;
 pub use array::ArrayShape;
 pub(crate) use gaps::Gaps;
 pub use generated::{DefectKind, Recipe};
 pub use listed::DefectRun;
 pub use map::{DefectMap, MapError};
 pub(crate) use map::{MAX_CELLS, Severity, check_rate, overlay};
-pub(crate) use thickened::Thickened;

@@ -4,7 +4,7 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::Volume;
-use super::survey::Survey;
+use super::statistics::DefectStatistics;
 use crate::defects::Severity;
 use crate::device::bytes::BLOCK;
 use crate::medium::Medium;
@@ -77,20 +77,20 @@ impl WearSpread {
 
 impl Volume {
     pub(crate) fn info(&self) -> Result<Info> {
-        self.info_from(&Survey::take(self.device())?)
+        self.info_from(&DefectStatistics::of(self.device())?)
     }
 
-    pub(super) fn info_from(&self, survey: &Survey) -> Result<Info> {
+    pub(super) fn info_from(&self, statistics: &DefectStatistics) -> Result<Info> {
         let device = self.device();
         let (medium, code, census) = (device.medium(), device.code(), device.census());
-        let (wear, mut margins) = (WearSpread::of(medium)?, survey.margins.clone());
+        let (wear, mut margins) = (WearSpread::of(medium)?, statistics.margins.clone());
         margins.sort_by(f64::total_cmp);
         let used_blocks = match self {
             Self::Files(files) => device.blocks() - files.usage().free_blocks,
             Self::Disk(_) => census.used_blocks,
         };
         let spares = device.spares()?;
-        let severity = Severity::of(medium.levels(), &survey.shares);
+        let severity = Severity::of(medium.levels(), &statistics.shares);
         Ok(Info {
             format_version: device.format_version(),
             block_device: matches!(self, Self::Disk(_)),
@@ -104,8 +104,8 @@ impl Volume {
             cells: medium.cells(),
             cells_per_block: medium.cells_per_block(),
             physical_blocks: medium.blocks(),
-            sampled: survey.is_sampled,
-            defects_sampled: survey.is_sampled && !survey.is_one_list,
+            sampled: statistics.is_sampled,
+            defects_sampled: statistics.is_sampled && !statistics.is_one_list,
             defects: (severity.defect_rate * medium.cells() as f64).round() as u64,
             defect_rate: severity.defect_rate,
             code_redundancy: code.redundancy(),

@@ -11,7 +11,7 @@ pub(crate) mod lifetime;
 pub(crate) mod report;
 mod request;
 mod scrub;
-mod survey;
+mod statistics;
 
 use std::path::Path;
 

@@ -7,7 +7,7 @@ use super::bad_blocks::{BadBlockCounter, DEFECTS_PER_SAMPLED_BLOCK, Tally, Until
 use super::survey::Survey;
 use crate::base::seeded::golden_walk;
 use crate::cell::{Defect, Levels};
-use crate::defects::{DefectMap, MapError, Severity, Thickened, check_rate};
+use crate::defects::{AgedMap, DefectMap, MapError, Severity, check_rate};
 
 const SIZING_BLOCKS: u64 = 1024;
 /// A sized code is measured on other, and more, blocks than it was fitted to.
@@ -20,7 +20,7 @@ const MANY_TILES: u64 = 64;
 pub(super) const MOST_GROWTH: u64 = 4;
 
 pub(crate) struct Chip {
-    map: Thickened,
+    map: AgedMap,
     /// The usable blocks wanted; `None` stands for the map as far as it goes.
     blocks: Option<u64>,
     sizing_blocks: u64,
@@ -48,14 +48,14 @@ impl Chip {
             check_rate(plan_rate)?;
             let rate = chip.severity().defect_rate;
             let further = ((plan_rate - rate) / (1.0 - rate)).max(0.0);
-            chip.map = Thickened::new(map.clone(), further, map)?;
+            chip.map = AgedMap::new(map.clone(), further, map)?;
         }
         Ok(chip)
     }
 
     /// Independent defects of the same kinds as `kinds`: a point on a curve.
     pub(crate) fn like(kinds: &DefectMap, rate: f64) -> Result<Self, MapError> {
-        let map = Thickened::new(DefectMap::perfect(kinds.levels()), rate, kinds)?;
+        let map = AgedMap::new(DefectMap::perfect(kinds.levels()), rate, kinds)?;
         Ok(Self::of(map, None))
     }
 
@@ -70,10 +70,10 @@ impl Chip {
     }
 
     pub(crate) fn unaged(map: &DefectMap, blocks: Option<u64>) -> Self {
-        Self::of(Thickened::unchanged(map.clone()), blocks)
+        Self::of(AgedMap::unchanged(map.clone()), blocks)
     }
 
-    fn of(map: Thickened, blocks: Option<u64>) -> Self {
+    fn of(map: AgedMap, blocks: Option<u64>) -> Self {
         let (sizing_blocks, message_bytes) = (SIZING_BLOCKS, BLOCK_BYTES);
         Self { map, blocks, sizing_blocks, message_bytes, ideal_cells: OnceLock::new() }
     }

@@ -10,7 +10,7 @@ pub(crate) use self::data::{
     ArrayPicture, Curve, CurvePoint, DefectShare, Region, ReportData, WearBin,
 };
 use self::listed::Counter;
-use super::survey::Survey;
+use super::statistics::DefectStatistics;
 use super::{Progress, Volume};
 use crate::cell::LevelRange;
 use crate::code::block::{Chip, CodeName, fit};
@@ -27,8 +27,8 @@ const BLOCKS_PER_CURVE_POINT: u64 = 64;
 
 impl Volume {
     pub(super) fn report_data(&self, progress: Progress<'_>) -> Result<ReportData> {
-        let (device, survey) = (self.device(), Survey::take(self.device())?);
-        let info = self.info_from(&survey)?;
+        let (device, statistics) = (self.device(), DefectStatistics::of(self.device())?);
+        let info = self.info_from(&statistics)?;
         let maps = device.medium().defect_maps()?;
         let rate =
             |map: &&DefectMap| Severity::of(map.levels(), &map.shares(info.cells)).defect_rate;
@@ -43,8 +43,8 @@ impl Volume {
             used_blocks: device.used_blocks(),
             array: maps.iter().find_map(|map| Some(array::picture(map.array()?, map.runs()))),
             regions: regions(device, &maps)?,
-            defects: survey.shares.iter().map(share).collect(),
-            margins: survey.margins,
+            defects: statistics.shares.iter().map(share).collect(),
+            margins: statistics.margins,
             wear: wear_bins(device, info.wear_max)?,
             limit_curve,
             code_curves,

@@ -5,16 +5,16 @@ use crate::base::seeded::Generator;
 use crate::cell::Defect;
 
 /// Keeps the further defects apart from those of any small seed that a user would choose.
-const SEED: u64 = u64::from_le_bytes(*b"thickens");
+const SEED: u64 = 0x736E_656B_6369_6874;
 
 #[derive(Clone, Debug)]
-pub(crate) struct Thickened {
+pub(crate) struct AgedMap {
     pub(crate) base: DefectMap,
     /// Where the further defects are, and the map whose kinds they have.
     further: Option<(DefectMap, DefectMap)>,
 }
 
-impl Thickened {
+impl AgedMap {
     /// Makes each cell defective with the further chance `rate`, in the way that `kinds` are.
     pub(crate) fn new(base: DefectMap, rate: f64, kinds: &DefectMap) -> Result<Self, MapError> {
         let recipe = Recipe::new(rate, DefectKind::Floor).with_seed(SEED);

@@ -14,7 +14,7 @@ const MOST_BLOCKS: u64 = 8192;
 /// A sample of a dense medium ends early, at this many defects.
 const MOST_DEFECTS: usize = 10_000_000;
 
-pub(super) struct Survey {
+pub(super) struct DefectStatistics {
     /// Each range with its share of all cells.
     pub(super) shares: Vec<(LevelRange, f64)>,
     /// For each block looked at, the share of the masking budget that is left; -1 at worst.
@@ -35,10 +35,10 @@ impl Tally {
     }
 }
 
-impl Survey {
+impl DefectStatistics {
     /// A sample would miss a few listed defects, and blur a known rate. So each map's own figures
     /// are taken as they are, and only what overlaps and wear make of them is sampled.
-    pub(super) fn take(device: &Device) -> Result<Self> {
+    pub(super) fn of(device: &Device) -> Result<Self> {
         let medium = device.medium();
         let (maps, blocks, cells) =
             (medium.defect_maps()?, medium.blocks(), medium.cells_per_block());
