@@ -27,7 +27,7 @@ pub struct FormatOptions {
     code: CodeName,
     correct: u32,
     plan_rate: Option<f64>,
-    endurance: Option<Endurance>,
+    pub(super) endurance: Option<Endurance>,
     spare: Option<f64>,
     overwrite: bool,
     pub(crate) purpose: Purpose,

@@ -34,6 +34,8 @@ mod commit_log;
 mod entry;
 mod error;
 mod format;
+#[cfg(test)]
+pub(crate) mod fuzzing;
 mod health;
 mod room;
 mod scrub;

@@ -3,10 +3,11 @@
 use std::path::Path;
 
 use super::commit_log::Anchors;
+use super::entry::Entry;
 use super::{Device, FormatOptions, LogicalBlock};
 use crate::code::block::CodeName;
 use crate::defects::{DefectKind, Recipe};
-pub(crate) use crate::medium::power_cut::{PowerSupply, Recording};
+pub(crate) use crate::medium::power_cut::{PowerSupply, Recording, Rewind};
 use crate::medium::{Medium, PhysicalBlock};
 
 /// Four levels with 1% of mixed defects, and nothing left to chance.
@@ -35,6 +36,27 @@ pub(crate) fn assert_space_adds_up(device: &Device) {
     let tables = device.map.lock().blocks_held() + committer.bad_blocks.table.blocks_held();
     let held = (tables + chain.len() + others.len()) as u64 + Anchors::of(blocks).count();
     assert_eq!(held + device.allocator.blocks_held(), blocks);
+}
+
+/// Where the commit records and the first few nodes of the block map are.
+pub(crate) fn table_places(device: &Device) -> Vec<PhysicalBlock> {
+    let nodes = device.map.lock().table().stored_nodes();
+    let copies = nodes.into_iter().rev().take(3).flat_map(|(_, copies)| copies);
+    let [anchors, chain, _] = device.committer.lock().log.places();
+    let records = anchors.into_iter().chain(chain.into_iter().rev().take(2));
+    copies.filter_map(Entry::place).chain(records).collect()
+}
+
+impl Device {
+    pub(crate) fn has_stale_tables(&self) -> bool {
+        self.map.lock().stale_nodes() > 0
+    }
+}
+
+impl FormatOptions {
+    pub(crate) fn wears_out(&self) -> bool {
+        self.endurance.is_some()
+    }
 }
 
 impl AsRef<Medium> for Device {

@@ -5,9 +5,10 @@
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::Medium;
+use super::file::Access;
 use super::host_faults::{Event, Recorder};
 use crate::base::seeded::Generator;
 
@@ -100,6 +101,40 @@ impl PowerSupply {
         }
         let writes = unflushed.iter().map(|write| (write.offset as usize, &write.after[..]));
         land_some(&file, writes.collect(), random);
+    }
+}
+
+/// An image that is put back as it was, at a cost that follows what has been written to it.
+pub(crate) struct Rewind {
+    path: PathBuf,
+    bytes: Vec<u8>,
+    recorder: Recorder,
+}
+
+impl Rewind {
+    pub(crate) fn to_now(path: &Path) -> Self {
+        Self {
+            path: path.into(),
+            bytes: std::fs::read(path).unwrap(),
+            recorder: Recorder::default(),
+        }
+    }
+
+    /// Undoes all that was written through an earlier opening.
+    pub(crate) fn open(&self) -> Medium {
+        let file = File::options().write(true).open(&self.path).unwrap();
+        for event in self.recorder.0.lock().events.replace(Vec::new()).into_iter().flatten() {
+            if let Event::Write { offset, bytes } = event {
+                file.write_all_at(&self.bytes[offset..][..bytes.len()], offset as u64).unwrap();
+            }
+        }
+        self.open_as_left()
+    }
+
+    pub(crate) fn open_as_left(&self) -> Medium {
+        let mut medium = Medium::open(&self.path, Access::ReadWrite).unwrap();
+        medium.file.recorder = self.recorder.clone();
+        medium
     }
 }
 

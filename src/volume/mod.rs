@@ -11,6 +11,8 @@ pub(crate) mod lifetime;
 pub(crate) mod report;
 mod request;
 mod scrub;
+#[cfg(test)]
+mod simulation;
 mod statistics;
 
 use std::path::Path;

@@ -61,7 +61,7 @@ impl Record {
         bytes
     }
 
-    pub(super) fn identity(&self) -> u64 {
+    pub(in crate::device) fn identity(&self) -> u64 {
         xxh3(&Self { is_superseded: false, is_tentative: false, ..self.clone() }.bytes())
     }
 

@@ -3,8 +3,11 @@
 mod ageing;
 mod crashes;
 mod damage;
+mod fuzzing;
+mod fuzzing_packed;
 mod room;
 mod scale;
+mod vectors;
 
 use std::path::PathBuf;
 

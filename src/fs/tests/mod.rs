@@ -1,6 +1,7 @@
 //! Tests of the filesystem on a real device with mixed defects, without mounting, and their tools.
 
 mod damage;
+mod fuzzing;
 mod model;
 mod power_cut;
 mod protection;

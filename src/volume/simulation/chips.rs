@@ -1,0 +1,118 @@
+//! Draws chips, and the defects that later strike them.
+
+use crate::base::seeded::Generator;
+use crate::cell::{LevelRange, Levels};
+use crate::code::block::CodeName;
+use crate::defects::{DefectKind, DefectMap, DefectRun, Recipe};
+use crate::device::{FormatOptions, Purpose};
+
+pub(super) fn pick<T: Copy>(random: &mut Generator, choices: &[T]) -> T {
+    choices[random.below(choices.len() as u64) as usize]
+}
+
+fn kind(random: &mut Generator) -> DefectKind {
+    use DefectKind::{Ceiling, Floor, Mixed, Stuck};
+    pick(random, &[Floor, Floor, Ceiling, Stuck, Mixed])
+}
+
+fn range(random: &mut Generator, levels: Levels) -> LevelRange {
+    let stuck = LevelRange::stuck(random.below(levels.count().into()) as u8);
+    pick(
+        random,
+        &[stuck, stuck, LevelRange::floor(1, levels), LevelRange::ceiling(levels.top() - 1)],
+    )
+}
+
+/// The seeds go round the kinds of map, so that a short run meets each.
+pub(super) fn options(seed: u64, random: &mut Generator) -> FormatOptions {
+    let has_long_dead_stretch = seed % 16 == 7;
+    let levels = crate::testing::levels(match has_long_dead_stretch {
+        true => 4,
+        false => pick(random, &[2, 3, 4, 4, 4, 4, 6, 8, 16, 256]),
+    });
+    let general = CodeName::general(levels);
+    let any = pick(random, &CodeName::all().collect::<Vec<_>>());
+    let code = if has_long_dead_stretch { general } else { pick(random, &[general, general, any]) };
+    // The other codes are many times slower.
+    let most_blocks = if code == CodeName::Planes { pick(random, &[40, 300, 900]) } else { 30 };
+    let blocks = if has_long_dead_stretch { 4800 } else { 16 + random.below(most_blocks) };
+    // About as many as the medium will have, its fixed overhead included.
+    let cells = ((blocks + 450) as f64 * 32_768.0 / levels.bits()) as u64;
+    let map = match seed % 4 {
+        0 => {
+            let rate = pick(random, &[0.0, 0.0005, 0.01, 0.01, 0.05]);
+            DefectMap::generated(levels, Recipe::new(rate, kind(random)).with_seed(seed))
+        }
+        1 => {
+            let tile = pick(random, &[8192, 100_000, cells / 3, cells, cells * 3 / 2]);
+            let tile = tile + pick(random, &[0, 0, 1, 777]);
+            DefectMap::listed(levels, runs(random, levels, tile), Some(tile))
+        }
+        _ if has_long_dead_stretch => {
+            let (first, range) = (pick(random, &[0, cells / 3]), LevelRange::stuck(0));
+            DefectMap::listed(levels, vec![DefectRun { first, count: cells * 9 / 10, range }], None)
+        }
+        _ => DefectMap::listed(levels, runs(random, levels, cells), None),
+    };
+    let size_bytes = 4096 * blocks;
+    let mut options = FormatOptions::new(size_bytes, map.unwrap()).code(code);
+    options.purpose = pick(random, &[Purpose::Disk, Purpose::Filesystem]);
+    options.seed = seed;
+    if code == CodeName::Planes {
+        options = options.correct(pick(random, &[0, 0, 2, 8]));
+    }
+    if random.below(3) == 0 {
+        options = options.spare(pick(random, &[0.0, 0.0, 0.3]));
+    }
+    if random.below(3) == 0 && !has_long_dead_stretch {
+        options = options.endurance(pick(random, &[6, 12, 25, 60, 1000]), seed);
+    }
+    if random.below(3) == 0 {
+        options = options.plan_rate(pick(random, &[0.002, 0.02]));
+    }
+    options
+}
+
+/// Dead stretches, clusters and single cells, among `cells` cells.
+fn runs(random: &mut Generator, levels: Levels, cells: u64) -> Vec<DefectRun> {
+    let (mut runs, mut end) = (Vec::new(), 0);
+    let features = pick(random, &[1, 3, 20, 200]);
+    for _ in 0..features {
+        let (share, range) = (cells / features, range(random, levels));
+        let first = end + random.below(share);
+        let (pieces, count, pitch) = match random.below(3) {
+            0 => (1, 1 + random.below(share * 2 / 5), 0),
+            1 => (1 + random.below(300), 1, 2 + random.below(60)),
+            _ => (1, 1 + random.below(100), 0),
+        };
+        let piece = |index| DefectRun { first: first + index * pitch, count, range };
+        runs.extend((0..pieces).map(piece).take_while(|run| run.end() <= cells));
+        end = runs.last().map_or(0, DefectRun::end);
+    }
+    runs
+}
+
+/// Defects for a medium of these blocks. `aims` are some of the blocks that hold something.
+pub(super) fn damage(
+    random: &mut Generator,
+    levels: Levels,
+    (blocks, block_cells): (u64, u64),
+    aims: &[u64],
+) -> DefectMap {
+    if random.below(3) == 0 {
+        let rate = pick(random, &[0.01, 0.1, 0.1, 1.0, 4.0]) / block_cells as f64;
+        let recipe = Recipe::new(rate, kind(random)).with_seed(random.word());
+        return DefectMap::generated(levels, recipe).unwrap();
+    }
+    let mut hit: Vec<u64> = aims.iter().copied().filter(|_| random.below(4) > 0).collect();
+    let first = random.below(blocks);
+    hit.extend(first..blocks.min(first + pick(random, &[1, 1, 20, 80])));
+    hit.sort_unstable();
+    hit.dedup();
+    let (count, range) = (pick(random, &[2, 40, block_cells]), range(random, levels));
+    let run = |block: u64| {
+        let first = block * block_cells + random.below(block_cells - count + 1);
+        DefectRun { first, count, range }
+    };
+    DefectMap::listed(levels, hit.into_iter().map(run).collect(), None).unwrap()
+}
