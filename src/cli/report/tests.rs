@@ -25,7 +25,6 @@ fn worn_medium() -> ReportData {
             code_redundancy: 0.008,
             endurance: Some(1000),
             physical_blocks: 2000,
-            given_up_blocks: 1,
             spare_blocks: 99,
             retired_blocks: 1,
             given_up_blocks: 1,
