@@ -36,7 +36,8 @@ impl Sample {
         Self { rewind: Rewind::to_now(&path), records, _folder: folder }
     }
 
-    fn forge(&self, random: &mut Generator) {
+    /// Tells whether the forged block is still a record.
+    fn forge(&self, random: &mut Generator) -> bool {
         let medium = self.rewind.open();
         let (settings, code) = Settings::read(medium.datasheet()).unwrap();
         let store = Store::new(medium, code, settings.volume_id);
@@ -58,7 +59,9 @@ impl Sample {
             store
                 .put_here(&[place], &[block], Kind::Metadata(Mirror::First), Domain::Record)
                 .unwrap();
+            assert!(store.get_record(place).unwrap().is_some_and(|(found, _)| found == block));
         }
+        stored::take::<Record>(&mut &block[..]).is_some()
     }
 }
 
@@ -133,9 +136,9 @@ fn forged_records_and_tables_are_survived() {
     let samples = [1 << 16, 3 << 20].map(Sample::new);
     fuzz(1500, |random| {
         let sample = &samples[random.below(2) as usize];
-        sample.forge(random);
+        let is_record = sample.forge(random);
         let Ok(device) = Device::on(sample.rewind.open_as_left()) else { return false };
         exercise(device, &sample.rewind, random);
-        true
+        is_record
     });
 }
