@@ -29,11 +29,21 @@ pub(super) struct Life {
     /// The host is full or the power is about to fail, so anything may be refused.
     is_host_failing: bool,
     refusals: u64,
+    /// What has happened, for the message of a failure.
+    trail: Vec<String>,
     _folder: tempfile::TempDir,
 }
 
 /// The medium is too far gone for anything more to be promised.
 struct Dead;
+
+impl Drop for Life {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            println!("it ended with: {:#?}", &self.trail[self.trail.len().saturating_sub(20)..]);
+        }
+    }
+}
 
 impl Life {
     /// `None` if `format` refuses the chip.
@@ -70,6 +80,7 @@ impl Life {
             is_damaged,
             is_host_failing,
             refusals: 0,
+            trail: Vec::new(),
             _folder: folder,
         })
     }
@@ -159,6 +170,7 @@ impl Life {
     /// Tells whether it succeeded.
     fn perform(&mut self, operation: &Operation) -> bool {
         let outcome = self.volume().perform(operation);
+        self.trail.push(format!("{:.30}: {outcome:?}", format!("{operation:?}")));
         let after = match operation {
             Operation::Write(name, first, versions) if self.volume().stores_raw() => {
                 self.state().after(&Operation::Write(*name, *first, vec![ZEROS; versions.len()]))
@@ -197,6 +209,7 @@ impl Life {
     }
 
     fn note_commit(&mut self, outcome: anyhow::Result<()>) {
+        self.trail.push(format!("commit: {:?}", outcome.as_ref().map_err(ToString::to_string)));
         match outcome {
             Ok(()) => _ = self.history.drain(..self.history.len() - 1),
             Err(error) => assert!(self.is_host_failing && !is_worn_out(&error), "{error:#}"),
@@ -204,18 +217,21 @@ impl Life {
     }
 
     fn scrub(&mut self) {
+        self.trail.push("scrub".into());
         let scrubbed = self.volume().serve(&Request::Scrub, &mut |_, _| Ok(()));
         self.note_commit(scrubbed.map(drop));
         assert!(self.volume().observe().0 == *self.state(), "a scrub changed the contents");
     }
 
     fn open(&mut self) {
+        self.trail.push("open".into());
         let volume = Volume::open(&self.path, Access::ReadWrite).unwrap();
         let supply = PowerSupply::of(volume.device().medium());
         (self.running, self.is_host_failing) = (Some((volume, supply)), false);
     }
 
     fn remount(&mut self) {
+        self.trail.push("remount".into());
         self.note_commit(self.volume().close());
         self.running = None;
         if self.random.below(2) == 0 {
@@ -227,6 +243,7 @@ impl Life {
     }
 
     fn cut_power(&mut self) {
+        self.trail.push("the power will fail".into());
         let most_events = pick(&mut self.random, &[4, 12, 100]);
         let events = self.random.below(most_events) as usize;
         self.running.iter().for_each(|(_, supply)| supply.fail_after(events));
@@ -257,6 +274,7 @@ impl Life {
     }
 
     fn fill_host(&mut self) {
+        self.trail.push("the host fills up".into());
         let (writes, wear) = (pick(&mut self.random, &[0, 0, 1, 2, 5, 20]), self.total_wear());
         self.volume().device().medium().fill_host_after(Some(writes));
         self.is_host_failing = true;
@@ -267,6 +285,7 @@ impl Life {
     }
 
     fn add_defects(&mut self) -> Result<(), Dead> {
+        self.trail.push("add defects".into());
         self.commit();
         let unreadable_before = self.volume().unreadable_blocks();
         let (volume, _) = self.running.as_ref().expect("the image is open");
@@ -314,6 +333,7 @@ impl Life {
 
     /// Both copies of a node may be lost. What could be read before, still can.
     fn repair(&mut self) -> Result<(), Dead> {
+        self.trail.push("repair".into());
         let (before, _) = self.volume().observe();
         self.note_commit(self.volume().close());
         self.running = None;
