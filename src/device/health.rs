@@ -56,6 +56,9 @@ impl Device {
         let given_up_blocks = bad.max(self.allocator.retired_blocks()).min(blocks);
         let (good, needed) = (blocks - given_up_blocks, essential_blocks(self.blocks(), blocks));
         let (spare_blocks, shortfall) = (good.saturating_sub(needed), needed.saturating_sub(good));
+        // Without a place for a commit record, no other good block is of any use.
+        let has_place = self.committer.lock().log.has_place(&self.store);
+        let spare_blocks = if has_place { spare_blocks } else { 0 };
         Ok(SpareCount { given_up_blocks, spare_blocks, shortfall, is_exact })
     }
 

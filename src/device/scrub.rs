@@ -187,8 +187,12 @@ impl Device {
         let mut committer = self.committer.lock();
         let outcome = harm();
         self.allocator.forget_trials();
-        committer.log.request_anchor();
-        self.can_commit.store(committer.log.has_place(&self.store), Relaxed);
+        let is_cut_off = committer.log.note_damage(&self.store);
+        let has_place = committer.log.has_place(&self.store);
+        if is_cut_off && !has_place {
+            log::warn!("the commit record is damaged, and no good block is left to mend it");
+        }
+        self.can_commit.store(has_place, Relaxed);
         outcome
     }
 

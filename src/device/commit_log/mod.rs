@@ -41,6 +41,8 @@ pub(super) struct CommitLog {
     failed_attempts: u64,
     /// Such a record may be in an anchor, where a mount would prefer it to any of the chain.
     has_doubtful_anchor: bool,
+    /// Damage has broken the way from the anchors to the latest record.
+    is_cut_off: bool,
     has_torn_successor: bool,
 }
 
@@ -57,6 +59,7 @@ impl CommitLog {
             wants_anchor: true,
             failed_attempts: 0,
             has_doubtful_anchor: false,
+            is_cut_off: false,
             has_torn_successor: false,
         }
     }
@@ -125,8 +128,14 @@ impl CommitLog {
 
     /// Whether any good block is left in which a mount would look for the next record.
     pub(super) fn has_place(&self, store: &Store) -> bool {
-        let mut places = self.next.iter().copied().chain(self.anchors.places());
+        let next = self.next.iter().copied().filter(|_| self.can_chain());
+        let mut places = next.chain(self.anchors.places());
         places.any(|place| !self.is_live(place) && store.serves(place).unwrap_or(true))
+    }
+
+    /// Whether a mount would find a further record of the chain.
+    fn can_chain(&self) -> bool {
+        !self.has_doubtful_anchor && !self.is_cut_off
     }
 
     /// Whether a mount would now miss the latest record, or a copy on the way to it.
@@ -138,8 +147,22 @@ impl CommitLog {
         }
     }
 
+    /// To be called when cells have been damaged. Tells whether a mount would now miss the latest
+    /// record. A chain that starts from such a record would be missed too.
+    pub(super) fn note_damage(&mut self, store: &Store) -> bool {
+        self.request_anchor();
+        self.is_cut_off = match recovery::recover(store) {
+            Ok(found) => found.latest.sequence < self.latest.sequence,
+            Err(Error::NoCommit) => true,
+            // The host has failed, so the live anchors may be whole and must stay.
+            Err(_) => self.is_cut_off,
+        };
+        self.is_cut_off
+    }
+
+    /// An anchor that no longer leads to the latest record guards nothing.
     fn is_live(&self, place: PhysicalBlock) -> bool {
-        self.live_anchors.iter().any(|&(live, _)| live == place)
+        !self.is_cut_off && self.live_anchors.iter().any(|&(live, _)| live == place)
     }
 
     /// Keeps blocks taken until the next record is durable.
@@ -181,8 +204,10 @@ impl CommitLog {
             self.wants_anchor = true;
         })?;
         self.chain.extend(std::mem::replace(&mut self.next, std::mem::take(&mut self.after_next)));
-        (self.latest, self.failed_attempts, self.has_doubtful_anchor) = (record, 0, false);
+        (self.latest, self.failed_attempts) = (record, 0);
+        (self.has_doubtful_anchor, self.is_cut_off) = (false, false);
         if !anchors.is_empty() {
+            self.live_anchors.retain(|(place, _)| !anchors.contains(place));
             let anchors = anchors.into_iter().map(|place| (place, self.latest.clone())).collect();
             for (place, old) in std::mem::replace(&mut self.live_anchors, anchors) {
                 // The commit stands even if this fails; only a guard against later damage is missing.
@@ -221,7 +246,7 @@ impl CommitLog {
             }
         }
         let anchors = written[chained..].to_vec();
-        if written.is_empty() && !self.has_doubtful_anchor {
+        if written.is_empty() && self.can_chain() {
             write_copies(store, record, &self.next, 2, written)?;
         }
         if written.is_empty() {

@@ -131,3 +131,32 @@ fn no_write_is_accepted_that_has_no_place_for_its_record() {
     device.add_defects(&listed(&dead, 0)).unwrap();
     assert!(matches!(write(&device, 1, &[2]), Err(Error::NoSpare)));
 }
+
+#[test]
+fn no_commit_joins_a_chain_that_a_mount_would_not_find() {
+    for are_live_anchors_dead in [false, true] {
+        let (_folder, path, device) = formatted(&options(1 << 16));
+        write(&device, 0, &[2]).unwrap();
+        device.close().unwrap();
+        let cells = u64::from(device.code().cells_per_block());
+        let [live, ..] = device.committer.lock().log.places();
+        // A few stuck cells cost a block its contents, and leave it good for the next.
+        let run = |place: PhysicalBlock| match live.contains(&place) && !are_live_anchors_dead {
+            true => (place.0 * cells + 5000, 10),
+            false => (place.0 * cells, cells),
+        };
+        let anchors = commit_log::Anchors::of(device.medium().blocks());
+        let mut runs: Vec<_> = anchors.places().map(run).collect();
+        runs.sort_unstable();
+        device.add_defects(&listed(&runs, 2)).unwrap();
+        let written = write(&device, 1, &[3]).and_then(|()| device.commit());
+        if are_live_anchors_dead {
+            assert!(matches!(written, Err(Error::NoSpare)) && holds(&device, &[2, 0]));
+            assert_eq!(device.spares().unwrap().spare_blocks, 0);
+        } else {
+            written.unwrap();
+            drop(device);
+            assert!(holds(&Device::open(&path, Access::ReadOnly).unwrap(), &[2, 3]));
+        }
+    }
+}
