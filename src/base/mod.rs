@@ -3,3 +3,4 @@
 pub(crate) mod checksum;
 pub(crate) mod seeded;
 pub(crate) mod stored;
+pub(crate) mod vectors;

@@ -43,7 +43,8 @@ pub(crate) enum Fixed {
     Anchor = 2,
     TrialMessage = 3,
     PlaneBand = 4,
-    MaskPlaces = 5,
+    Shuffle = 5,
+    DigitBand = 6,
 }
 
 #[derive(Clone, Debug)]

@@ -9,6 +9,7 @@
 //! # Ok::<(), psmcfs::cell::LevelError>(())
 //! ```
 
+pub(crate) mod bytes_and_bits;
 pub(crate) mod packed;
 
 use serde::{Deserialize, Serialize};

@@ -3,6 +3,7 @@
 //! Plane p holds bit p of every level, least significant plane first. Cell i is bit `i % 64` of
 //! the plane's word `i / 64`. Bits past the last cell are zero.
 
+use super::bytes_and_bits::{gather, shift_in};
 use super::{Defect, LevelError, Levels};
 
 /// The size of a block of packed cells.
@@ -11,8 +12,6 @@ pub(crate) struct Shape {
     pub(crate) levels: Levels,
     pub(crate) cells: usize,
 }
-
-const LOW_BIT_OF_EACH_BYTE: u64 = 0x0101_0101_0101_0101;
 
 impl Shape {
     pub(crate) const fn plane_words(self) -> usize {
@@ -66,36 +65,28 @@ impl Shape {
     /// Packs one level for each cell.
     pub(crate) fn pack(self, levels: &[u8], words: &mut [u64]) {
         assert_eq!((levels.len(), words.len()), (self.cells, self.words()));
-        for (index, group) in levels.chunks(64).enumerate() {
-            let mut padded = [0; 64];
-            padded[..group.len()].copy_from_slice(group);
-            let eights: [u64; 8] = bytemuck::cast(padded);
-            for plane in 0..self.levels.bit_planes() {
-                // The product gathers the low bits of eight bytes in its top byte.
-                let gather = |eight: u64| {
-                    let bits = eight >> plane & LOW_BIT_OF_EACH_BYTE;
-                    (bits.wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8
-                };
-                words[plane * self.plane_words() + index] = u64::from_le_bytes(eights.map(gather));
-            }
+        let ((whole, rest), mut last) = (levels.as_chunks(), [0; 64]);
+        last[..rest.len()].copy_from_slice(rest);
+        for (plane, words) in words.chunks_mut(self.plane_words().max(1)).enumerate() {
+            words.iter_mut().zip(whole).for_each(|(word, group)| *word = gather(group, plane));
+            words[whole.len()..].fill(gather(&last, plane));
         }
     }
 
     /// Unpacks one level for each cell. A damaged image can yield levels of q and above.
     pub(crate) fn unpack(self, words: &[u64], levels: &mut [u8]) {
         assert_eq!((levels.len(), words.len()), (self.cells, self.words()));
-        for (index, group) in levels.chunks_mut(64).enumerate() {
-            let mut eights = [0u64; 8];
-            for plane in 0..self.levels.bit_planes() {
-                let bytes = words[plane * self.plane_words() + index].to_le_bytes();
-                for (eight, byte) in eights.iter_mut().zip(bytes) {
-                    // Byte k keeps bit k; the sum then carries a set bit to the byte's top.
-                    let own_bits = (u64::from(byte) * LOW_BIT_OF_EACH_BYTE) & 0x8040_2010_0804_0201;
-                    let bits = (own_bits + 0x7F7F_7F7F_7F7F_7F7F) >> 7 & LOW_BIT_OF_EACH_BYTE;
-                    *eight |= bits << plane;
-                }
+        let group = |index: usize| {
+            let mut group = [0; 64];
+            for plane in (0..self.levels.bit_planes()).rev() {
+                shift_in(&mut group, words[plane * self.plane_words() + index]);
             }
-            group.copy_from_slice(&bytemuck::cast_slice(&eights)[..group.len()]);
+            group
+        };
+        let (whole, rest) = levels.as_chunks_mut();
+        whole.iter_mut().enumerate().for_each(|(index, levels)| *levels = group(index));
+        if !rest.is_empty() {
+            rest.copy_from_slice(&group(whole.len())[..rest.len()]);
         }
     }
 }

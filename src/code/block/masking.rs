@@ -55,7 +55,7 @@ pub(super) trait Masking: Send + Sync {
 }
 
 /// Whether the code masks these defects for a random message that depends on `number` alone.
-pub(super) fn masks_trial(code: &dyn Masking, defects: &[Defect], number: u64) -> bool {
+fn masks_trial(code: &dyn Masking, defects: &[Defect], number: u64) -> bool {
     let mut random = Generator::fixed(Fixed::TrialMessage, number);
     let mut data = vec![0; code.data_bytes()];
     random.fill(&mut data);
@@ -64,7 +64,10 @@ pub(super) fn masks_trial(code: &dyn Masking, defects: &[Defect], number: u64) -
 
 /// The messages never change, so that the planner and the device agree on which blocks are usable.
 pub(super) fn passes_trials(code: &dyn Masking, defects: &[Defect]) -> bool {
-    defects.is_empty() || (0..2).all(|number| masks_trial(code, defects, number))
+    // With so many defects, their number and places count for far more than the data.
+    const MANY_DEFECTS: usize = 1000;
+    let trials = if defects.len() > MANY_DEFECTS { 1 } else { 2 };
+    defects.is_empty() || (0..trials).all(|number| masks_trial(code, defects, number))
 }
 
 /// Fills `words` with the data, then the check word, then zeros.

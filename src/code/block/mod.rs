@@ -37,8 +37,8 @@ mod pointers;
 mod radix;
 mod raw;
 mod saved;
-mod shuffle;
 mod spec;
+mod stream;
 mod survey;
 #[cfg(test)]
 mod tests;

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::constructions::{self, Family};
+use super::layered::Layout;
 use super::masking::Masking;
 use super::survey::Survey;
 use super::{CodeName, MESSAGE_BYTES, MOST_CORRECTED, digits, planes};
@@ -12,9 +13,10 @@ use crate::cell::Levels;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum CodeSpec {
     PlanesV1(planes::v1::Spec),
-    Digits(digits::Spec),
+    DigitsV1(digits::v1::Spec),
     Construction(constructions::Spec),
     Planes(planes::Spec),
+    Digits(Layout),
 }
 
 const FAMILIES: [(CodeName, Family); 5] = [
@@ -56,6 +58,9 @@ impl CodeSpec {
             Self::PlanesV1(_) if data_bytes != super::BLOCK_BYTES => None,
             Self::PlanesV1(spec) => Some(Box::new(planes::v1::Planes::new(spec, levels)?)),
             Self::Planes(spec) => Some(Box::new(planes::Planes::new(spec, levels, data_bytes)?)),
+            Self::DigitsV1(spec) => {
+                Some(Box::new(digits::v1::Digits::new(spec, levels, data_bytes)?))
+            }
             Self::Digits(spec) => Some(Box::new(digits::Digits::new(spec, levels, data_bytes)?)),
             Self::Construction(spec) => constructions::build(spec, levels, data_bytes),
         }
@@ -64,7 +69,7 @@ impl CodeSpec {
     pub(super) fn name(&self) -> CodeName {
         match self {
             Self::PlanesV1(_) | Self::Planes(_) => CodeName::Planes,
-            Self::Digits(_) => CodeName::Digits,
+            Self::DigitsV1(_) | Self::Digits(_) => CodeName::Digits,
             Self::Construction(spec) => {
                 FAMILIES.iter().find(|it| it.1 == spec.family()).expect("every family is listed").0
             }

@@ -4,7 +4,7 @@ use super::*;
 use crate::base::seeded::Generator;
 use crate::cell::{Defect, LevelRange, Levels};
 use crate::defects::{DefectKind, DefectMap, DefectRun, Recipe};
-use crate::testing::generated_map;
+use crate::testing::{generated_map, levels};
 
 pub(super) fn mixed_map(count: u32, rate: f64, seed: u64) -> DefectMap {
     generated_map(count, Recipe::new(rate, DefectKind::Mixed).with_seed(seed))
@@ -199,4 +199,56 @@ fn a_saved_code_that_was_changed_is_refused() {
     let mut later = b"PSMCODE\n\x04\x40\x63".to_vec();
     later.extend(crate::base::checksum::xxh3(&later).to_le_bytes());
     assert_eq!(refusal(&later), NotACode::Unknown);
+}
+
+pub(super) fn distinct_cells(count: usize, cells: usize, random: &mut Generator) -> Vec<usize> {
+    let mut chosen = std::collections::BTreeSet::new();
+    while chosen.len() < count {
+        chosen.insert(random.below(cells as u64) as usize);
+    }
+    chosen.into_iter().collect()
+}
+
+#[test]
+fn runs_anywhere_in_a_block_are_masked_with_the_bits_that_scattered_cells_take() {
+    let mut random = crate::testing::generator(15);
+    for (count, length, tile) in [
+        (2, 300, 40_000),
+        (4, 64, 17_000),
+        (4, 1024, 18_000),
+        (16, 200, 9000),
+        (256, 128, 4500),
+        (3, 64, 21_500),
+        (6, 1024, 14_500),
+        (5, 256, 15_000),
+    ] {
+        let range = LevelRange::stuck(1);
+        let sized = |runs| {
+            let map = DefectMap::listed(levels(count), runs, Some(tile)).unwrap();
+            fit(&Chip::unaged(&map, None).sampled_by(64), CodeName::general(map.levels()), 0)
+                .unwrap()
+                .code
+        };
+        let code = sized(vec![DefectRun { first: 0, count: length, range }]);
+        let cells = u64::from(code.cells_per_block());
+        let single = |cell| DefectRun { first: cell as u64, count: 1, range };
+        let same_rate = (length * tile).div_ceil(cells) as usize;
+        let scattered = sized(
+            distinct_cells(same_rate, tile as usize, &mut random).into_iter().map(single).collect(),
+        );
+        assert!(
+            code.mask_redundancy() < 1.03 * scattered.mask_redundancy() + 0.0002,
+            "{code:?}, {scattered:?}"
+        );
+        let mut stored = code.blank_cells();
+        // Every other run lies where the mask would be without the shuffle.
+        let fails = |&round: &u64| {
+            let first =
+                cells - length - random.below(if round % 2 == 0 { length } else { cells - length });
+            let run: Vec<_> =
+                (first..first + length).map(|it| Defect { cell: it as u32, range }).collect();
+            code.encode(&random_block(&mut random), &run, &mut stored).is_err()
+        };
+        assert!((0..100).filter(fails).count() <= 2, "{code:?}");
+    }
 }

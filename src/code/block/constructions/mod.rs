@@ -10,7 +10,6 @@ mod packed;
 mod rule;
 mod sizing;
 mod spec;
-mod stream;
 #[cfg(test)]
 mod tests;
 
@@ -22,6 +21,7 @@ use self::generic::Generic;
 use self::packed::Packed;
 use self::spec::Geometry;
 use super::masking::Masking;
+use super::stream;
 use crate::cell::packed::Shape;
 use crate::cell::{Defect, Levels};
 use crate::code::CannotMask;
@@ -73,7 +73,8 @@ impl Masking for Constructed {
         defects: &[Defect],
         cells: &mut [u64],
     ) -> Result<(), CannotMask> {
-        let stream = stream::scramble(data, check, self.geometry.stream_bits());
+        let mut stream = Vec::new();
+        stream::scramble(data, check, self.geometry.stream_bits(), &mut stream);
         self.codewords.encode(&stream, defects, cells)
     }
 

@@ -1,98 +1,167 @@
-//! The digit code: the plane code's idea for any q. It has no worst-case guarantee.
+//! The digit code: the plane code's idea for any q, without the search. It has no worst-case
+//! guarantee. docs/format-planes.md has the layout.
 //!
 //! A level is split into one digit for each prime factor of q, largest and most significant first.
-//! Each layer of digits holds a mask z, then its part of the message plus zH over GF(p). A cell in
-//! which some values of the digit would leave the range is held to one that does not, and that is
-//! one linear equation on z.
+//! Each layer of digits holds its part of the message plus zH over GF(p), then a mask z. A cell in
+//! which some values of the digit would leave the range is held to the one that leaves it the most
+//! levels, and that is one linear equation on z.
 
-mod design;
 mod layer;
+mod matrix;
+mod prime;
+mod solver;
+#[cfg(test)]
+mod tests;
+pub(super) mod v1;
 
-use serde::{Deserialize, Serialize};
+use std::cell::RefCell;
 
-pub(super) use self::design::size;
-use self::layer::{BAND, Layer};
+use self::layer::Layer;
 use super::bits::{BitReader, BitWriter};
-use super::layered;
-use super::masking::{Masking, join_message, message_bits, most_cells, split_message};
+use super::layered::{self, Banding, Design, Layered, Layout, bases};
+use super::masking::{Masking, message_bits, most_cells};
+use super::radix::Radix;
+use super::stream;
+use super::survey::Survey;
 use crate::base::seeded::Generator;
+use crate::base::vectors::with_vectors;
 use crate::cell::packed::Shape;
 use crate::cell::{Defect, Levels};
 use crate::code::CannotMask;
-use crate::code::paper::field::prime_factors;
 
 /// How often the encoder starts from the top layer before it gives a block up.
 const DRAWS: usize = 4;
 
-/// All that fixes a digit code.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Spec {
-    cells: u32,
-    /// Most significant layer first.
-    mask_digits: Vec<u32>,
-}
-
 pub(super) struct Digits {
     shape: Shape,
     data_bytes: usize,
-    bases: Vec<u32>,
+    /// Most significant first.
     layers: Vec<Layer>,
 }
 
-/// The prime factors of q, largest first.
-fn bases(levels: Levels) -> Vec<u32> {
-    prime_factors(levels.count()).into_iter().rev().collect()
+/// Room to work in, kept so that coding a block allocates nothing.
+#[derive(Default)]
+struct Scratch {
+    stream: Vec<u64>,
+    levels: Vec<u8>,
+    /// One layer's.
+    digits: Vec<u8>,
+    targets: Vec<(u32, u8)>,
+    layer: layer::Scratch,
+}
+
+thread_local! {
+    static SCRATCH: RefCell<Scratch> = RefCell::default();
 }
 
 impl Digits {
-    /// `None` if the spec describes no code for these levels.
-    pub(super) fn new(spec: &Spec, levels: Levels, data_bytes: usize) -> Option<Self> {
-        let (bases, cells) = (bases(levels), spec.cells as usize);
-        let masks = spec.mask_digits.iter().map(|&mask| mask as usize);
+    /// `None` if the layout describes no code for these levels.
+    pub(super) fn new(layout: &Layout, levels: Levels, data_bytes: usize) -> Option<Self> {
+        let (bases, cells) = (bases(levels), layout.cells as usize);
         let plausible = cells <= most_cells(data_bytes)
-            && masks.len() == bases.len()
-            && masks.clone().all(|mask| (BAND..=cells).contains(&mask));
+            && layout.masks.len() == bases.len()
+            && layout.masks.iter().all(|&mask| matrix::admits(mask) && mask.digits <= layout.cells);
         if !plausible {
             return None;
         }
-        let layer = |(index, (&base, mask))| Layer::new(index, base, cells, mask);
-        let layers: Vec<Layer> = bases.iter().zip(masks).enumerate().map(layer).collect();
-        let carried: usize = layers.iter().map(|it| it.radix.bits_in(cells - it.mask_digits)).sum();
-        (carried >= message_bits(data_bytes)).then_some(Self {
-            shape: Shape { levels, cells },
-            data_bytes,
-            bases,
-            layers,
-        })
+        let layer = |number: usize| Layer::new(number, &bases[number..], layout);
+        let layers: Vec<Layer> = (0..bases.len()).map(layer).collect();
+        let code = Self { shape: Shape { levels, cells }, data_bytes, layers };
+        (code.stream_bits() >= message_bits(data_bytes)).then_some(code)
+    }
+
+    fn stream_bits(&self) -> usize {
+        self.layers.iter().map(|it| it.radix.bits_in(it.body_digits)).sum()
     }
 
     /// One attempt, from the top layer down.
+    #[inline(always)]
     fn draw(
         &self,
-        messages: &[Vec<u8>],
+        scratch: &mut Scratch,
         defects: &[Defect],
         random: &mut Generator,
-        levels: &mut [u8],
-    ) -> Result<(), CannotMask> {
-        let mut digits = vec![0; self.shape.cells];
-        let mut span = self.shape.levels.count();
-        levels.fill(0);
-        for ((layer, &base), message) in self.layers.iter().zip(&self.bases).zip(messages) {
-            let step = span / base;
-            let target = |defect: &Defect| {
-                let settled = u32::from(levels[defect.cell as usize]);
-                let lowest = u32::from(defect.range.min()).saturating_sub(settled) / step;
-                let highest = (u32::from(defect.range.max()) - settled).min(span - 1) / step;
-                let choices = highest - lowest + 1;
-                let digit = lowest + random.below(choices.into()) as u32;
-                (choices < base).then_some((defect.cell as usize, digit as u8))
-            };
-            let targets: Vec<_> = defects.iter().filter_map(target).collect();
-            layer.encode(message, &targets, random, &mut digits)?;
-            levels.iter_mut().zip(&digits).for_each(|(level, &digit)| *level += digit * step as u8);
-            span = step;
+    ) -> Result<(), usize> {
+        let Scratch { stream, levels, digits, targets, layer: room } = scratch;
+        levels.clear();
+        levels.resize(self.shape.cells, 0);
+        digits.resize(self.shape.cells, 0);
+        let mut bits = BitReader::new(stream);
+        for (number, layer) in self.layers.iter().enumerate() {
+            targets.clear();
+            targets.extend(defects.iter().filter_map(|defect| {
+                Some((
+                    defect.cell,
+                    layer.target(defect.range, levels[defect.cell as usize], random)?,
+                ))
+            }));
+            layer.radix.split(&mut bits, &mut digits[..layer.body_digits]);
+            layer.mask(targets, random, room, digits).map_err(|CannotMask| number)?;
+            let step = layer.step;
+            levels
+                .iter_mut()
+                .zip(&*digits)
+                .for_each(|(level, digit)| *level = level.wrapping_add(digit.wrapping_mul(step)));
         }
         Ok(())
+    }
+
+    #[inline(always)]
+    fn unmask(&self, cells: &[u64], scratch: &mut Scratch) -> Option<()> {
+        let Scratch { stream, levels, digits, layer: room, .. } = scratch;
+        levels.resize(self.shape.cells, 0);
+        digits.resize(self.shape.cells, 0);
+        stream.resize(self.stream_bits().div_ceil(64), 0);
+        self.shape.unpack(cells, levels);
+        let mut bits = BitWriter::new(stream);
+        for layer in &self.layers {
+            layer.take_digits(levels, digits);
+            layer.unmask(room, digits);
+            layer.radix.join(&digits[..layer.body_digits], &mut bits)?;
+        }
+        Some(())
+    }
+}
+
+impl Layered for Digits {
+    fn encode_or_blame(
+        &self,
+        data: &[u8],
+        check: u64,
+        defects: &[Defect],
+        cells: &mut [u64],
+    ) -> Result<(), usize> {
+        SCRATCH.with_borrow_mut(|scratch| {
+            stream::scramble(data, check, self.stream_bits(), &mut scratch.stream);
+            let (mut random, mut outcome) = (Generator::new(!check), Err(0));
+            for _ in 0..DRAWS {
+                outcome = with_vectors(
+                    #[inline(always)]
+                    || self.draw(scratch, defects, &mut random),
+                );
+                // The top layer has the same cells to serve in every draw.
+                if outcome.is_ok()
+                    || outcome == Err(0) && scratch.targets.len() > self.layers[0].mask_digits
+                {
+                    break;
+                }
+            }
+            outcome.map(|()| self.shape.pack(&scratch.levels, cells))
+        })
+    }
+
+    /// Free digits come out at random, so nothing has to be solved.
+    fn count_forced(&self, defects: &[Defect], random: &mut Generator) -> Vec<usize> {
+        let mut counts = vec![0; self.layers.len()];
+        for defect in defects {
+            let mut level = 0;
+            for (layer, count) in self.layers.iter().zip(&mut counts) {
+                let target = layer.target(defect.range, level, random);
+                *count += usize::from(target.is_some());
+                level += layer.step * target.unwrap_or_else(|| layer.prime.draw(random));
+            }
+        }
+        counts
     }
 }
 
@@ -112,46 +181,62 @@ impl Masking for Digits {
         defects: &[Defect],
         cells: &mut [u64],
     ) -> Result<(), CannotMask> {
-        let mut message = vec![0; message_bits(self.data_bytes).div_ceil(64)];
-        join_message(data, check, &mut message);
-        let mut bits = BitReader::new(&message);
-        let split = |layer: &Layer| {
-            let mut digits = vec![0; self.shape.cells - layer.mask_digits];
-            layer.radix.split(&mut bits, &mut digits);
-            digits
-        };
-        let messages: Vec<Vec<u8>> = self.layers.iter().map(split).collect();
-        let (mut random, mut levels) = (Generator::new(check), vec![0; self.shape.cells]);
-        (0..DRAWS)
-            .find_map(|_| self.draw(&messages, defects, &mut random, &mut levels).ok())
-            .ok_or(CannotMask)?;
-        self.shape.pack(&levels, cells);
-        Ok(())
+        self.encode_or_blame(data, check, defects, cells).map_err(|_| CannotMask)
     }
 
     fn decode(&self, cells: &[u64], data: &mut [u8]) -> Option<u64> {
-        let (mut levels, mut message) =
-            (vec![0; self.shape.cells], vec![0; message_bits(self.data_bytes).div_ceil(64)]);
-        self.shape.unpack(cells, &mut levels);
-        let mut bits = BitWriter::new(&mut message);
-        let mut step = self.shape.levels.count();
-        for (layer, &base) in self.layers.iter().zip(&self.bases) {
-            step /= base;
-            let digit_of: [u8; 256] =
-                std::array::from_fn(|level| (level as u32 / step % base) as u8);
-            let mut digits: Vec<u8> = levels.iter().map(|&it| digit_of[usize::from(it)]).collect();
-            layer.radix.join(layer.unmask(&mut digits), &mut bits)?;
-        }
-        Some(split_message(&message, data))
+        SCRATCH.with_borrow_mut(|scratch| {
+            with_vectors(
+                #[inline(always)]
+                || self.unmask(cells, scratch),
+            )?;
+            Some(stream::unscramble(&scratch.stream, data))
+        })
     }
 
     fn load(&self, defects: &[Defect]) -> f64 {
-        layered::load(&self.bases, self.layers.iter().map(|layer| layer.mask_digits), defects)
+        layered::load(self.shape.levels, self.layers.iter().map(|it| it.mask_digits), defects)
     }
 
     fn description(&self) -> String {
-        let layer = |(layer, base): (&Layer, _)| format!("{} over GF({base})", layer.mask_digits);
-        let layers: Vec<String> = self.layers.iter().zip(&self.bases).map(layer).collect();
-        format!("digit layers with masks of {}", layers.join(" + "))
+        let layer =
+            |layer: &Layer| format!("{} over GF({})", layer.mask_digits, layer.prime.value());
+        let layers: Vec<String> = self.layers.iter().map(layer).collect();
+        let band = self.layers.iter().map(|it| it.matrix.band()).max().unwrap_or(0);
+        let interleaved = if self.layers[0].shuffle.is_some() { ", interleaved" } else { "" };
+        format!("digit layers with masks of {}, a band of {band}{interleaved}", layers.join(" + "))
     }
+}
+
+struct DigitsDesign {
+    levels: Levels,
+    data_bytes: usize,
+    radices: Vec<Radix>,
+}
+
+impl Design for DigitsDesign {
+    type Code = Digits;
+    const BANDING: Banding = Banding {
+        bands: &[(32, 0.0), (64, 0.08), (128, 0.14), (256, 0.22)],
+        group: 1.0,
+        least_digits: 32,
+        admits: matrix::admits,
+    };
+
+    fn bits_in(&self, layer: usize, cells: usize) -> usize {
+        self.radices[layer].bits_in(cells)
+    }
+
+    fn build(&self, layout: &Layout) -> Option<Digits> {
+        Digits::new(layout, self.levels, self.data_bytes)
+    }
+}
+
+pub(super) fn size(survey: &dyn Survey) -> Result<Layout, String> {
+    let (levels, data_bytes) = (survey.levels(), survey.message_bytes());
+    if levels.is_power_of_two() {
+        return Err("with a power of two of levels, the plane code does the same faster".into());
+    }
+    let radices = bases(levels).into_iter().map(Radix::new).collect();
+    layered::size(&DigitsDesign { levels, data_bytes, radices }, survey)
 }

@@ -6,16 +6,20 @@ use super::kernel::{Forced, Listed, Preferred, Prefixes};
 use super::matrix::{self, Matrix};
 use super::search::{Effort, Search};
 use super::solver::Solver;
-use super::{MOST_PLANES, Plane, Planes, SCRATCH, message};
+use super::{Plane, Planes, SCRATCH, message};
 use crate::base::seeded::Generator;
 use crate::cell::Defect;
 use crate::code::CannotMask;
 use crate::code::block::bits::{bit, or_bits, swap_bits};
+use crate::code::block::layered::{Layered, MOST_LAYERS};
 
 /// Each draw's width and rank. Most blocks are well inside the budget, so a code is sized for a
 /// wide beam and pays for a narrow one.
 const DRAWS: [(usize, usize); 10] =
     [(8, 0), (8, 1), (32, 0), (32, 1), (32, 2), (128, 0), (128, 1), (128, 2), (512, 0), (512, 1)];
+
+/// The search after which sizing counts the forced cells. Wider ones are the reserve.
+const COUNTING_WIDTH: usize = 32;
 
 /// Each equation beyond the number of unknowns halves the chance of a solution.
 const HOPELESS_EXCESS: usize = 8;
@@ -36,12 +40,11 @@ struct Draw {
     /// Sizing only counts, and can leave out the parity and the lowest plane's solution.
     only_counts: bool,
     /// The forced cells of each plane that was reached, from the top.
-    forced: [usize; MOST_PLANES],
+    forced: [usize; MOST_LAYERS],
 }
 
-impl Planes {
-    /// Fails with the number, from the top, of the plane that had no solution.
-    pub(super) fn encode_or_blame(
+impl Layered for Planes {
+    fn encode_or_blame(
         &self,
         data: &[u8],
         check: u64,
@@ -68,24 +71,21 @@ impl Planes {
         })
     }
 
-    /// The forced cells of each plane, down to the first without a solution, after one search of
-    /// this width for a random message.
-    pub(super) fn count_forced(
-        &self,
-        defects: &[Defect],
-        width: usize,
-        random: &mut Generator,
-    ) -> Vec<usize> {
+    fn count_forced(&self, defects: &[Defect], random: &mut Generator) -> Vec<usize> {
         SCRATCH.with_borrow_mut(|scratch| {
             scratch.message.clear();
             scratch.message.resize_with(self.message_words(), || random.word());
-            let mut draw =
-                Draw { only_counts: true, ..Draw::new(Effort { width, rank: 0 }, random) };
+            let mut draw = Draw {
+                only_counts: true,
+                ..Draw::new(Effort { width: COUNTING_WIDTH, rank: 0 }, random)
+            };
             let outcome = self.draw(&mut draw, scratch, defects, &mut vec![0; self.shape.words()]);
             draw.forced[..outcome.err().map_or(self.planes.len(), |plane| plane + 1)].to_vec()
         })
     }
+}
 
+impl Planes {
     fn draw(
         &self,
         draw: &mut Draw,
@@ -246,7 +246,7 @@ impl Draw {
             effort,
             random: Generator::new(seeds.word()),
             only_counts: false,
-            forced: [0; MOST_PLANES],
+            forced: [0; MOST_LAYERS],
         }
     }
 }

@@ -7,38 +7,13 @@
 //! A group is a word of the plane, unless the code is *interleaved*. Then 64 groups are transposed
 //! and the resulting words rotated, so that neither a run nor a column of cells shares a window.
 
-use serde::{Deserialize, Serialize};
-
 use super::kernel::{Kernel, LANES};
 use super::row::Row;
 use crate::base::seeded::{Fixed, Generator, golden_walk};
+use crate::code::block::layered::Mask;
 
-/// The widths that a band can have, in words.
-pub(super) const BANDS: [u8; 5] = [1, 2, 4, 8, 16];
-
-/// The length of one plane's mask, and how the windows lie on it.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Mask {
-    pub(super) bits: u32,
-    pub(super) band_words: u8,
-    /// The first window starts this far below column 0.
-    pub(super) overhang: u16,
-    /// No window starts in this many highest columns.
-    pub(super) lead: u16,
-}
-
-impl Mask {
-    pub(super) fn is_valid(self) -> bool {
-        BANDS.contains(&self.band_words)
-            && self.overhang < 64 * u16::from(self.band_words)
-            && (self.bits == 0 || u32::from(self.lead) < self.bits)
-    }
-
-    /// Over how many columns the windows' starts are spread.
-    pub(super) fn span(self) -> usize {
-        self.bits as usize + usize::from(self.overhang) - usize::from(self.lead)
-    }
-}
+/// The widths that a band can have.
+pub(super) const BANDS: [u16; 5] = [64, 128, 256, 512, 1024];
 
 /// One word of a group's rows.
 #[derive(Clone, Copy)]
@@ -76,7 +51,8 @@ pub(super) struct Scratch {
 impl Matrix {
     /// For a valid mask of one bit or more.
     pub(super) fn new(bit: usize, mask: Mask, body_words: usize, interleaved: bool) -> Self {
-        let (columns, band, span) = (mask.bits as usize, usize::from(mask.band_words), mask.span());
+        let (columns, band, span) =
+            (mask.digits as usize, usize::from(mask.band) / 64, mask.span());
         let grain = if interleaved { 64 } else { 1 };
         let groups = body_words.max(1).next_multiple_of(grain);
         let cycle = groups.min(span.next_multiple_of(grain));

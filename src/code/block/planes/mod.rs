@@ -14,7 +14,7 @@
 //! they can spread through the mask.
 
 mod bch;
-mod demand;
+mod design;
 mod encoder;
 mod equations;
 mod kernel;
@@ -22,7 +22,6 @@ mod matrix;
 mod message;
 mod row;
 mod search;
-mod sizing;
 mod solver;
 #[cfg(test)]
 mod tests;
@@ -35,12 +34,12 @@ use std::sync::OnceLock;
 use serde::{Deserialize, Serialize};
 
 use self::bch::Bch;
+pub(super) use self::design::size;
 use self::kernel::Kernel;
-use self::matrix::{Mask, Matrix};
-pub(super) use self::sizing::size;
+use self::matrix::{BANDS, Matrix};
 use super::bits::{BitWriter, or_bits, swap_bits};
+use super::layered::{self, Layered, Layout, MOST_LAYERS, Mask, Shuffle};
 use super::masking::{Masking, message_bits, most_cells};
-use super::shuffle::Shuffle;
 use crate::cell::packed::Shape;
 use crate::cell::{Defect, Levels};
 use crate::code::CannotMask;
@@ -48,16 +47,10 @@ use crate::code::CannotMask;
 /// The most wrong cells that a block can be made to correct.
 pub(crate) const MOST_CORRECTED: u32 = 64;
 
-/// 256 levels have eight bits.
-const MOST_PLANES: usize = 8;
-
 /// All that fixes a plane code.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Spec {
-    cells: u32,
-    /// Most significant plane first.
-    masks: Vec<Mask>,
-    interleaved: bool,
+    layout: Layout,
     pub(super) correct: u32,
 }
 
@@ -105,7 +98,6 @@ struct Scratch {
     message: Vec<u64>,
     /// A plane with its cells put back in order.
     unshuffled: Vec<u64>,
-    model: demand::Model,
     matrix: matrix::Scratch,
     encoder: encoder::Scratch,
 }
@@ -116,39 +108,45 @@ thread_local! {
 
 impl Planes {
     /// `None` if the spec describes no code for these levels.
-    pub(super) fn new(spec: &Spec, levels: Levels, data_bytes: usize) -> Option<Self> {
-        let shape = Shape { levels, cells: spec.cells as usize };
+    pub(super) fn new(
+        &Spec { ref layout, correct }: &Spec,
+        levels: Levels,
+        data_bytes: usize,
+    ) -> Option<Self> {
+        let shape = Shape { levels, cells: layout.cells as usize };
         let plausible = levels.is_power_of_two()
-            && spec.masks.len() == levels.bit_planes()
-            && spec.masks.iter().all(|mask| mask.is_valid())
+            && layout.masks.len() == levels.bit_planes()
+            && layout.masks.iter().all(|mask| mask.is_valid(&BANDS))
             && shape.cells <= most_cells(data_bytes)
-            && spec.correct <= MOST_CORRECTED;
+            && correct <= MOST_CORRECTED;
         if !plausible {
             return None;
         }
-        let parity_bits = bch::parity_bits(shape.cells, spec.correct);
-        let body_bits = |mask: &Mask| shape.cells.checked_sub(parity_bits + mask.bits as usize);
-        let bodies: Vec<usize> = spec.masks.iter().map(body_bits).collect::<Option<_>>()?;
+        let parity_bits = bch::parity_bits(shape.cells, correct);
+        let body_bits = |mask: &Mask| shape.cells.checked_sub(parity_bits + mask.digits as usize);
+        let bodies: Vec<usize> = layout.masks.iter().map(body_bits).collect::<Option<_>>()?;
         if bodies.iter().sum::<usize>() != message_bits(data_bytes) {
             return None;
         }
         let (mut word, mut rest_at) = (0, bodies.iter().map(|bits| bits / 64 * 64).sum());
         let mut planes = Vec::new();
-        for ((bit, &mask), body_bits) in (0..bodies.len()).rev().zip(&spec.masks).zip(bodies) {
-            let matrix = || Matrix::new(bit, mask, body_bits.div_ceil(64), spec.interleaved);
+        for ((bit, &mask), body_bits) in (0..bodies.len()).rev().zip(&layout.masks).zip(bodies) {
+            let matrix = || Matrix::new(bit, mask, body_bits.div_ceil(64), layout.interleaved);
             planes.push(Plane {
                 bit,
                 body_bits,
-                mask_bits: mask.bits as usize,
+                mask_bits: mask.digits as usize,
                 message: word..word + body_bits / 64,
                 rest_at,
-                matrix: (mask.bits > 0).then(matrix),
-                shuffle: spec.interleaved.then(|| Shuffle::new(bit, body_bits, mask.bits as usize)),
+                matrix: (mask.digits > 0).then(matrix),
+                shuffle: layout
+                    .interleaved
+                    .then(|| Shuffle::new(bit, body_bits, shape.cells - parity_bits)),
                 parity_rows: OnceLock::new(),
             });
             (word, rest_at) = (word + body_bits / 64, rest_at + body_bits % 64);
         }
-        let bch = (spec.correct > 0).then(|| Bch::exact(shape.cells, spec.correct));
+        let bch = (correct > 0).then(|| Bch::exact(shape.cells, correct));
         Some(Self { shape, data_bytes, planes, bch, parity_bits, kernel: Kernel::best() })
     }
 
@@ -166,7 +164,7 @@ impl Planes {
     fn unmask(&self, cells: &[u64], scratch: &mut Scratch) {
         let Scratch { message, unshuffled, matrix: scratch, .. } = scratch;
         message.resize(self.message_words(), 0);
-        let mut rests = [0; MOST_PLANES];
+        let mut rests = [0; MOST_LAYERS];
         for (plane, rest) in self.planes.iter().zip(&mut rests) {
             let mut stored = &cells[self.words_of(plane)];
             if let Some(shuffle) = &plane.shuffle {
@@ -247,11 +245,7 @@ impl Masking for Planes {
     }
 
     fn load(&self, defects: &[Defect]) -> f64 {
-        let demands = SCRATCH.with_borrow_mut(|it| it.model.of_block(self.shape.levels, defects));
-        let share = |(plane, demand): (&Plane, demand::Demand)| {
-            demand.forced / (plane.mask_bits as f64).max(0.5)
-        };
-        self.planes.iter().zip(demands).map(share).fold(0.0, f64::max)
+        layered::load(self.shape.levels, self.planes.iter().map(|it| it.mask_bits), defects)
     }
 
     fn description(&self) -> String {

@@ -5,20 +5,20 @@ use super::*;
 use crate::base::checksum::xxh3;
 use crate::base::seeded::Generator;
 use crate::cell::LevelRange;
-use crate::code::block::tests::{mixed_map, random_block};
-use crate::code::block::{BLOCK_BYTES, BlockCode, Chip, CodeName, CodeSpec, Scrutiny, fit};
-use crate::defects::{DefectKind, DefectMap, DefectRun, Recipe};
+use crate::code::block::tests::{distinct_cells, mixed_map, random_block};
+use crate::code::block::{BLOCK_BYTES, BlockCode, CodeName, CodeSpec, Scrutiny};
+use crate::defects::{DefectKind, Recipe};
 use crate::testing::{generated_map, levels, random_bytes};
 
 /// A code with the same mask in each plane, but for the bits that are left over.
 fn by_hand(count: u32, bytes: usize, mask: Mask, interleaved: bool, correct: u32) -> Planes {
     let planes = levels(count).bit_planes();
-    let least = message_bits(bytes).div_ceil(planes) + mask.bits as usize;
+    let least = message_bits(bytes).div_ceil(planes) + mask.digits as usize;
     let cells = (least..).find(|&cells| cells - bch::parity_bits(cells, correct) >= least).unwrap();
     let mut masks = vec![mask; planes];
-    let body = cells - bch::parity_bits(cells, correct) - mask.bits as usize;
-    masks[0].bits += (planes * body - message_bits(bytes)) as u32;
-    let spec = Spec { cells: cells as u32, masks, interleaved, correct };
+    let body = cells - bch::parity_bits(cells, correct) - mask.digits as usize;
+    masks[0].digits += (planes * body - message_bits(bytes)) as u32;
+    let spec = Spec { layout: Layout { cells: cells as u32, masks, interleaved }, correct };
     Planes::new(&spec, levels(count), bytes).unwrap()
 }
 
@@ -28,11 +28,11 @@ fn every_kernel_writes_and_reads_the_same_cells() {
     println!("kernels: {:?}", Kernel::available());
     let (mut masked, mut refused) = (0, 0);
     for round in 0..150 {
-        let (count, band_words) = (2 << random.below(8), matrix::BANDS[round % 5]);
+        let (count, band) = (2 << random.below(8), BANDS[round % 5]);
         let bytes = 64 + random.below(if round % 4 == 0 { 4100 } else { 400 }) as usize;
         let bits = random.below(if round % 3 == 0 { 20 } else { 500 }) as u32;
         let lead = random.below(u64::from(bits).min(50)) as u16;
-        let mask = Mask { bits, band_words, overhang: random.below(64) as u16, lead };
+        let mask = Mask { digits: bits, band, overhang: random.below(64) as u16, lead };
         let correct = [0, 0, 1, 5][random.below(4) as usize];
         let mut code = by_hand(count, bytes, mask, random.below(2) == 1, correct);
         // Close to what the mask can do, so that wide beams are needed too.
@@ -160,7 +160,7 @@ fn version_1_writes_the_cells_that_it_always_did() {
 /// Rows of a short mask are often dependent, and the key is all that can change their right sides.
 #[test]
 fn data_that_one_check_word_cannot_mask_is_masked_under_another() {
-    let code = by_hand(2, 512, Mask { bits: 12, band_words: 1, overhang: 6, lead: 6 }, false, 0);
+    let code = by_hand(2, 512, Mask { digits: 12, band: 64, overhang: 6, lead: 6 }, false, 0);
     let defects: Vec<Defect> =
         (1..=13).map(|it| Defect { cell: 300 * it + it, range: LevelRange::stuck(1) }).collect();
     let (mut random, mut cells) = (crate::testing::generator(14), vec![0; code.shape.words()]);
@@ -170,54 +170,11 @@ fn data_that_one_check_word_cannot_mask_is_masked_under_another() {
     }
 }
 
-#[test]
-fn runs_anywhere_in_a_block_are_masked_with_the_bits_that_scattered_cells_take() {
-    let mut random = crate::testing::generator(15);
-    for (count, length, tile) in
-        [(2, 300, 40_000), (4, 64, 17_000), (4, 1024, 18_000), (16, 200, 9000), (256, 128, 4500)]
-    {
-        let range = LevelRange::stuck(1);
-        let sized = |runs| {
-            let map = DefectMap::listed(levels(count), runs, Some(tile)).unwrap();
-            fit(&Chip::unaged(&map, None).sampled_by(64), CodeName::Planes, 0).unwrap().code
-        };
-        let code = sized(vec![DefectRun { first: 0, count: length, range }]);
-        let cells = u64::from(code.cells_per_block());
-        let single = |cell| DefectRun { first: cell as u64, count: 1, range };
-        let same_rate = (length * tile).div_ceil(cells) as usize;
-        let scattered = sized(
-            distinct_cells(same_rate, tile as usize, &mut random).into_iter().map(single).collect(),
-        );
-        assert!(
-            code.mask_redundancy() < 1.03 * scattered.mask_redundancy(),
-            "{code:?}, {scattered:?}"
-        );
-        let mut stored = code.blank_cells();
-        // Every other run lies where the mask would be without the shuffle.
-        let fails = |&round: &u64| {
-            let first =
-                cells - length - random.below(if round % 2 == 0 { length } else { cells - length });
-            let run: Vec<_> =
-                (first..first + length).map(|it| Defect { cell: it as u32, range }).collect();
-            code.encode(&random_block(&mut random), &run, &mut stored).is_err()
-        };
-        assert!((0..100).filter(fails).count() <= 2, "{code:?}");
-    }
-}
-
 fn spoil(shape: Shape, cells: &mut [u64], wrong: &[usize], random: &mut Generator) {
     for &cell in wrong {
         let change = 1 + random.below(shape.levels.top().into()) as u8;
         shape.set_level(cells, cell, shape.level(cells, cell) ^ change);
     }
-}
-
-fn distinct_cells(count: usize, cells: usize, random: &mut Generator) -> Vec<usize> {
-    let mut chosen = std::collections::BTreeSet::new();
-    while chosen.len() < count {
-        chosen.insert(random.below(cells as u64) as usize);
-    }
-    chosen.into_iter().collect()
 }
 
 #[test]
@@ -282,9 +239,10 @@ fn masks_stuck_cells_among_the_mask_and_the_parity() {
 
 #[test]
 fn refuses_specs_that_describe_no_code() {
-    let mask = |bits| Mask { bits, band_words: 1, overhang: 3, lead: 3 };
+    let mask = |bits| Mask { digits: bits, band: 64, overhang: 3, lead: 3 };
     let build = |cells, masks: &[Mask], correct| {
-        let spec = Spec { cells, masks: masks.into(), interleaved: false, correct };
+        let spec =
+            Spec { layout: Layout { cells, masks: masks.into(), interleaved: false }, correct };
         Planes::new(&spec, levels(4), BLOCK_BYTES).is_some()
     };
     assert!(build(16_466, &[mask(20), mask(80)], 0) && build(16_416, &[mask(0); 2], 0));
@@ -292,7 +250,7 @@ fn refuses_specs_that_describe_no_code() {
     assert!(!build(16_466, &[mask(20), mask(80)], 1) && !build(16_466, &[mask(50); 2], u32::MAX));
     assert!(!build(0, &[mask(0); 2], 0) && !build(u32::MAX, &[mask(u32::MAX - 16_416); 2], 0));
     for odd in [
-        Mask { band_words: 3, ..mask(20) },
+        Mask { band: 96, ..mask(20) },
         Mask { lead: 20, ..mask(20) },
         Mask { overhang: 64, ..mask(20) },
     ] {

@@ -183,7 +183,7 @@ impl Masking for Planes {
 
     fn load(&self, defects: &[Defect]) -> f64 {
         let masks = self.planes.iter().map(|plane| plane.mask_words * 64);
-        layered::load(&[2; 8][..self.planes.len()], masks, defects)
+        layered::load(self.shape.levels, masks, defects)
     }
 
     fn description(&self) -> String {

@@ -63,7 +63,7 @@ fn reduce<const B: usize, Hits: Copy>(
     for index in 0..all.len() / (B + 3) * LANES {
         let (groups, lane) = (&mut all[index / LANES * (B + 3)..], index % LANES);
         // The loop below clears this equation too, so that it meets no later one.
-        let mut own = [0; BANDS[BANDS.len() - 1] as usize + 3];
+        let mut own = [0; BANDS[BANDS.len() - 1] as usize / 64 + 3];
         own[..B + 3].iter_mut().zip(&groups[..B + 3]).for_each(|(it, lanes)| *it = lanes[lane]);
         let (first_word, side) = (own[B + 2] as usize / 64, own[B + 1]);
         let Some(word) = (first_word..=first_word + B).find(|word| own[word % (B + 1)] != 0) else {

@@ -1,17 +1,16 @@
 //! A block's message as a stream of bits, lowest first: scrambled data, the check word, filling.
 
+use super::masking::{join_message, split_message};
 use crate::base::seeded::Generator;
-use crate::code::block::masking::{join_message, split_message};
 
-/// The stream of `bits` bits, which is at least the message's length. The check word is the key.
-pub(super) fn scramble(data: &[u8], check: u64, bits: usize) -> Vec<u64> {
-    let mut stream = vec![0; bits.div_ceil(64)];
-    join_message(data, check, &mut stream);
-    let (front, rest) = bytemuck::cast_slice_mut(&mut stream).split_at_mut(data.len());
+/// Makes the stream of `bits` bits, which is at least the message's length. The check word is the key.
+pub(super) fn scramble(data: &[u8], check: u64, bits: usize, stream: &mut Vec<u64>) {
+    stream.resize(bits.div_ceil(64), 0);
+    join_message(data, check, stream);
+    let (front, rest) = bytemuck::cast_slice_mut(stream).split_at_mut(data.len());
     let mut keystream = Generator::new(check);
     add_keystream(front, &mut keystream);
     keystream.fill(&mut rest[8..]);
-    stream
 }
 
 /// Gives the check word.

@@ -2,12 +2,13 @@
 
 use crate::base::seeded::golden_walk;
 use crate::cell::Defect;
+use crate::code::block::layered::bases;
+use crate::code::block::layered::demand::{self, Demand, Demands};
 use crate::code::block::masking::most_cells;
-use crate::code::block::planes::demand::{Demands, Model, total_bits};
 use crate::code::block::survey::{MOST_GIVEN_UP, Survey, cost};
 
-/// The defects, times the planes, that one pass over a sample encodes.
-const WORK: usize = 2_000_000;
+/// The defects, times the layers, that one pass over a sample encodes.
+const WORK: usize = 1_700_000;
 /// The encodings that one pass makes, if the work allows.
 const TURNS: usize = 1024;
 const FEW_DEFECTS: usize = 100_000;
@@ -33,28 +34,28 @@ pub(super) struct Sample {
 impl Sample {
     /// Of blocks with so many cells, which hold `fixed_bits` beside their masks. `None` if too
     /// many would have to be given up.
-    pub(super) fn new(
-        survey: &dyn Survey,
-        model: &mut Model,
-        cells: usize,
-        fixed_bits: usize,
-    ) -> Option<Self> {
+    pub(super) fn new(survey: &dyn Survey, cells: usize, fixed_bits: f64) -> Option<Self> {
+        let digit_bits: Vec<f64> =
+            bases(survey.levels()).into_iter().map(|it| f64::from(it).log2()).collect();
+        let total_bits = |demands: &Demands| -> f64 {
+            let in_bits = |(it, bits): (&Demand, &f64)| it.forced * bits + it.search_bits;
+            demands.iter().zip(&digit_bits).map(in_bits).sum()
+        };
         let block = |defects: Vec<Defect>| Block {
-            demands: model.of_block(survey.levels(), &defects),
+            demands: demand::of_block(survey.levels(), &defects),
             defects,
         };
         let mut blocks: Vec<Block> = survey.blocks(cells).into_iter().map(block).collect();
         blocks
             .sort_by(|one, other| total_bits(&one.demands).total_cmp(&total_bits(&other.demands)));
-        let planes = survey.levels().bit_planes();
         let (mut heaviest, mut choices) = (Demands::default(), Vec::new());
         for (index, block) in blocks.iter().enumerate() {
             for (most, demand) in heaviest.iter_mut().zip(&block.demands) {
                 most.forced = most.forced.max(demand.forced);
                 most.search_bits = demand.search_bits;
             }
-            let left = planes as f64 - total_bits(&heaviest) / cells as f64;
-            let needed = (fixed_bits as f64 / left.max(0.0)) as usize;
+            let left = survey.levels().bits() - total_bits(&heaviest) / cells as f64;
+            let needed = (fixed_bits / left.max(0.0)) as usize;
             let given_up = 1.0 - (index + 1) as f64 / blocks.len() as f64;
             if given_up <= MOST_GIVEN_UP && needed <= most_cells(survey.message_bytes()) {
                 choices.push((index + 1, given_up, needed));
@@ -67,7 +68,7 @@ impl Sample {
         let (kept, given_up, cells_needed) = cheapest?;
         blocks.truncate(kept);
         let defects: usize = blocks.iter().map(|block| block.defects.len()).sum();
-        let work_each = planes * (defects / kept + cells / 256 + 1);
+        let work_each = digit_bits.len() * (defects / kept + cells / 256 + 1);
         // Encoding a small chip's blocks again shows what chance does to them. But in a sample that
         // was cut short, repeats would hide the tail.
         let most_turns = if defects < FEW_DEFECTS { TURNS.max(kept) } else { kept };
@@ -86,9 +87,9 @@ impl Sample {
     }
 
     /// Of the heavier blocks, whose lower planes need the search most.
-    pub(super) fn search_bits(&self, plane: usize) -> f64 {
+    pub(super) fn search_bits(&self, layer: usize) -> f64 {
         let heavier = &self.blocks[self.blocks.len() - self.blocks.len().div_ceil(32)..];
-        heavier.iter().map(|it| it.demands[plane].search_bits).sum::<f64>() / heavier.len() as f64
+        heavier.iter().map(|it| it.demands[layer].search_bits).sum::<f64>() / heavier.len() as f64
     }
 }
 
