@@ -16,12 +16,13 @@ const BLOCKS: usize = (256 << 20) / BLOCK_BYTES;
 const SECONDS_PER_ROW: f64 = 10.0;
 
 /// Levels, code, defect rate and cells corrected; the defects are floors at 1.
-const ROWS: [(u32, CodeName, f64, u32); 11] = [
+const ROWS: [(u32, CodeName, f64, u32); 12] = [
     (4, CodeName::Planes, 0.001, 0),
     (4, CodeName::Planes, 0.01, 0),
     (4, CodeName::Planes, 0.05, 0),
     (4, CodeName::Planes, 0.2, 0),
     (4, CodeName::Planes, 0.01, 8),
+    (3, CodeName::Digits, 0.01, 0),
     (6, CodeName::Digits, 0.01, 0),
     (4, CodeName::Construction1, 0.01, 0),
     (4, CodeName::Construction2, 0.01, 0),
@@ -30,6 +31,20 @@ const ROWS: [(u32, CodeName, f64, u32); 11] = [
     (4, CodeName::Trivial, 0.01, 0),
 ];
 
+/// The plane code that the first release chose for a row, from the saved form of docs/format-planes.md.
+fn version_1(name: &str) -> Option<BlockCode> {
+    let (plane_words, low_mask_words): (u16, u8) = match name {
+        "planes q=4 1%" => (258, 2),
+        "planes q=4 5%" => (261, 8),
+        "planes q=4 20%" => (271, 28),
+        _ => return None,
+    };
+    let spec = [&[0, 251][..], &plane_words.to_le_bytes(), &[2, 1, low_mask_words, 0]].concat();
+    let mut saved = [&b"PSMCODE\n\x04\xFB\x00\x10"[..], &spec].concat();
+    saved.extend(twox_hash::XxHash3_64::oneshot(&saved).to_le_bytes());
+    Some(BlockCode::from_bytes(&saved).expect("a code of version 1"))
+}
+
 fn time(best_seconds: &mut f64, pass: impl FnOnce()) {
     let start = Instant::now();
     pass();
@@ -37,7 +52,8 @@ fn time(best_seconds: &mut f64, pass: impl FnOnce()) {
 }
 
 fn measure(name: &str, map: &DefectMap, code: &BlockCode, data: &[Block], back: &mut [Block]) {
-    let length = code.cells_per_block();
+    let older = version_1(name);
+    let length = older.as_ref().map_or(0, BlockCode::cells_per_block).max(code.cells_per_block());
     let find = |block: usize, defects: &mut Vec<Defect>| {
         map.defects_in(block as u64 * u64::from(length), length, defects);
     };
@@ -47,18 +63,28 @@ fn measure(name: &str, map: &DefectMap, code: &BlockCode, data: &[Block], back: 
         scratch.clone()
     };
     let defects: Vec<Vec<Defect>> = (0..BLOCKS).map(defects_of).collect();
-
-    let mut stored: Vec<(Cells, bool)> = vec![(code.blank_cells(), false); BLOCKS];
-    let [mut generating, mut encoding, mut copying, mut decoding] = [f64::INFINITY; 4];
-    let start = Instant::now();
-    while start.elapsed().as_secs_f64() < SECONDS_PER_ROW {
-        time(&mut generating, || (0..BLOCKS).for_each(|it| find(it, black_box(&mut scratch))));
-        time(&mut encoding, || {
-            for ((data, defects), (cells, is_masked)) in data.iter().zip(&defects).zip(&mut stored)
-            {
+    // Each code is given the defects of its own cells.
+    let encode = |best_seconds: &mut f64, code: &BlockCode, stored: &mut [(Cells, bool)]| {
+        let count = |all: &[Defect]| all.partition_point(|it| it.cell < code.cells_per_block());
+        let own: Vec<&[Defect]> = defects.iter().map(|all| &all[..count(all)]).collect();
+        time(best_seconds, || {
+            for ((data, defects), (cells, is_masked)) in data.iter().zip(own).zip(stored) {
                 *is_masked = code.encode(data, defects, cells).is_ok();
             }
         });
+    };
+
+    let blank = |code: &BlockCode| vec![(code.blank_cells(), false); BLOCKS];
+    let (mut stored, mut stored_by_older) = (blank(code), older.as_ref().map(blank));
+    let [mut generating, mut encoding, mut formerly, mut copying, mut decoding] =
+        [f64::INFINITY; 5];
+    let start = Instant::now();
+    while start.elapsed().as_secs_f64() < SECONDS_PER_ROW {
+        time(&mut generating, || (0..BLOCKS).for_each(|it| find(it, black_box(&mut scratch))));
+        if let Some((older, stored)) = older.as_ref().zip(stored_by_older.as_mut()) {
+            encode(&mut formerly, older, stored);
+        }
+        encode(&mut encoding, code, &mut stored);
         time(&mut copying, || black_box(&mut *back).copy_from_slice(data));
         back.fill([0; BLOCK_BYTES]);
         time(&mut decoding, || {
@@ -74,7 +100,7 @@ fn measure(name: &str, map: &DefectMap, code: &BlockCode, data: &[Block], back: 
     let decoding = decoding / share_masked;
     let micros = |seconds: f64| seconds * 1e6 / BLOCKS as f64;
     println!(
-        "{name:28}{:>8.2}{:>8.2}{:>8.2}{:>8.2}{:>9.4}x{:>9.4}x{:>9.2}%",
+        "{name:28}{:>8.2}{:>8.2}{:>8.2}{:>8.2}{:>9.4}x{:>9.4}x{:>9.2}%{:>14}",
         micros(copying),
         micros(generating),
         micros(encoding),
@@ -82,6 +108,7 @@ fn measure(name: &str, map: &DefectMap, code: &BlockCode, data: &[Block], back: 
         copying / encoding,
         copying / decoding,
         100.0 * (1.0 - share_masked),
+        older.map_or_else(String::new, |_| format!("{:.2}x", encoding / formerly)),
     );
 }
 
@@ -90,8 +117,14 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut data = vec![[0; BLOCK_BYTES]; BLOCKS];
     std::io::Read::read_exact(&mut std::fs::File::open("/dev/urandom")?, data.as_flattened_mut())?;
     let mut back = vec![[1; BLOCK_BYTES]; BLOCKS];
-    println!("{:28}{:>32}{:>20}", "", "microseconds for a 4 KiB block", "speed to memcpy");
-    println!("{:28}  memcpy defects  encode  decode    encode    decode  unmasked", "");
+    println!(
+        "{:28}{:>32}{:>20}{:>24}",
+        "", "microseconds for a 4 KiB block", "speed to memcpy", "encoding time"
+    );
+    println!(
+        "{:28}  memcpy defects  encode  decode    encode    decode  unmasked  to version 1",
+        ""
+    );
     for (levels, code, rate, correct) in ROWS {
         let correction = if correct > 0 { format!(" T={correct}") } else { String::new() };
         let name = format!("{code} q={levels} {}%{correction}", 100.0 * rate);

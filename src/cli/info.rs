@@ -67,6 +67,7 @@ fn facts(info: &Info) -> Vec<(&'static str, String)> {
             "Redundancy",
             format!("{} is the least that these defects allow", percent(info.limit_redundancy)),
         ),
+        ("", format!("{} goes to masking", percent(info.mask_redundancy))),
         ("", format!("{} goes to the code, with its checksum", percent(info.code_redundancy))),
         (
             "",

@@ -50,6 +50,8 @@ struct Row {
     feasible: bool,
     guaranteed: bool,
     code_redundancy: Option<f64>,
+    /// The part of that which is neither check word nor parity.
+    mask_redundancy: Option<f64>,
     blocks_given_up: Option<f64>,
     /// Whether that share is an estimate from a sample, and not a count.
     sampled: Option<bool>,
@@ -67,6 +69,7 @@ impl Row {
             feasible: fit.is_ok(),
             guaranteed: name.has_guarantee(),
             code_redundancy: figure(|fit| fit.code.redundancy()),
+            mask_redundancy: figure(|fit| fit.code.mask_redundancy()),
             blocks_given_up: figure(|fit| fit.given_up),
             sampled: fit.as_ref().ok().map(|fit| !fit.is_exact),
             combined_redundancy: figure(Fit::redundancy_in_total),
@@ -122,20 +125,26 @@ impl Plan {
     fn write(&self, stream: &mut dyn Write) -> io::Result<()> {
         let (levels, rate) = (self.levels, percent(self.defect_rate));
         writeln!(stream, "Cells of {levels} levels, {rate} of them defective.\n")?;
-        let mut line = |mark: &str, name: &str, figures: [&str; 3], remark: &str| {
-            let [code, given_up, combined] = figures;
-            let line =
-                format!("{mark:1} {name:14} {code:>10} {given_up:>9} {combined:>9}  {remark}");
+        let mut line = |mark: &str, name: &str, figures: [&str; 4], remark: &str| {
+            let [mask, code, given_up, combined] = figures;
+            let line = format!(
+                "{mark:1} {name:14} {mask:>7} {code:>10} {given_up:>9} {combined:>9}  {remark}"
+            );
             writeln!(stream, "{}", line.trim_end())
         };
-        line("", "code", ["redundancy", "given up", "together"], "masks")?;
+        line("", "code", ["mask", "redundancy", "given up", "together"], "masks")?;
         let limit = percent(self.limit_redundancy);
-        line("", "the limit", [&limit, "", &limit], "no code can spend less")?;
+        line("", "the limit", [&limit, "", "", &limit], "no code can spend less")?;
         for row in self.codes.iter().filter(|row| row.feasible) {
-            let figures = [row.code_redundancy, row.blocks_given_up, row.combined_redundancy];
+            let figures = [
+                row.mask_redundancy,
+                row.code_redundancy,
+                row.blocks_given_up,
+                row.combined_redundancy,
+            ];
             let mut figures = figures.map(|figure| percent(figure.unwrap_or_default()));
             if row.sampled == Some(true) {
-                figures[1..].iter_mut().for_each(|figure| figure.insert(0, '~'));
+                figures[2..].iter_mut().for_each(|figure| figure.insert(0, '~'));
             }
             let promise = if row.guaranteed {
                 "with a worst-case guarantee"
@@ -147,13 +156,12 @@ impl Plan {
         }
         let pointers = if self.pointer_sampled { "~" } else { "" }.to_owned()
             + &percent(self.pointer_redundancy);
-        line("", "pointers (ECP)", ["", "", &pointers], "a yardstick; not for images")?;
+        line("", "pointers (ECP)", ["", "", "", &pointers], "a yardstick; not for images")?;
         writeln!(
             stream,
-            "\nRedundancy is the share of a 4 KiB block's cells that holds no user data. \
-             Blocks with more\n\
-             defects than a code masks are given up for spares. * is what `format` chooses,\n\
-             and ~ marks an estimate from a sample.\n"
+            "\nRedundancy is the share of a 4 KiB block's cells that holds no user data: the mask,\n\
+             a check word and any parity. Blocks with more defects than a code masks are given up\n\
+             for spares. * is what `format` chooses, and ~ marks an estimate from a sample.\n"
         )?;
         let detail = |row: &Row| {
             let refusal = if row.feasible { "" } else { "not possible: " };

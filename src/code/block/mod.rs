@@ -27,6 +27,8 @@ mod checked;
 mod chip;
 mod constructions;
 mod digits;
+#[cfg(test)]
+mod format_tests;
 mod layered;
 mod layout;
 mod masking;

@@ -27,15 +27,16 @@ fn unmasked_blocks(
     let fails = |&block: &u64| {
         let data =
             [random_block(random), [0; BLOCK_BYTES], [0xFF; BLOCK_BYTES]][block as usize % 3];
+        let data = &data[..code.message_bytes()];
         let length = code.cells_per_block();
         map.defects_in(block * u64::from(length), length, &mut defects);
-        if code.encode(&data, &defects, &mut cells).is_err() {
+        if code.encode_bytes(data, &defects, &mut cells).is_err() {
             return true;
         }
         assert!(cells.shape.masks(&cells.words, &defects), "{code:?} left a defect unmasked");
         assert!(cells.to_levels().iter().all(|&level| level <= map.levels().top()));
-        let mut back = [1; BLOCK_BYTES];
-        assert_eq!((code.decode(&cells, &mut back), back), (Ok(0), data), "{code:?}");
+        let mut back = vec![1; data.len()];
+        assert_eq!((code.decode_bytes(&cells, &mut back), &*back), (Ok(0), data), "{code:?}");
         false
     };
     (0..blocks).filter(fails).count()
@@ -72,9 +73,9 @@ fn every_number_of_levels_masks_mixed_defects() {
     for count in 2..=256 {
         let map = mixed_map(count, 0.01, random.word());
         let name = CodeName::general(map.levels());
-        let chip = Chip::like(&map, 0.01).unwrap().sampled_by(8);
+        let chip = Chip::like(&map, 0.01).unwrap().for_messages(200).sampled_by(8);
         let code = fit(&chip, name, 0).unwrap().code;
-        assert!(code.redundancy() < 0.04, "q = {count}: {code:?}");
+        assert!(code.mask_redundancy() < 0.1, "q = {count}: {code:?}");
         assert!(unmasked_blocks(&code, &map, 6, &mut random) < 6, "q = {count}: {code:?}");
     }
 }

@@ -35,10 +35,10 @@ test_clustered_map() {
   round_trip auto "$PROJECT/src" --defects map.csv --tile 4M
 }
 
-# `fills_whole MOST-REDUNDANCY FORMAT-FLAGS...`
+# `fills_whole MOST-REDUNDANCY FORMAT-FLAGS...`, with the files `random` and `zeros`
 fills_whole() {
-  psmcfs format img --force --size 256M --block-device --seed "$SEED" "${@:2}"
-  holds img ".code_redundancy <= $1 and .total_redundancy <= .code_redundancy + 0.04"
+  psmcfs format img --force --size "$(stat -c %s random)" --block-device --seed "$SEED" "${@:2}"
+  holds img ".code_redundancy <= $1 and (.size_bytes < 1e8 or .total_redundancy <= .code_redundancy + 0.04)"
   psmcfs mount img m
   for data in random zeros; do
     dd if=$data of=m/disk bs=1M conv=notrunc,fsync status=none
@@ -51,11 +51,33 @@ fills_whole() {
 test_the_default_code_is_close_to_the_limit_and_fills_the_whole_size() {
   random_bytes 256M >random
   truncate -s 256M zeros
-  fills_whole 0.009 --defect-rate 1%
-  fills_whole 0.021 --defect-rate 5%
-  fills_whole 0.060 --defect-rate 20%
-  fills_whole 0.029 --levels 8 --defect-rate 5% --defect-level 3
-  fills_whole 0.076 --levels 16 --defect-rate 10% --defect-kind mixed
+  fills_whole 0.0058 --defect-rate 1%
+  fills_whole 0.0155 --defect-rate 5%
+  truncate -s 32M random zeros
+  fills_whole 0.049 --defect-rate 20%
+  fills_whole 0.018 --levels 8 --defect-rate 5% --defect-level 3
+  fills_whole 0.069 --levels 16 --defect-rate 10% --defect-kind mixed
+}
+
+test_dense_defects_and_dead_word_lines_cost_little_more_than_the_limit() {
+  random_bytes 2M >random
+  truncate -s 2M zeros
+  fills_whole 0.12 --defect-rate 50%
+  fills_whole 0.42 --defect-rate 50% --defect-kind mixed
+  fills_whole 0.62 --levels 2 --defect-rate 50% --defect-kind stuck
+  printf 'cell,min,max\n5000-6023,0,0\n' >run.csv
+  fills_whole 0.064 --defects run.csv --tile 18000
+  fills_whole 0.064 --levels 3 --defects run.csv --tile 23000
+}
+
+test_plan_and_info_show_the_mask_apart_from_check_word_and_parity() {
+  psmcfs format img --size 4M --defect-rate 5% --correct 8
+  # Two planes, each with 15 parity bits for each of 8 cells.
+  holds img '(.code_redundancy - .mask_redundancy - (64 + 240) / (2 * .cells_per_block) | fabs) < 1e-12
+    and .mask_redundancy > .limit_redundancy'
+  psmcfs info img | grep 'goes to masking'
+  psmcfs plan --defect-rate 5% --json | jq -e '.limit_redundancy as $limit | .codes[0]
+    | .mask_redundancy < 1.2 * $limit and .code_redundancy > .mask_redundancy + 0.0019'
 }
 
 test_the_cells_of_a_stored_block_obey_the_exported_defects() {

@@ -201,7 +201,8 @@ fn the_packed_path_gives_the_generic_one_s_bits() {
         let kind = if geometry.rule.side == Side::Floor { Floor } else { Ceiling };
         let chip = Chip::new(q, rate, kind, None);
         for index in 0..12 {
-            let stream = stream::scramble(&[0; BLOCK_BYTES], random.word(), geometry.stream_bits());
+            let mut stream = Vec::new();
+            stream::scramble(&[0; BLOCK_BYTES], random.word(), geometry.stream_bits(), &mut stream);
             let mut defects = chip.block(index, shape.cells);
             defects[0].range = LevelRange::stuck(index as u8 % 2);
             let [packed, generic] = paths.map(|path| {

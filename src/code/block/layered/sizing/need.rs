@@ -32,9 +32,14 @@ impl Counts {
             let spread = sample[sample.len() * 5 / 6] - sample[sample.len() / 6];
             let least = if sample.len() < 256 { spread / 4.0 } else { 0.0 };
             let (scale, mut share) = ((mean(tail) - from).max(least), tail.len() as f64 / all);
+            // In a long sample, highest counts that agree show a bound, such as a run's length.
+            let most = match sample[..] {
+                [.., fourth, _, _, first] if sample.len() >= 256 => first + 10.0 * (first - fourth),
+                _ => f64::INFINITY,
+            };
             for step in 0..20 {
                 let own = share * (1.0 - (-TAIL_STEP).exp());
-                points.push((from + scale * TAIL_STEP * (f64::from(step) + 0.5), own));
+                points.push((most.min(from + scale * TAIL_STEP * (f64::from(step) + 0.5)), own));
                 share -= own;
             }
         }
