@@ -5,7 +5,7 @@ use std::path::Path;
 
 use psmcfs::cell::{LevelRange, Levels};
 use psmcfs::code::block::CodeName;
-use psmcfs::defects::{DefectKind, DefectMap, DefectRun, Recipe};
+use psmcfs::defects::{ArrayShape, DefectKind, DefectMap, DefectRun, Recipe};
 use psmcfs::device::{Device, FormatOptions, LogicalBlock};
 use twox_hash::XxHash3_64;
 
@@ -53,7 +53,7 @@ pub fn load(folder: &Path) -> Vec<Sample> {
         let path = folder.join(format!("{index}.img"));
         if !path.exists() {
             let draft = path.with_extension("draft");
-            make(&draft, &options.clone().overwrite(true), index % 2 == 0);
+            make(&draft, &options.clone().overwrite(true), index);
             std::fs::rename(draft, &path).unwrap();
         }
         Sample::new(std::fs::read(path).unwrap())
@@ -61,14 +61,18 @@ pub fn load(folder: &Path) -> Vec<Sample> {
     all.iter().enumerate().map(load_one).collect()
 }
 
-fn make(path: &Path, options: &FormatOptions, has_listed_layer: bool) {
+/// Every other sample gets a second layer, by turns a tiled list and an array.
+fn make(path: &Path, options: &FormatOptions, index: usize) {
     let device = Device::format(path, options).unwrap();
-    if has_listed_layer {
+    if index.is_multiple_of(2) {
         let levels = device.medium().levels();
         let range = LevelRange::new(1, levels.top(), levels).unwrap();
         let runs = [5, 90_000].map(|first| DefectRun { first, count: 2, range });
-        let map = DefectMap::listed(levels, runs.into(), Some(400_000)).unwrap();
-        device.add_defects(&map).unwrap();
+        let map = match index % 4 {
+            0 => DefectMap::listed(levels, runs.into(), Some(400_000)),
+            _ => DefectMap::of_array(levels, runs.into(), ArrayShape::new(400, 1000).unwrap()),
+        };
+        device.add_defects(&map.unwrap()).unwrap();
     }
     for block in 0..WRITTEN_BLOCKS {
         device.write(LogicalBlock(block), &contents(block)).unwrap();
