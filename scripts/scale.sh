@@ -1,11 +1,12 @@
 #!/usr/bin/env bash
-# Measures how cost grows with the medium, the data, a directory and a defect list.
+# Measures how cost grows with the medium, the data, a device's fullness, a directory and a defect list.
 # It needs 11 GiB in the temporary folder.
 set -euo pipefail
 # shellcheck source=scripts/common.sh
 source "$(dirname "$0")/common.sh"
 
 need_fuse command
+need fio=fio
 build
 make_work_folder
 cd "$WORK"
@@ -21,11 +22,11 @@ timed() {
 mount_image() {
   "$PSMCFS" mount img m -f &
   daemon=$!
-  until "$PSMCFS" locate m / >/dev/null 2>&1; do kill -0 $daemon; done
+  until [ -e m/disk ] || "$PSMCFS" locate m / >/dev/null 2>&1; do kill -0 $daemon; done
 }
 
 format_and_mount() {
-  "$PSMCFS" format img --force --size "$1" --defect-rate 1%
+  "$PSMCFS" format img --force --defect-rate 1% --size "$@"
   mount_image
 }
 
@@ -54,6 +55,19 @@ while kill -0 $writer 2>/dev/null; do
 done
 wait $writer
 echo "writing 10 GiB: at most $most MiB of heap"
+unmount
+
+write_at_random() {
+  fio --name=random --filename=m/disk --rw=randwrite --bs=4k --io_size=400M --randseed="$1" \
+    --fallocate=none --end_fsync=1
+}
+
+format_and_mount 4G --block-device >/dev/null
+timed write_at_random 1
+empty=$MICROSECONDS
+dd if=/dev/zero of=m/disk bs=1M count=4096 conv=notrunc,fsync status=none
+timed write_at_random 2
+echo "102400 random writes of 4 KiB to a device of 4 GiB: $((empty / 1000)) ms empty, $((MICROSECONDS / 1000)) ms full"
 unmount
 
 in_folder() {

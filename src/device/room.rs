@@ -19,7 +19,7 @@ pub(super) struct Spares {
 }
 
 /// On a chip that stays as it is, spares only spread a commit's cost over more writes. With as many
-/// as the block map has nodes and copies, a full device keeps over half its speed.
+/// as the block map has nodes and copies, a full device writes about two blocks for one.
 pub(super) const DEFAULT_SPARE: Spares = Spares { share: 0.0045, fewest: 128 };
 /// Where cells wear out, they also stand in for the blocks that fail first.
 pub(super) const AGEING_SPARE: Spares = Spares { share: 0.022, fewest: 128 };
