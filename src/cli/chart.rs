@@ -137,6 +137,7 @@ fn power_of_ten(value: f64) -> String {
 /// An earlier plot may be replaced, and nothing else. Lets long work fail before it starts.
 pub(crate) fn check_plot_path(path: &Path) -> anyhow::Result<()> {
     refuse_image(path)?;
+    ensure!(!path.is_dir(), "{} is a folder: give the plot a name", path.display());
     let is_svg = path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("svg"));
     let holds_data = path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0);
     ensure!(is_svg || !holds_data, "{} exists: give a new name, or one in .svg", path.display());

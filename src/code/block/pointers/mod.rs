@@ -6,11 +6,14 @@
 //! Every defective data cell takes an entry, whatever it is to hold. An entry whose own cells
 //! cannot hold that address, or whose replacement cell is defective, is passed over. Entries that
 //! are passed over or left over are pointed where they do no harm, so no count of them is stored.
+//! Where there is no such place, the cell that is harmed takes a later entry.
 
 mod plain;
 mod sizing;
 #[cfg(test)]
 mod tests;
+
+use std::collections::BTreeSet;
 
 pub(crate) use self::plain::PlainCode;
 use crate::cell::{Defect, LevelRange, Levels};
@@ -69,62 +72,64 @@ impl PointerCode {
         (address / base.pow(place as u32) % base) as u8
     }
 
-    /// Calls `take` with each defective data cell and its entry, both in rising order. Gives the
-    /// entries gone through, or `None` if they run out.
-    fn assign(&self, defects: &[Defect], mut take: impl FnMut(usize, usize)) -> Option<usize> {
+    /// Whether a defect in this place of an entry lets it stand for this address.
+    fn allows(&self, address: usize, place: usize, range: LevelRange) -> bool {
+        place < self.address_cells && range.contains(self.digit(address, place))
+    }
+
+    /// The entries that it takes to reach one for every defective data cell, if there are so many.
+    fn entries_needed(&self, defects: &[Defect]) -> Option<usize> {
         let (in_data, mut rest) =
             defects.split_at(defects.partition_point(|it| (it.cell as usize) < self.data.cells));
         let mut entries = 0..self.entries;
         for address in in_data.iter().map(|defect| defect.cell as usize) {
-            let entry = entries.find(|&entry| {
-                let count =
-                    rest.iter().take_while(|it| (it.cell as usize) < self.start_of(entry + 1));
-                let own = rest.split_off(..count.count()).unwrap_or_default();
-                own.iter().all(|defect| {
-                    let place = defect.cell as usize - self.start_of(entry);
-                    place < self.address_cells && defect.range.contains(self.digit(address, place))
-                })
+            entries.find(|&entry| {
+                let (start, end) = (self.start_of(entry), self.start_of(entry + 1));
+                let count = rest.iter().take_while(|it| (it.cell as usize) < end).count();
+                let own = rest.split_off(..count).unwrap_or_default();
+                own.iter().all(|it| self.allows(address, it.cell as usize - start, it.range))
             })?;
-            take(address, entry);
         }
         Some(entries.start)
     }
 
-    /// Whether there is an entry for every defective data cell.
-    fn serves(&self, defects: &[Defect]) -> bool {
-        self.assign(defects, |_, _| ()).is_some()
-    }
-
     /// A level for each cell, which that cell can hold. `defects` are sorted, and in the block.
     pub(crate) fn encode(&self, data: &[u8], defects: &[Defect]) -> Result<Vec<u8>, CannotMask> {
-        let mut addresses = vec![None; self.entries];
-        self.assign(defects, |address, entry| addresses[entry] = Some(address))
-            .ok_or(CannotMask)?;
-        let mut ranges = vec![LevelRange::healthy(self.data.levels); self.cells()];
+        let (levels, entry_cells) = (self.data.levels, self.address_cells + 1);
+        let mut ranges = vec![LevelRange::healthy(levels); self.cells()];
         defects.iter().for_each(|defect| ranges[defect.cell as usize] = defect.range);
         let mut cells = self.data.encode(data);
         cells.resize(self.cells(), 0);
         let (wanted, entries) = cells.split_at_mut(self.data.cells);
-        let own_ranges = ranges[self.data.cells..].chunks(self.address_cells + 1);
-        // From the last entry back, so that it is known which cells a later entry sets right.
-        let mut is_settled = vec![false; wanted.len()];
-        let entries = entries.chunks_mut(self.address_cells + 1).zip(own_ranges).zip(addresses);
-        for ((entry, ranges), address) in entries.rev() {
-            let replacement = ranges[self.address_cells];
-            let is_harmless = |address: usize| {
-                wanted
-                    .get(address)
-                    .is_none_or(|&it| replacement.contains(it) || is_settled[address])
+        // The cells that still need an entry.
+        let mut waiting: BTreeSet<usize> =
+            defects.iter().map(|it| it.cell as usize).filter(|&cell| cell < wanted.len()).collect();
+        let own_ranges = ranges[wanted.len()..].chunks(entry_cells);
+        for (entry, ranges) in entries.chunks_mut(entry_cells).zip(own_ranges) {
+            let fits = |&address: &usize| {
+                let mut places = ranges.iter().enumerate();
+                places.all(|(at, &it)| it.is_healthy(levels) || self.allows(address, at, it))
             };
-            let address =
-                address.or_else(|| self.addresses_within(ranges).find(|&it| is_harmless(it)));
-            let address = address.ok_or(CannotMask)?;
+            let address = if let Some(address) = waiting.first().copied().filter(fits) {
+                waiting.remove(&address);
+                address
+            } else {
+                let is_harmless = |address: &usize| {
+                    let holds = |&level: &u8| ranges[self.address_cells].contains(level);
+                    wanted.get(*address).is_none_or(holds) || waiting.contains(address)
+                };
+                let mut addresses = self.addresses_within(ranges).peekable();
+                let lowest = addresses.peek().copied().unwrap_or(0);
+                addresses.find(is_harmless).unwrap_or_else(|| {
+                    waiting.insert(lowest);
+                    lowest
+                })
+            };
             (0..self.address_cells).for_each(|place| entry[place] = self.digit(address, place));
             entry[self.address_cells] = wanted.get(address).copied().unwrap_or(0);
-            is_settled.get_mut(address).into_iter().for_each(|it| *it = true);
         }
         cells.iter_mut().zip(ranges).for_each(|(level, range)| *level = range.clamp(*level));
-        Ok(cells)
+        if waiting.is_empty() { Ok(cells) } else { Err(CannotMask) }
     }
 
     /// Every address that an entry with these ranges can hold.

@@ -9,13 +9,15 @@ impl PointerCode {
     /// The redundancy with the blocks given up counted in, which is 1 if none is served; and
     /// whether those were counted, and not estimated from a sample.
     pub(crate) fn redundancy_in_total(&self, chip: &Chip) -> (f64, bool) {
-        let given_up = chip.given_up(self.cells() as u32, &|defects| self.serves(defects));
+        let serves = |defects: &[_]| self.entries_needed(defects).is_some();
+        let given_up = chip.given_up(self.cells() as u32, &serves);
         let bits = self.cells() as f64 * chip.levels().bits();
         let kept = 8.0 * self.data.message_bytes as f64 / bits * (1.0 - given_up.share);
         // A sample may miss bad blocks that the limit proves to be there.
         ((1.0 - kept).max(chip.severity().limit_redundancy), given_up.is_exact)
     }
 
+    /// Where no number of entries serves any block, this has the most that there may be.
     pub(crate) fn sized_for(chip: &Chip) -> Self {
         let bare = Self::without_entries(chip.levels(), chip.message_bytes());
         let mut counts: Vec<usize> = chip.blocks(bare.cells()).iter().map(Vec::len).collect();
@@ -26,14 +28,14 @@ impl PointerCode {
             let longest = bare.with_entries(ample.min(bare.most_entries()));
             let blocks = chip.blocks(longest.cells());
             let mut needs: Vec<usize> =
-                blocks.iter().filter_map(|defects| longest.assign(defects, |_, _| ())).collect();
+                blocks.iter().filter_map(|defects| longest.entries_needed(defects)).collect();
             needs.sort_unstable();
             let costs = (1..).zip(&needs).map(|(served, &entries)| {
                 let given_up = 1.0 - f64::from(served) / blocks.len() as f64;
                 (entries, cost(bare.start_of(entries), given_up))
             });
             let best = costs.min_by(|one, other| one.1.total_cmp(&other.1));
-            let (entries, least) = best.unwrap_or((0, f64::INFINITY));
+            let (entries, least) = best.unwrap_or((longest.entries, f64::INFINITY));
             if least <= longest.cells() as f64 || ample >= bare.most_entries() {
                 return bare.with_entries(entries);
             }

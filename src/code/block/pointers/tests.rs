@@ -30,10 +30,19 @@ fn defective_entries_are_passed_over() {
 }
 
 #[test]
+fn a_cell_that_a_dead_entry_harms_takes_a_later_one() {
+    let dead_entry: Vec<Defect> = (512..522).map(|cell| stuck(cell, 1)).collect();
+    let code = |entries| PointerCode::new(levels(2), 64, entries).unwrap();
+    assert_eq!(code(1).encode(&[0; 64], &dead_entry), Err(CannotMask));
+    assert_eq!(code(2).decode(&code(2).encode(&[0; 64], &dead_entry).unwrap()), [0; 64]);
+}
+
+#[test]
 fn what_is_encoded_fits_its_cells_and_decodes() {
     let mut random = generator(8);
-    for count in [2, 3, 4, 6, 16, 255, 256] {
-        let recipe = Recipe::new(0.03, DefectKind::Mixed).with_seed(random.word());
+    let sparse = [2, 3, 4, 6, 16, 255, 256].map(|count| (count, 0.03));
+    for (count, rate) in sparse.into_iter().chain([(4, 0.2), (256, 0.3)]) {
+        let recipe = Recipe::new(rate, DefectKind::Mixed).with_seed(random.word());
         let (map, mut defects) = (generated_map(count, recipe), Vec::new());
         let code = PointerCode::sized_for(&Chip::unaged(&map, None).for_messages(67));
         let mut masked = 0;
