@@ -4,6 +4,7 @@
 //! hold its own lock over the quick half alone.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use parking_lot::{MutexGuard, RwLockReadGuard};
 
@@ -12,7 +13,7 @@ use super::allocator::Claim;
 use super::block_map::{Demand, Entries, RUN_BLOCKS};
 use super::entry::{Entry, Kind, LogicalBlock, Mirror};
 use super::error::{Error, Result};
-use super::store::Reading;
+use super::store::{Reading, Staging};
 use crate::code::block::{BLOCK_BYTES, Block, Scrutiny};
 
 /// What a logical block that is in use holds.
@@ -116,7 +117,7 @@ impl Device {
     /// The block map, with room promised for changing one run.
     fn map_with_room(&self) -> Result<MutexGuard<'_, Entries>> {
         let mut map = self.map.lock();
-        let is_granted = self.reserve_in(&mut map, Demand { metadata_blocks: 0, runs: 1 });
+        let is_granted = self.reserve_in(&mut map, Demand { runs: 1, ..Demand::default() });
         is_granted.then_some(map).ok_or(Error::NoSpare)
     }
 
@@ -152,16 +153,38 @@ impl Device {
         Ok(Staged { device: self, entries: entries.into_iter() })
     }
 
+    /// Like [`Self::stage`], but leaves the coding to other threads. It must be finished.
+    pub(crate) fn start_staging(&self, blocks: &Arc<Vec<Block>>) -> Staging {
+        let places = self.allocator.take_places(blocks.len(), self.data_kind(), Claim::Spare);
+        self.store.start_put(places, blocks, self.data_kind())
+    }
+
+    pub(crate) fn finish_staging(&self, staging: Staging, blocks: &[Block]) -> Result<Staged<'_>> {
+        let (places, stored) = self.store.finish_put(staging);
+        let entries =
+            self.allocator.complete(&places, stored, blocks, self.data_kind(), Claim::Spare)?;
+        Ok(Staged { device: self, entries: entries.into_iter() })
+    }
+
     /// Writes all the blocks or none, always through the code, in room that was reserved.
     pub(crate) fn write_metadata(
         &self,
         writes: &[(LogicalBlock, &Block)],
         mirror: Mirror,
     ) -> Result<()> {
+        self.write_reserved(writes, Kind::Metadata(mirror))
+    }
+
+    /// Writes all the blocks of user data or none, in room that was reserved as for metadata.
+    pub(crate) fn write_reserved_data(&self, writes: &[(LogicalBlock, &Block)]) -> Result<()> {
+        self.write_reserved(writes, self.data_kind())
+    }
+
+    fn write_reserved(&self, writes: &[(LogicalBlock, &Block)], kind: Kind) -> Result<()> {
         self.check_writable()?;
         writes.iter().try_for_each(|&(block, _)| self.check_range(block, 1))?;
         let blocks: Vec<Block> = writes.iter().map(|&(_, data)| *data).collect();
-        let entries = self.allocator.place_all(&blocks, Kind::Metadata(mirror))?;
+        let entries = self.allocator.place_all(&blocks, kind)?;
         self.map.lock().install(writes.iter().map(|&(block, _)| block).zip(entries));
         Ok(())
     }
@@ -233,6 +256,17 @@ impl Staged<'_> {
     /// Gives the blocks their addresses. Those left over are freed.
     pub(crate) fn install(mut self, targets: impl IntoIterator<Item = LogicalBlock>) {
         self.device.map.lock().install(targets.into_iter().zip(&mut self.entries));
+    }
+
+    /// Frees the blocks whose target is `None` too. It takes no more targets than it has blocks.
+    pub(crate) fn install_some(mut self, targets: impl Iterator<Item = Option<LogicalBlock>>) {
+        let mut unwanted = Vec::new();
+        let writes = self.entries.by_ref().zip(targets).filter_map(|(entry, target)| {
+            unwanted.extend(target.is_none().then_some(entry));
+            Some((target?, entry))
+        });
+        self.device.map.lock().install(writes);
+        self.device.allocator.abandon(unwanted, None);
     }
 }
 

@@ -9,11 +9,13 @@ use super::bad_blocks::BadBlockTable;
 use super::block_map::{Demand, Entries};
 use super::commit_log::{Anchors, CommitLog, Record};
 use super::error::{Error, Result};
+use super::preallocation::Preallocation;
 
 /// The parts that only a commit changes. One commit at a time holds them.
 pub(super) struct Committer {
     pub(super) log: CommitLog,
     pub(super) bad_blocks: BadBlockTable,
+    preallocation: Preallocation,
     /// The block map's count of changes as of the latest durable record.
     committed_changes: u64,
     /// The last commit found no room, and had only the device's own repairs to store.
@@ -22,7 +24,8 @@ pub(super) struct Committer {
 
 impl Committer {
     pub(super) fn new(log: CommitLog, bad_blocks: BadBlockTable) -> Self {
-        Self { log, bad_blocks, committed_changes: 0, has_unsaved_repairs: false }
+        let preallocation = Preallocation::default();
+        Self { log, bad_blocks, preallocation, committed_changes: 0, has_unsaved_repairs: false }
     }
 
     /// A worn-out medium fails a commit only if a change of the layer above is at stake.
@@ -48,10 +51,14 @@ pub(crate) struct Commit<'a> {
 }
 
 impl Device {
-    /// Whether a commit is sure to find room after this many more metadata blocks are written and
-    /// runs of up to [`RUN_BLOCKS`](super::RUN_BLOCKS) change. If not, commit and ask again.
-    pub(crate) fn reserve(&self, metadata_blocks: u64, touched_runs: u64) -> bool {
-        self.reserve_in(&mut self.map.lock(), Demand { metadata_blocks, runs: touched_runs })
+    /// Whether a commit is sure to find room after `demand` is met. If not, commit and ask again.
+    pub(crate) fn reserve(&self, demand: Demand) -> bool {
+        self.reserve_in(&mut self.map.lock(), demand)
+    }
+
+    /// Whether this many blocks can be reserved, and staged besides, without running short.
+    pub(crate) fn has_ample_room_for(&self, blocks: u64) -> bool {
+        self.can_commit.load(Relaxed) && self.allocator.spendable() >= 3 * blocks
     }
 
     pub(super) fn reserve_in(&self, map: &mut Entries, demand: Demand) -> bool {
@@ -172,6 +179,9 @@ impl Commit<'_> {
             Err(error) => return committer.forgive(error, changes),
         };
         (committer.committed_changes, committer.has_unsaved_repairs) = (changes, false);
+        if is_news {
+            committer.preallocation.after_commit(&store.medium, &device.allocator);
+        }
         if !freed.is_empty() {
             device.map.wait_for_readers();
             device.allocator.release(freed);

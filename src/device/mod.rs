@@ -37,6 +37,7 @@ mod format;
 #[cfg(test)]
 pub(crate) mod fuzzing;
 mod health;
+mod preallocation;
 mod room;
 mod scrub;
 mod settings;
@@ -59,7 +60,7 @@ pub(crate) use self::access::{Content, Staged};
 use self::allocator::Allocator;
 use self::bad_blocks::BadBlockTable;
 use self::block_map::BlockMap;
-pub(crate) use self::block_map::RUN_BLOCKS;
+pub(crate) use self::block_map::{Demand, RUN_BLOCKS};
 use self::commit::Committer;
 use self::commit_log::{CommitLog, Counters};
 pub use self::entry::LogicalBlock;
@@ -71,8 +72,10 @@ pub(crate) use self::room::usable_blocks_for;
 pub(crate) use self::scrub::Scan;
 use self::settings::Settings;
 pub(crate) use self::settings::{Purpose, check_size};
+pub(crate) use self::store::Staging;
 use self::store::Store;
 use self::wear_levelling::WearLeveller;
+pub(crate) use self::workers::{help_coders, start_coders};
 use crate::code::block::{BlockCode, CodeName};
 use crate::medium::{Access, Medium, PhysicalBlock};
 

@@ -34,6 +34,29 @@ pub(super) enum Reading {
     Unreadable,
 }
 
+/// An entry for each place; `None` where its block could not be masked.
+type Stored = Result<Vec<Option<Entry>>>;
+
+/// Blocks that other threads are storing.
+pub(crate) struct Staging {
+    places: Vec<PhysicalBlock>,
+    pieces: Vec<Helped<Stored>>,
+}
+
+impl Staging {
+    #[cfg(test)]
+    pub(crate) fn blocks_held(&self) -> u64 {
+        self.places.len() as u64
+    }
+}
+
+impl Drop for Staging {
+    /// No thread is to go on writing to an image that has been let go.
+    fn drop(&mut self) {
+        self.pieces.drain(..).for_each(|piece| drop(piece.wait()));
+    }
+}
+
 pub(super) struct Store {
     pub(super) medium: Medium,
     pub(super) code: BlockCode,
@@ -88,6 +111,32 @@ impl Store {
         // Even after a failure every piece must end before its places are handed out again.
         let mut results = vec![self.put_pace.time(own_places.len(), own)];
         results.extend(helped.into_iter().map(Helped::wait));
+        self.join(results)
+    }
+
+    /// Like [`Self::put`], for as many of the first blocks as there are places, on other threads.
+    pub(super) fn start_put(
+        self: &Arc<Self>,
+        places: Vec<PhysicalBlock>,
+        blocks: &Arc<Vec<Block>>,
+        kind: Kind,
+    ) -> Staging {
+        let delegate = |(index, places): (usize, &[PhysicalBlock])| {
+            let (store, places, blocks) = (Arc::clone(self), places.to_vec(), Arc::clone(blocks));
+            let first = index * BATCH_BLOCKS;
+            Helped::start_behind(move || {
+                store.put_here(&places, &blocks[first..], kind, Domain::Block)
+            })
+        };
+        Staging { pieces: places.chunks(BATCH_BLOCKS).enumerate().map(delegate).collect(), places }
+    }
+
+    pub(super) fn finish_put(&self, mut staging: Staging) -> (Vec<PhysicalBlock>, Stored) {
+        let stored = self.join(staging.pieces.drain(..).map(Helped::wait).collect());
+        (std::mem::take(&mut staging.places), stored)
+    }
+
+    fn join(&self, results: Vec<Stored>) -> Stored {
         if results.iter().any(Result::is_err) {
             results.iter().flatten().for_each(|entries| self.refund(entries));
         }

@@ -31,11 +31,15 @@ pub(crate) fn erase(device: &Device, place: PhysicalBlock) {
 
 /// Every physical block is free, or has exactly one use.
 pub(crate) fn assert_space_adds_up(device: &Device) {
+    assert_space_adds_up_with(device, 0);
+}
+
+pub(crate) fn assert_space_adds_up_with(device: &Device, staged_blocks: u64) {
     let (committer, blocks) = (device.committer.lock(), device.medium().blocks());
     let [_, chain, others] = committer.log.places();
     let tables = device.map.lock().blocks_held() + committer.bad_blocks.table.blocks_held();
     let held = (tables + chain.len() + others.len()) as u64 + Anchors::of(blocks).count();
-    assert_eq!(held + device.allocator.blocks_held(), blocks);
+    assert_eq!(held + staged_blocks + device.allocator.blocks_held(), blocks);
 }
 
 /// Where the commit records and the first few nodes of the block map are.

@@ -1,4 +1,4 @@
-//! Threads that help with large runs of blocks. The caller always does a share itself.
+//! Threads that help with large runs of blocks. Whoever waits for them does a share itself.
 
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -28,6 +28,16 @@ static POOL: LazyLock<Pool> = LazyLock::new(|| {
     Pool { helpers: (1..cores).filter_map(spawn).count(), jobs, queue }
 });
 
+/// Starts the threads now, which would else inherit the cores and the class of their first user.
+pub(crate) fn start_coders() {
+    LazyLock::force(&POOL);
+}
+
+/// Works on the pieces that are waiting.
+pub(crate) fn help_coders() {
+    POOL.queue.try_iter().for_each(|job| job());
+}
+
 /// A piece that any thread may work on.
 pub(super) struct Helped<T>(Receiver<T>);
 
@@ -36,6 +46,17 @@ impl<T: Send + 'static> Helped<T> {
         let (result, receiver) = channel::bounded(1);
         // Nobody is left to tell if the caller has failed meanwhile.
         POOL.jobs.send(Box::new(move || drop(result.send(job())))).expect("the pool has a queue");
+        Self(receiver)
+    }
+
+    /// Like [`Self::start`], for a piece that goes on after its caller has returned. Tests fail the
+    /// host at a given write, and so need it done in turn.
+    pub(super) fn start_behind(job: impl FnOnce() -> T + Send + 'static) -> Self {
+        if !cfg!(test) {
+            return Self::start(job);
+        }
+        let (result, receiver) = channel::bounded(1);
+        drop(result.send(job()));
         Self(receiver)
     }
 

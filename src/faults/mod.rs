@@ -231,9 +231,10 @@ impl Faults {
         }
     }
 
-    pub(crate) fn sync(&self, volume: &Volume, call: &Call) -> Result<()> {
+    pub(crate) fn sync(&self, volume: &Volume, call: &Call, is_data_only: bool) -> Result<()> {
         self.admit(volume, call, Transfer::Sync, 0..u64::MAX)?;
-        let commit = || Ok(volume.commit_contents()?);
+        let commit =
+            || Ok(if is_data_only { volume.commit_data() } else { volume.commit_contents() }?);
         self.power.as_ref().map_or_else(commit, |power| power.sync(volume, call, commit))
     }
 

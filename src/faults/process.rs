@@ -18,6 +18,12 @@ impl Process {
         text.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(':')).map(str::trim)
     }
 
+    /// The core on which the thread ran last.
+    pub(crate) fn last_core(self) -> Option<usize> {
+        // It is the 39th field, and the second is a name that may have any character.
+        self.file("stat").rsplit_once(") ")?.1.split(' ').nth(36)?.parse().ok()
+    }
+
     /// How many reading or writing system calls the thread has finished.
     pub(super) fn finished_calls(self, is_writing: bool) -> Option<u64> {
         Self::field(&self.file("io"), if is_writing { "syscw" } else { "syscr" })?.parse().ok()

@@ -68,7 +68,7 @@ impl Bench {
     }
 
     fn sync(&self, inode: InodeNumber) -> Result<()> {
-        self.faults.sync(&self.volume, &call(inode, 0))
+        self.faults.sync(&self.volume, &call(inode, 0), false)
     }
 
     fn resize(&self, inode: InodeNumber, size_bytes: u64) -> Result<()> {

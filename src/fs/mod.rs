@@ -1,8 +1,8 @@
 //! A POSIX filesystem on the device's 4 KiB blocks. It knows nothing of cells or of FUSE.
 //!
 //! All metadata is in one B+tree ([`tree`], [`record`]), changed in [`transaction`]s under one
-//! lock. Whole blocks of file data are encoded and decoded outside that lock. The device's commits
-//! are atomic and happen only between transactions, so there is no journal; while a [`Filesystem`]
+//! lock. File data is mostly coded outside that lock ([`writing`], [`write_buffer`]). The device's
+//! commits are atomic and happen only between transactions, so there is no journal; while a [`Filesystem`]
 //! is open, nothing else may commit its device.
 //!
 //! Files are named by inode number. Permissions, ACLs and file locks are enforced by the kernel.
@@ -34,6 +34,7 @@ mod tests;
 mod time;
 mod transaction;
 mod tree;
+mod write_buffer;
 mod writing;
 mod xattr;
 
@@ -122,12 +123,26 @@ impl Filesystem {
 
     /// Makes every finished operation durable. Others can go on while the medium is flushed.
     pub(crate) fn commit(&self) -> Result<()> {
+        self.commit_by(State::write_out)
+    }
+
+    /// Like [`Self::commit`], but may leave the times that overwriting has set for a later one.
+    pub(crate) fn commit_data(&self) -> Result<()> {
+        self.commit_by(State::write_out_data)
+    }
+
+    /// Stores the data that is buffered, without making it durable.
+    pub(crate) fn empty_buffer(&self) -> Result<()> {
+        self.shared.lock().state.cache.buffer.write_out(&self.device)
+    }
+
+    fn commit_by(&self, write_out: fn(&mut State, &Device) -> Result<()>) -> Result<()> {
         if self.device.is_read_only() {
             return Ok(());
         }
         let _turn = self.committing.lock();
         let mut shared = self.shared.lock();
-        shared.state.write_out(&self.device)?;
+        write_out(&mut shared.state, &self.device)?;
         let commit = self.device.begin_commit()?;
         drop(shared);
         Ok(commit.finish()?)

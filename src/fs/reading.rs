@@ -36,16 +36,29 @@ impl Filesystem {
         if count == 0 {
             return Ok(0);
         }
-        let blocks = view.resolve(number, FileBlock::touching(offset..offset + count as u64))?;
+        let mut blocks =
+            view.resolve(number, FileBlock::touching(offset..offset + count as u64))?;
         let whole_bytes = blocks.len() * BLOCK_BYTES;
+        let mut buffered = Vec::new();
+        for (index, block) in blocks.iter_mut().enumerate() {
+            if let Some(&bytes) = block.and_then(|block| shared.state.cache.buffer.get(block)) {
+                buffered.push((index, bytes));
+                *block = None;
+            }
+        }
         let lookup = self.device.lookup(blocks);
         drop(shared);
+        let read = |whole: &mut [u8]| {
+            lookup.read(whole)?;
+            buffered.into_iter().for_each(|(index, bytes)| whole.as_chunks_mut().0[index] = bytes);
+            Result::Ok(())
+        };
         let skipped = (offset % BLOCK) as usize;
         if skipped == 0 && whole_bytes <= buffer.len() {
-            lookup.read(&mut buffer[..whole_bytes])?;
+            read(&mut buffer[..whole_bytes])?;
         } else {
             let mut whole = vec![0; whole_bytes];
-            lookup.read(&mut whole)?;
+            read(&mut whole)?;
             buffer[..count].copy_from_slice(&whole[skipped..skipped + count]);
         }
         Ok(count)

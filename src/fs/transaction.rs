@@ -37,6 +37,8 @@ pub(super) struct State {
     pub(super) stored_superblock: Option<Superblock>,
     /// The last attempt to write the dirty nodes has failed.
     is_half_written: bool,
+    /// Nothing has changed since they were written but the times of files that were overwritten.
+    has_only_new_times: bool,
 }
 
 pub(super) struct Transaction<'a> {
@@ -46,6 +48,8 @@ pub(super) struct Transaction<'a> {
     pub(super) zeroed: Vec<Run>,
     /// Blocks into which the caller will install data.
     pub(super) written: Vec<Run>,
+    /// It changes no metadata but the times of a file whose data it replaces.
+    pub(super) is_overwrite: bool,
 }
 
 impl State {
@@ -57,6 +61,7 @@ impl State {
             superblock,
             stored_superblock: None,
             is_half_written: false,
+            has_only_new_times: false,
         }
     }
 
@@ -64,7 +69,7 @@ impl State {
     pub(super) fn view<'a>(&'a mut self, device: &'a Device) -> Transaction<'a> {
         let tree = Tree { device, cache: &mut self.cache, space: &mut self.space };
         let (zeroed, written) = (Vec::new(), Vec::new());
-        Transaction { tree, superblock: &mut self.superblock, zeroed, written }
+        Transaction { tree, superblock: &mut self.superblock, zeroed, written, is_overwrite: false }
     }
 
     /// Runs `change`, and runs it again after a commit if it did not fit in that commit.
@@ -80,9 +85,11 @@ impl State {
         self.with_spares(device, |state| {
             let superblock = state.superblock;
             let mut transaction = state.view(device);
-            let outcome = change(&mut transaction)
-                .and_then(|value| transaction.settle(purpose).map(|()| value));
+            let outcome = change(&mut transaction);
+            let is_overwrite = transaction.is_overwrite;
+            let outcome = outcome.and_then(|value| transaction.settle(purpose).map(|()| value));
             if outcome.is_ok() {
+                state.has_only_new_times &= is_overwrite;
                 state.cache.keep_changes();
                 state.space.keep_changes();
             } else {
@@ -112,6 +119,7 @@ impl State {
         if device.is_read_only() {
             return Ok(());
         }
+        self.cache.buffer.write_out(device)?;
         let (mut blocks, superblock) = (self.cache.dirty_blocks(), self.superblock.to_block());
         if self.stored_superblock != Some(self.superblock) {
             self.stored_superblock = None;
@@ -122,7 +130,23 @@ impl State {
             (self.stored_superblock, self.is_half_written) = (Some(self.superblock), false);
             self.cache.mark_clean();
         }
+        self.has_only_new_times = true;
         Ok(())
+    }
+
+    /// Like [`Self::write_out`], but leaves a few nodes that only have new times, if the commit
+    /// after the next is sure of room for them.
+    pub(super) fn write_out_data(&mut self, device: &Device) -> Result<()> {
+        const MOST_NODES_LEFT: usize = 16;
+        const COMMIT_BLOCKS: u64 = 64;
+        if self.has_only_new_times
+            && self.cache.dirty_nodes() <= MOST_NODES_LEFT
+            && device.has_ample_room_for(COMMIT_BLOCKS)
+            && self.cache.fits_commit(device, COMMIT_BLOCKS, 0)
+        {
+            return self.cache.buffer.write_out(device);
+        }
+        self.write_out(device)
     }
 
     pub(super) fn commit(&mut self, device: &Device) -> Result<()> {
@@ -146,6 +170,7 @@ impl Transaction<'_> {
         if !cache.fits_commit(device, margin_blocks, runs.sum()) {
             return Err(Error::WornOut);
         }
+        discarded().chain(self.written.iter().cloned()).for_each(|run| cache.buffer.forget(&run));
         // Discarding fails only when read-only or out of range, and both have been ruled out.
         Ok(discarded().try_for_each(|run| device.discard(run.start, length(&run)))?)
     }

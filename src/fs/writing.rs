@@ -1,8 +1,8 @@
-//! The one way by which data gets into a file: a write is cut into steps, and each step is staged
-//! on the device and then placed in the file.
+//! The one way by which data gets into a file. A write is cut into steps, and each step goes into
+//! the [`write_buffer`](super::write_buffer), or else is staged on the device and then placed.
 //!
-//! A step that keeps nothing of the blocks that it replaces is coded outside the lock. Any other
-//! block is read, changed and coded under it, so that no writer loses another's bytes.
+//! A step that keeps nothing of the blocks that it replaces is staged outside the lock. Any other
+//! block is read and changed under it, so that no writer loses another's bytes.
 
 use std::ops::Range;
 
@@ -14,9 +14,10 @@ use super::record::{Inode, Place};
 use super::runs::Run;
 use super::time::Timestamp;
 use super::transaction::{Purpose, State};
+use super::write_buffer::BATCH_BLOCKS;
 use crate::code::block::{BLOCK_BYTES, Block};
 use crate::device::bytes::BLOCK;
-use crate::device::{Device, Staged};
+use crate::device::{Device, Staged, help_coders};
 
 /// The most that is staged at once.
 const STEP_BYTES: usize = 1 << 20;
@@ -99,6 +100,15 @@ impl Filesystem {
 
     /// `data` is whole blocks, or lies within one. Tells how much of it was placed.
     fn write_step(&self, target: &Target, data: &[u8], size_bytes: u64) -> Result<usize> {
+        if data.len() >= BATCH_BLOCKS * BLOCK_BYTES {
+            // It will have to wait for the batch before it, and had better not hold the lock then.
+            help_coders();
+        }
+        match self.shared.lock().state.buffer(&self.device, target, data) {
+            Ok(Some(placed)) => return Ok(placed),
+            Ok(None) | Err(Error::WornOut) => {}
+            Err(error) => return Err(error),
+        }
         if target.keeps_nothing(size_bytes) {
             match self.write_outside_lock(target, data) {
                 Ok(None) => {}
@@ -146,12 +156,38 @@ impl Target {
 }
 
 impl State {
+    /// Gives `None` if the buffer does not take the step.
+    fn buffer(&mut self, device: &Device, target: &Target, data: &[u8]) -> Result<Option<usize>> {
+        if !self.cache.buffer.can_take(device, data.len().div_ceil(BLOCK_BYTES)) {
+            return Ok(None);
+        }
+        let changed;
+        let blocks = if data.len() < BLOCK_BYTES {
+            changed = [self.block_with(device, target, data)?];
+            &changed
+        } else {
+            data.as_chunks().0
+        };
+        self.cache.buffer.expect(blocks.len());
+        let recorded = self.record_write(device, target, blocks.len() as u64);
+        self.cache.buffer.expect(0);
+        let (runs, placed) = recorded?;
+        self.cache.buffer.add(device, runs, blocks);
+        Ok(Some(placed))
+    }
+
     fn write_in_block(&mut self, device: &Device, target: &Target, part: &[u8]) -> Result<usize> {
+        let block = self.block_with(device, target, part)?;
+        let staged = self.stage(device, &block)?;
+        self.place(device, target, staged)
+    }
+
+    /// The block that holds the target, with `part` there.
+    fn block_with(&mut self, device: &Device, target: &Target, part: &[u8]) -> Result<Block> {
         self.finish_truncation(device, target.number)?;
         let mut block = self.block_without(device, target)?.unwrap_or([0; BLOCK_BYTES]);
         block[(target.bytes.start % BLOCK) as usize..][..part.len()].copy_from_slice(part);
-        let staged = self.stage(device, &block)?;
-        self.place(device, target, staged)
+        Ok(block)
     }
 
     /// The block that holds the target, with that zeroed; `None` in a hole. It is not read if
@@ -164,7 +200,10 @@ impl State {
             return Ok((!is_hole).then_some(block));
         }
         let Some(logical) = view.resolve(target.number, index.span(1))?[0] else { return Ok(None) };
-        device.read(logical, &mut block)?;
+        match self.cache.buffer.get(logical) {
+            Some(buffered) => block = *buffered,
+            None => device.read(logical, &mut block)?,
+        }
         block[(start % BLOCK) as usize..][..(end - start) as usize].fill(0);
         Ok(Some(block))
     }
@@ -187,17 +226,31 @@ impl State {
     pub(super) fn place(
         &mut self,
         device: &Device,
-        &Target { number, ref bytes, sets_time }: &Target,
+        target: &Target,
         staged: Staged<'_>,
     ) -> Result<usize> {
+        let (runs, placed) = self.record_write(device, target, staged.len() as u64)?;
+        install(staged, runs);
+        Ok(placed)
+    }
+
+    /// Maps the first of this many blocks of the target, and brings the inode up to date. Tells
+    /// which logical blocks they have, and how many of the target's bytes those hold.
+    fn record_write(
+        &mut self,
+        device: &Device,
+        &Target { number, ref bytes, sets_time }: &Target,
+        blocks: u64,
+    ) -> Result<(Vec<Run>, usize)> {
         self.finish_truncation(device, number)?;
         let first = FileBlock::holding(bytes.start);
-        let (runs, end) = self.transact(device, Purpose::Alter, |transaction| {
+        self.transact(device, Purpose::Alter, |transaction| {
             let old = transaction.regular_file(number)?;
             let mut inode = old;
-            let runs = transaction.map_some(number, &mut inode, first.span(staged.len() as u64))?;
+            let runs = transaction.map_some(number, &mut inode, first.span(blocks))?;
             let end = bytes.end.min(first.plus(runs.iter().map(length).sum()).offset());
             inode.size_bytes = inode.size_bytes.max(end);
+            transaction.is_overwrite = inode == old;
             if sets_time {
                 inode.mark_modified(Timestamp::now());
             }
@@ -205,10 +258,8 @@ impl State {
                 transaction.put_inode(number, &inode)?;
             }
             transaction.written.clone_from(&runs);
-            Ok((runs, end))
-        })?;
-        install(staged, runs);
-        Ok((end - bytes.start) as usize)
+            Ok((runs, (end - bytes.start) as usize))
+        })
     }
 }
 

@@ -15,6 +15,7 @@ use std::time::{Duration, Instant};
 use memmap2::{Advice, Mmap, MmapOptions};
 use nix::errno::Errno;
 use nix::sys::resource::{RLIM_INFINITY, Resource, getrlimit};
+use nix::sys::statvfs::{Statvfs, fstatvfs};
 use nix::unistd::{Whence, lseek};
 
 use super::error::{Error, Result};
@@ -147,6 +148,16 @@ impl ImageFile {
         } else {
             Ok(())
         }
+    }
+
+    /// False if the host is known to refuse writes, or with `asks_for_room` to be nearly full.
+    pub(super) fn is_host_willing(&self, asks_for_room: bool) -> bool {
+        const AMPLE_BYTES: u64 = 64 << 20;
+        let has_room =
+            |it: Statvfs| it.blocks_available() >= AMPLE_BYTES / it.fragment_size().max(1);
+        self.check_writable().is_ok()
+            && matches!(getrlimit(Resource::RLIMIT_FSIZE), Ok((RLIM_INFINITY, _)))
+            && (!asks_for_room || fstatvfs(&self.file).is_ok_and(has_room))
     }
 
     pub(super) fn write(&self, offset: u64, bytes: &[u8]) -> Result<()> {

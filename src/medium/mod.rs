@@ -164,6 +164,11 @@ impl Medium {
         self.file.access() == Access::ReadOnly
     }
 
+    /// Whether the host gives no sign that it would refuse a few MiB. Asking it for room is slower.
+    pub(crate) fn is_host_willing(&self, asks_for_room: bool) -> bool {
+        self.file.is_host_willing(asks_for_room)
+    }
+
     /// Whether wear, or a map without end that was added, may have left no good block anywhere.
     pub(crate) fn may_be_bad_throughout(&self) -> bool {
         self.datasheet.endurance.is_some() || self.history.read().has_endless_addition()

@@ -11,8 +11,8 @@ use crate::base::checksum::xxh3;
 use crate::medium::Access;
 
 pub(crate) const OPTION_NAMES: &str = "ro, allow_other, allow_root, trusted, noexec, nosymfollow, \
-    sync, dirsync, relatime, strictatime, nodiratime, writeback, volatile, remount, commit=SECONDS, \
-    log=FILE";
+    sync, dirsync, relatime, strictatime, nodiratime, writeback, volatile, nopoll, remount, \
+    commit=SECONDS, log=FILE";
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct MountOptions {
@@ -30,6 +30,7 @@ pub(crate) struct MountOptions {
     /// Whether the kernel gathers writes in its cache, rather than pass each on at once.
     pub(super) writeback: bool,
     pub(super) is_volatile: bool,
+    pub(super) forbids_polling: bool,
     commit_seconds: Option<NonZeroU32>,
     /// Of the log file's name, to tell whether a remount names another.
     log_hash: u64,
@@ -138,6 +139,7 @@ impl MountOptions {
             "diratime" | "nodiratime" => self.skips_directory_access_times = word == "nodiratime",
             "writeback" | "writethrough" => self.writeback = word == "writeback",
             "volatile" => self.is_volatile = true,
+            "nopoll" => self.forbids_polling = true,
             _ => return false,
         }
         true
@@ -160,8 +162,9 @@ impl MountOptions {
     }
 
     /// The options that hold for a mount's life.
-    pub(super) fn fixed(&self) -> (Users, bool, bool, Duration, u64) {
-        (self.users, self.writeback, self.is_volatile, self.commit_interval(), self.log_hash)
+    pub(super) fn fixed(&self) -> (Users, [bool; 3], Duration, u64) {
+        let switches = [self.writeback, self.is_volatile, self.forbids_polling];
+        (self.users, switches, self.commit_interval(), self.log_hash)
     }
 
     /// Each flag of `mount(2)` that is set, with the word for it if fusermount3 needs one. The

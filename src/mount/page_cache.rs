@@ -56,12 +56,3 @@ impl PageCache {
         std::mem::forget(self.gate.write());
     }
 }
-
-/// For a worker: has a thread of its own run a job that drops pages. One such job can wait for a
-/// page that the request of another holds, so they cannot share a queue.
-pub(super) fn in_background(job: impl FnOnce() + Send + 'static) {
-    if let Err(error) = std::thread::Builder::new().name("page cache".into()).spawn(job) {
-        // A reply that is dropped with the job tells the kernel EIO.
-        log::error!("cannot start a thread: {error}");
-    }
-}

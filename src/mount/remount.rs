@@ -26,7 +26,8 @@ pub(crate) fn remount(image: &Path, folder: &Path, words: &[String]) -> Result<(
     let new = Words::parse(old, words).map_err(anyhow::Error::msg)?.options;
     ensure!(
         new.fixed() == old.fixed(),
-        "allow_other, allow_root, writeback, volatile, commit and log cannot change while it is mounted"
+        "allow_other, allow_root, writeback, volatile, nopoll, commit and log cannot change while it \
+         is mounted"
     );
     ensure!(!new.needs_root() || mounted.owner == 0, "only root's own mounts can be trusted");
     let mut tell_process = |options| connection.command(Command::Remount(options)).map(drop);

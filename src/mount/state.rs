@@ -4,6 +4,7 @@ use std::fs::File;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Context, Result};
@@ -83,6 +84,17 @@ impl Mount {
     pub(super) fn run<T>(&self, work: impl FnOnce(&Served) -> Result<T>) -> Result<T> {
         let _running = self.commands.read();
         work(&*self.served().context(CLOSING)?)
+    }
+
+    /// For a worker: has a thread of its own run a job that drops pages. One such job can wait for
+    /// a page that the request of another holds, so they cannot share a queue.
+    pub(super) fn in_background(self: &Arc<Self>, job: impl FnOnce(&Self) + Send + 'static) {
+        self.workers.stop_following();
+        let (mount, thread) = (Arc::clone(self), std::thread::Builder::new());
+        if let Err(error) = thread.name("page cache".into()).spawn(move || job(&mount)) {
+            // A reply that is dropped with the job tells the kernel EIO.
+            log::error!("cannot start a thread: {error}");
+        }
     }
 
     /// The kernel writes back the pages that are dirty before it drops them.

@@ -106,6 +106,14 @@ impl Volume {
         }
     }
 
+    /// Like [`Self::commit_contents`], for `fdatasync`.
+    pub(crate) fn commit_data(&self) -> fs::Result<()> {
+        match self {
+            Self::Files(files) => files.commit_data(),
+            Self::Disk(_) => self.commit_contents(),
+        }
+    }
+
     /// The last commit.
     pub(crate) fn close(&self) -> Result<()> {
         match self {

@@ -80,6 +80,12 @@ pub(crate) struct Location {
 impl Volume {
     pub(crate) fn serve(&self, request: &Request, progress: Progress<'_>) -> Result<Response> {
         let medium = self.device().medium();
+        // Figures and scrubs are to cover all that has been written.
+        if let Self::Files(files) = self
+            && let Err(error) = files.empty_buffer()
+        {
+            log::error!("cannot store the data that is buffered: {error}");
+        }
         Ok(match request {
             Request::Geometry => Response::Geometry(Geometry {
                 levels: medium.levels(),

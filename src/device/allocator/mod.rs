@@ -10,6 +10,7 @@
 mod block_set;
 mod pool;
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -102,6 +103,16 @@ impl Allocator {
         self.pool.lock().upcoming(count)
     }
 
+    /// Calls `work` with the first run of free blocks among `blocks`, which stay free meanwhile.
+    pub(super) fn with_free_run(&self, blocks: Range<u64>, work: impl FnOnce(Range<u64>)) {
+        let pool = self.pool.lock();
+        let mut free = blocks.filter(|&block| pool.is_free(block));
+        if let Some(first) = free.next() {
+            let more = free.zip(first + 1..).take_while(|(block, next)| block == next).count();
+            work(first..first + 1 + more as u64);
+        }
+    }
+
     pub(super) fn retired_blocks(&self) -> u64 {
         self.bad.lock().retired
     }
@@ -190,14 +201,29 @@ impl Allocator {
         kind: Kind,
         claim: Claim,
     ) -> Result<Vec<Entry>> {
-        let places: Vec<PhysicalBlock> = {
-            let mut pool = self.pool.lock();
-            blocks.iter().map_while(|_| pool.take(kind, claim)).collect()
-        };
+        let places = self.take_places(blocks.len(), kind, claim);
         let stored = self.store.put(&places, &blocks[..places.len()], kind);
+        self.complete(&places, stored, blocks, kind, claim)
+    }
+
+    /// Up to `count` blocks to try.
+    pub(super) fn take_places(&self, count: usize, kind: Kind, claim: Claim) -> Vec<PhysicalBlock> {
+        let mut pool = self.pool.lock();
+        (0..count).map_while(|_| pool.take(kind, claim)).collect()
+    }
+
+    /// Given what became of the first blocks in `places`, finds others for those that failed.
+    pub(super) fn complete(
+        &self,
+        places: &[PhysicalBlock],
+        stored: Result<Vec<Option<Entry>>>,
+        blocks: &[Block],
+        kind: Kind,
+        claim: Claim,
+    ) -> Result<Vec<Entry>> {
         let mut stored = stored.inspect_err(|_| self.release(places.iter().copied()))?;
         // Blocks that only this data was unlucky in are free for the others of the batch.
-        for (_, &place) in stored.iter().zip(&places).filter(|(entry, _)| entry.is_none()) {
+        for (_, &place) in stored.iter().zip(places).filter(|(entry, _)| entry.is_none()) {
             if !self.retire_if_bad(place) {
                 self.release([place]);
             }

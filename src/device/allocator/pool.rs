@@ -117,6 +117,10 @@ impl FreePool {
         blocks.take(count.min(self.taken.absent()) as usize).map(PhysicalBlock).collect()
     }
 
+    pub(super) fn is_free(&self, block: u64) -> bool {
+        block < self.blocks && self.taken.first_absent(block) == Some(block)
+    }
+
     fn next_free(&self, start: u64) -> Option<u64> {
         if self.taken.absent() == 0 {
             return None;

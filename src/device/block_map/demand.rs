@@ -6,13 +6,17 @@ use crate::device::table::{LEAF_WORDS, Table};
 pub(crate) const RUN_BLOCKS: u64 = LEAF_WORDS;
 
 /// A step of this many metadata blocks and runs always has room after a commit.
-pub(in crate::device) const ASSURED_STEP: Demand = Demand { metadata_blocks: 300, runs: 64 };
+pub(in crate::device) const ASSURED_STEP: Demand =
+    Demand { metadata_blocks: 300, data_blocks: 0, runs: 64 };
 
 /// What the layer above means to write before the next commit.
 #[derive(Clone, Copy, Default)]
-pub(in crate::device) struct Demand {
-    pub(in crate::device) metadata_blocks: u64,
-    pub(in crate::device) runs: u64,
+pub(crate) struct Demand {
+    pub(crate) metadata_blocks: u64,
+    /// User data that has been accepted, and is not staged yet. It lies in the runs.
+    pub(crate) data_blocks: u64,
+    /// Each of up to [`RUN_BLOCKS`] blocks that change.
+    pub(crate) runs: u64,
 }
 
 impl Demand {
@@ -21,13 +25,14 @@ impl Demand {
         /// Two for a record. The others are further tries: a good block can fail for some data.
         const SLACK: u64 = 24;
         let changes = self.metadata_blocks + 2 * self.runs;
-        let blocks = self.metadata_blocks + map.blocks_to_save(changes);
+        let blocks = self.metadata_blocks + self.data_blocks + map.blocks_to_save(changes);
         blocks + blocks / 64 + SLACK
     }
 
     pub(super) fn max(self, other: Self) -> Self {
         let metadata_blocks = self.metadata_blocks.max(other.metadata_blocks);
-        Self { metadata_blocks, runs: self.runs.max(other.runs) }
+        let data_blocks = self.data_blocks.max(other.data_blocks);
+        Self { metadata_blocks, data_blocks, runs: self.runs.max(other.runs) }
     }
 
     pub(super) fn and_a_run(self) -> Self {

@@ -4,14 +4,12 @@
 use std::collections::BTreeMap;
 
 use crate::device::commit_log::{Change, MOST_CHANGES};
-use crate::device::entry::Entry;
 
 pub(super) struct Journal {
     /// None in an image of format version 1.
     capacity: usize,
-    /// Each block, and whether it has changed since the last commit began. `None` once the map has
-    /// changed in more ways than this can tell.
-    blocks: Option<BTreeMap<u64, bool>>,
+    /// Each block's last change. `None` once the map has changed in more ways than this can tell.
+    blocks: Option<BTreeMap<u64, Change>>,
 }
 
 impl Journal {
@@ -20,9 +18,9 @@ impl Journal {
         Self { capacity, blocks: Some(BTreeMap::new()) }
     }
 
-    pub(super) fn note(&mut self, block: u64, is_new: bool) {
+    pub(super) fn note(&mut self, change: Change) {
         if let Some(blocks) = &mut self.blocks {
-            blocks.insert(block, is_new);
+            blocks.insert(change.block, change);
             if blocks.len() > self.capacity {
                 self.overflow();
             }
@@ -44,12 +42,9 @@ impl Journal {
     }
 
     /// What a commit record carries, in the order of the blocks. None of it is new afterwards.
-    pub(super) fn take(&mut self, entry_of: impl Fn(u64) -> Entry) -> Vec<Change> {
-        let change = |(&block, is_new): (&u64, &mut bool)| Change {
-            block,
-            entry: entry_of(block),
-            is_new: std::mem::take(is_new),
-        };
-        self.blocks.iter_mut().flatten().map(change).collect()
+    pub(super) fn take(&mut self) -> Vec<Change> {
+        let take =
+            |change: &mut Change| Change { is_new: std::mem::take(&mut change.is_new), ..*change };
+        self.blocks.iter_mut().flat_map(BTreeMap::values_mut).map(take).collect()
     }
 }

@@ -12,8 +12,8 @@ use std::ops::Range;
 
 use parking_lot::{Mutex, MutexGuard, RwLock, RwLockReadGuard};
 
-pub(crate) use self::demand::RUN_BLOCKS;
-pub(super) use self::demand::{ASSURED_STEP, Demand};
+pub(super) use self::demand::ASSURED_STEP;
+pub(crate) use self::demand::{Demand, RUN_BLOCKS};
 use self::journal::Journal;
 use super::allocator::{Allocator, Claim};
 use super::commit_log::{Change, Record};
@@ -70,7 +70,7 @@ impl BlockMap {
         }
         for change in record.journal.iter().filter(|change| change.block < blocks) {
             *table.word_mut(change.block) = change.entry.0;
-            journal.note(change.block, false);
+            journal.note(Change { is_new: false, ..*change });
         }
         let (mut used_blocks, mut impossible) = (0, Vec::new());
         for (run, word) in table.runs() {
@@ -177,7 +177,7 @@ impl Entries {
     fn set(&mut self, block: u64, entry: Entry) {
         assert!(block < self.table.length(), "block {block} is past the end");
         let old = Entry(std::mem::replace(self.table.word_mut(block), entry.0));
-        self.journal.note(block, true);
+        self.journal.note(Change { block, entry, is_new: true });
         self.replaced.extend(old.place());
         self.used_blocks += u64::from(entry != Entry::EMPTY);
         self.used_blocks -= u64::from(old != Entry::EMPTY);
@@ -239,8 +239,7 @@ impl Entries {
         replaced.append(&mut self.replaced);
         self.demand = Demand::default();
         allocator.renew_promise(ASSURED_STEP.blocks(&self.table));
-        let journal = self.journal.take(|block| Entry(self.table.get(block)));
-        Ok(Snapshot { root: self.table.root(), journal, replaced })
+        Ok(Snapshot { root: self.table.root(), journal: self.journal.take(), replaced })
     }
 
     /// The physical blocks that the map holds or leads to.

@@ -70,7 +70,8 @@ fn a_full_host_is_an_error_at_any_write_and_room_ends_it() {
 fn a_small_commit_takes_one_flush_and_two_records() {
     let (_folder, path, device) = formatted(&options(4 << 20));
     let recording = Recording::start(&device, &path);
-    for round in 1..=20 {
+    // A longer stream would have the host allocate ahead, which takes writes of its own.
+    for round in 1..=12 {
         write(&device, 40 * round, &[round]).unwrap();
         device.commit().unwrap();
         device.commit().unwrap();
@@ -79,6 +80,23 @@ fn a_small_commit_takes_one_flush_and_two_records() {
             (4 * round as usize, round as usize)
         );
     }
+}
+
+#[test]
+fn allocating_ahead_of_small_commits_wears_nothing_and_spares_stored_blocks() {
+    let (_folder, path, device) = formatted(&options(4 << 20));
+    let wear = || {
+        let mut total = 0;
+        device.medium().for_each_worn(|_, writes| total += writes as usize).unwrap();
+        total
+    };
+    let (recording, before) = (Recording::start(&device, &path), wear());
+    for round in 0..20 {
+        write(&device, round, &[round + 1]).unwrap();
+        device.commit().unwrap();
+    }
+    assert!(recording.position() > 200 && wear() - before < 70);
+    assert!(holds(&device, &(1..=20).collect::<Vec<_>>()));
 }
 
 #[test]

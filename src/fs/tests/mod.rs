@@ -11,6 +11,7 @@ mod semantics;
 mod space;
 mod threads;
 mod tree;
+mod write_buffer;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -134,6 +135,10 @@ impl Findings {
 impl Filesystem {
     pub(crate) fn write(&self, number: InodeNumber, offset: u64, data: &[u8]) -> Result<usize> {
         self.write_from(super::Origin::Call, number, offset, data)
+    }
+
+    pub(crate) fn staged_blocks(&self) -> u64 {
+        self.shared.lock().state.cache.buffer.staged_blocks()
     }
 
     fn unmount(self) {

@@ -137,10 +137,12 @@ impl Harness {
     fn change_contents(&mut self, fs: &Filesystem, number: InodeNumber) -> Result<()> {
         let (offset, length) = (self.pick_size(), self.pick_size().max(1));
         let (data, keep_size) = (self.pick_bytes(length), self.pick(&[true, false]));
-        let choice = self.generator.below(10);
+        let choice = self.generator.below(13);
         let bytes = &mut self.reference.file(number).bytes;
         let how = match choice {
-            0..=4 => {
+            0..=4 | 10.. => {
+                let is_append = choice >= 10 && (bytes.len() as u64) < self.span_bytes;
+                let offset = if is_append { bytes.len() } else { offset };
                 let end = offset + fs.write(number, offset as u64, &data)?;
                 assert!(end == offset + length || fs.usage().available_blocks == 0, "short write");
                 bytes.resize(bytes.len().max(end), 0);

@@ -9,9 +9,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::node::{Link, Node};
 use crate::code::block::Block;
-use crate::device::Device;
+use crate::device::{Demand, Device};
 use crate::fs::error::{Error, Result};
 use crate::fs::mirror::{self, Address, Copies, Found};
+use crate::fs::write_buffer::WriteBuffer;
 
 /// 48 MiB. Tests use so few that their small trees meet eviction too.
 const MAX_CLEAN_NODES: usize = if cfg!(test) { 24 } else { 12_288 };
@@ -30,6 +31,8 @@ pub(in crate::fs) struct Cache {
     /// The nodes that the open transaction has touched, and what they were if they were dirty.
     undo: Vec<(Address, Option<Arc<Node>>)>,
     clock: u64,
+    /// Its blocks wait like the dirty nodes, and share a commit's room with them.
+    pub(in crate::fs) buffer: WriteBuffer,
 }
 
 /// Reads the node that `link` leads to. Gives `None` if both copies are lost.
@@ -128,10 +131,16 @@ impl Cache {
         }
     }
 
-    /// Whether one commit can take the dirty nodes, the superblock, and this much more.
+    /// Whether one commit can take the dirty nodes, the superblock, the buffer, and this much more.
     pub(in crate::fs) fn fits_commit(&self, device: &Device, blocks: u64, runs: u64) -> bool {
-        self.dirty.len() <= MAX_DIRTY_NODES
-            && device.reserve(2 * (self.dirty.len() as u64 + 1) + blocks, runs)
+        let (data_blocks, data_runs) = self.buffer.demand();
+        let metadata_blocks = 2 * (self.dirty_nodes() as u64 + 1) + blocks;
+        self.dirty_nodes() <= MAX_DIRTY_NODES
+            && device.reserve(Demand { metadata_blocks, data_blocks, runs: runs + data_runs })
+    }
+
+    pub(in crate::fs) fn dirty_nodes(&self) -> usize {
+        self.dirty.len()
     }
 
     /// The dirty nodes, in the order of their addresses.

@@ -10,8 +10,9 @@ use super::caller::Caller;
 use crate::faults::{Call, Error, Process, Result, Route};
 use crate::fs::{self, Attributes, Filesystem, InodeNumber, Kind};
 use crate::mount::options::{MountOptions, Users};
-use crate::mount::page_cache::{WHOLE_FILE, in_background};
+use crate::mount::page_cache::WHOLE_FILE;
 use crate::mount::state::{Mount, Served};
+use crate::mount::workers::Length;
 use crate::volume::Volume;
 
 /// Every change goes through the kernel, so its cache stays true until the mount drops it.
@@ -24,22 +25,22 @@ pub(super) struct Ask {
     /// The file, or the directory of a name.
     pub(super) inode: InodeNumber,
     pub(super) caller: Caller,
-    pub(super) is_long: bool,
+    pub(super) length: Length,
 }
 
 impl Ask {
     pub(super) fn new(name: &'static str, request: &Request, inode: INodeNo) -> Self {
         let (uid, gid) = (request.uid().unwrap_or(u32::MAX), request.gid().unwrap_or(u32::MAX));
         let caller = Caller { process: Process(request.pid()), uid, gid };
-        Self { name, inode: InodeNumber(inode.0), caller, is_long: false }
+        Self { name, inode: InodeNumber(inode.0), caller, length: Length::Short }
     }
 
-    pub(super) fn long(self) -> Self {
-        Self { is_long: true, ..self }
+    pub(super) fn taking(self, length: Length) -> Self {
+        Self { length, ..self }
     }
 
     pub(super) fn for_bytes(self, bytes: usize) -> Self {
-        Self { is_long: bytes > 64 << 10, ..self }
+        self.taking(if bytes > 64 << 10 { Length::Long } else { Length::Short })
     }
 }
 
@@ -79,10 +80,7 @@ impl<'a> Context<'a> {
                 self.mount.faults.log(self.volume, &self.call(0, Route::Direct), error)
             }
             // It fell on this request. No cache is to go on serving.
-            Error::PowerCut => {
-                let mount = Arc::clone(self.mount);
-                in_background(move || mount.empty_all_kernel_caches());
-            }
+            Error::PowerCut => self.mount.in_background(Mount::empty_all_kernel_caches),
             _ => {}
         }
         error.errno()
@@ -120,8 +118,8 @@ impl<'a> Context<'a> {
     pub(super) fn correct_kernel(&self) {
         self.mount.pages.drop_names();
         self.mount.pages.drop_attributes(self.inode);
-        let (mount, inode) = (Arc::clone(self.mount), self.inode);
-        in_background(move || mount.pages.drop_pages(inode, WHOLE_FILE));
+        let inode = self.inode;
+        self.mount.in_background(move |mount| mount.pages.drop_pages(inode, WHOLE_FILE));
     }
 
     /// Attributes, with the time for which the kernel may keep them.

@@ -119,11 +119,11 @@ impl Context<'_> {
     /// For a change that the kernel follows with no fsync, as it does a write.
     pub(super) fn sync_if_asked(&self, file: Option<OpenFile>) -> Result<()> {
         let is_asked = self.options.syncs_files || file.is_some_and(|file| file.has(libc::O_DSYNC));
-        if is_asked { self.sync().inspect_err(|_| self.correct_kernel()) } else { Ok(()) }
+        if is_asked { self.sync(false).inspect_err(|_| self.correct_kernel()) } else { Ok(()) }
     }
 
-    pub(super) fn sync(&self) -> Result<()> {
-        self.mount.faults.sync(self.volume, &self.call(0, Route::Direct))?;
+    pub(super) fn sync(&self, is_data_only: bool) -> Result<()> {
+        self.mount.faults.sync(self.volume, &self.call(0, Route::Direct), is_data_only)?;
         self.mount.lost_writes.take_errno().map_or(Ok(()), |errno| Err(Error::Errno(errno)))
     }
 }

@@ -21,8 +21,8 @@ use fuser::{InitFlags, KernelConfig};
 use self::answer::Answer;
 use self::context::{Ask, Context};
 use super::options::AccessTimes;
-use super::page_cache::in_background;
 use super::state::Mount;
+use super::workers::{Length, Serving};
 use crate::faults::Result;
 use crate::volume::Volume;
 
@@ -68,13 +68,17 @@ impl Adapter {
         log::debug!("capabilities refused, and largest write if refused: {refusals:?}");
     }
 
+    fn begin(&self, ask: Ask) -> Serving<'_> {
+        self.mount.workers.begin(Some(ask.caller.process).filter(|it| it.0 != 0), ask.length)
+    }
+
     fn serve<T>(
         &self,
         ask: Ask,
         reply: impl Answer<T>,
         work: impl FnOnce(&Context<'_>) -> Result<T>,
     ) {
-        let _serving = self.mount.workers.begin(ask.is_long);
+        let _serving = self.begin(ask);
         reply.answer(self.run(ask, work));
     }
 
@@ -108,10 +112,10 @@ impl Adapter {
             return self.serve(ask, reply, work);
         }
         // As a long request, it leaves a worker listening for the writes that follow.
-        let _serving = self.mount.workers.begin(true);
+        let _serving = self.begin(ask.taking(Length::Long));
         let adapter = self.clone();
-        in_background(move || {
-            adapter.mount.pages.drop_pages(ask.inode, bytes);
+        self.mount.in_background(move |mount| {
+            mount.pages.drop_pages(ask.inode, bytes);
             reply.answer(adapter.run(ask, work));
         });
     }

@@ -4,7 +4,6 @@ use std::cell::RefCell;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
-use std::sync::Arc;
 use std::time::SystemTime;
 
 use fuser::{
@@ -23,7 +22,8 @@ use super::ioctl;
 use crate::faults::Route;
 use crate::fs::{Cause, Changes, InodeNumber, Kind, NewFile, Owner, Rename, Seek};
 use crate::mount::open_files::OpenFile;
-use crate::mount::page_cache::{WHOLE_FILE, in_background};
+use crate::mount::page_cache::WHOLE_FILE;
+use crate::mount::workers::Length;
 use crate::volume::Volume;
 
 thread_local! {
@@ -274,7 +274,7 @@ impl fuser::Filesystem for Adapter {
         _: bool,
         reply: ReplyEmpty,
     ) {
-        let _serving = self.mount.workers.begin(false);
+        let _serving = self.mount.workers.begin(None, Length::Short);
         self.mount.open_files.close(InodeNumber(inode.0), OpenFile::of(handle));
         reply.ok();
     }
@@ -290,7 +290,7 @@ impl fuser::Filesystem for Adapter {
     }
 
     fn releasedir(&self, _: &Request, _: INodeNo, _: FileHandle, _: OpenFlags, reply: ReplyEmpty) {
-        let _serving = self.mount.workers.begin(false);
+        let _serving = self.mount.workers.begin(None, Length::Short);
         reply.ok();
     }
 
@@ -334,7 +334,7 @@ impl fuser::Filesystem for Adapter {
         reply: ReplyWrite,
     ) {
         let ask = Ask::new("write", request, inode).for_bytes(data.len());
-        let _serving = self.mount.workers.begin(ask.is_long);
+        let _serving = self.begin(ask);
         let route = match how.contains(WriteFlags::FUSE_WRITE_CACHE) {
             true => Route::Pages,
             false if flags.0 & libc::O_DIRECT != 0 => Route::Direct,
@@ -347,21 +347,29 @@ impl fuser::Filesystem for Adapter {
             outcome
         });
         let Some(eviction) = eviction else { return reply.answer(outcome) };
-        let mount = Arc::clone(&self.mount);
         match eviction {
-            Eviction::BeforeReply(bytes) => in_background(move || {
+            Eviction::BeforeReply(bytes) => self.mount.in_background(move |mount| {
                 mount.pages.drop_pages(ask.inode, bytes);
                 reply.answer(outcome);
             }),
             Eviction::AfterReply(bytes) => {
                 reply.answer(outcome);
-                in_background(move || mount.pages.drop_pages(ask.inode, bytes));
+                self.mount.in_background(move |mount| mount.pages.drop_pages(ask.inode, bytes));
             }
         }
     }
 
-    fn fsync(&self, request: &Request, inode: INodeNo, _: FileHandle, _: bool, reply: ReplyEmpty) {
-        self.serve(Ask::new("sync", request, inode).long(), reply, |it| it.sync());
+    fn fsync(
+        &self,
+        request: &Request,
+        inode: INodeNo,
+        _: FileHandle,
+        is_data_only: bool,
+        reply: ReplyEmpty,
+    ) {
+        self.serve(Ask::new("sync", request, inode).taking(Length::Flush), reply, |it| {
+            it.sync(is_data_only)
+        });
     }
 
     fn fsyncdir(
@@ -383,10 +391,9 @@ impl fuser::Filesystem for Adapter {
         cookie: u64,
         mut reply: ReplyDirectory,
     ) {
-        let _serving = self.mount.workers.begin(false);
-        let outcome = self.run(Ask::new("readdir", request, inode), |it| {
-            it.list(OpenFile::of(handle), cookie, &mut reply)
-        });
+        let ask = Ask::new("readdir", request, inode);
+        let _serving = self.begin(ask);
+        let outcome = self.run(ask, |it| it.list(OpenFile::of(handle), cookie, &mut reply));
         reply.answer(outcome);
     }
 
@@ -398,10 +405,10 @@ impl fuser::Filesystem for Adapter {
         cookie: u64,
         mut reply: ReplyDirectoryPlus,
     ) {
-        let _serving = self.mount.workers.begin(false);
-        let outcome = self.run(Ask::new("readdir", request, inode), |it| {
-            it.list_with_attributes(OpenFile::of(handle), cookie, &mut reply)
-        });
+        let ask = Ask::new("readdir", request, inode);
+        let _serving = self.begin(ask);
+        let outcome =
+            self.run(ask, |it| it.list_with_attributes(OpenFile::of(handle), cookie, &mut reply));
         reply.answer(outcome);
     }
 
@@ -459,7 +466,7 @@ impl fuser::Filesystem for Adapter {
         mode: i32,
         reply: ReplyEmpty,
     ) {
-        self.serve(Ask::new("fallocate", request, inode).long(), reply, |it| {
+        self.serve(Ask::new("fallocate", request, inode).taking(Length::Long), reply, |it| {
             it.allocate(OpenFile::of(handle), offset, length, mode)
         });
     }

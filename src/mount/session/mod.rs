@@ -18,6 +18,7 @@ use super::signals;
 use super::state::{Mount, Served};
 use super::table::Mounted;
 use super::workers::Workers;
+use crate::device::start_coders;
 use crate::volume::Volume;
 
 enum End {
@@ -46,7 +47,9 @@ pub(crate) fn serve(
     }
     // More than cores, so that those that wait for a flush hold up no others.
     let threads = (std::thread::available_parallelism().map_or(1, usize::from) + 2).clamp(4, 12);
-    let mount = Arc::new(Mount::new(Served { volume, options }, image, Workers::new(threads))?);
+    start_coders();
+    let workers = Workers::new(threads, !options.forbids_polling);
+    let mount = Arc::new(Mount::new(Served { volume, options }, image, workers)?);
     let channel = attach(image, folder, &options)?;
     let start = || {
         let mounted = Mounted::on(folder).context("the mount is not in /proc/self/mountinfo")?;

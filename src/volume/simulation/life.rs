@@ -6,7 +6,7 @@ use super::chips::{self, pick};
 use super::model::{ONES, Operation, State, ZEROS};
 use super::subject::NAMES;
 use crate::base::seeded::Generator;
-use crate::device::testing::{PowerSupply, assert_space_adds_up, table_places};
+use crate::device::testing::{PowerSupply, assert_space_adds_up_with, table_places};
 use crate::device::{self, Content, LogicalBlock};
 use crate::fs;
 use crate::medium::Access;
@@ -113,7 +113,7 @@ impl Life {
             13..15 => self.fill(),
             _ => self.work(),
         }
-        assert_space_adds_up(self.volume().device());
+        assert_space_adds_up_with(self.volume().device(), self.volume().staged_blocks());
         Ok(())
     }
 
@@ -126,8 +126,10 @@ impl Life {
     }
 
     fn work(&mut self) {
-        if self.random.below(3) == 0 {
-            return self.commit();
+        match self.random.below(6) {
+            0 => return self.commit(),
+            1 => return self.note_commit(self.volume().commit_data().map_err(Into::into)),
+            _ => {}
         }
         let operation = self.draw_operation();
         self.perform(&operation);

@@ -69,6 +69,10 @@ impl Volume {
         Ok(())
     }
 
+    pub(super) fn staged_blocks(&self) -> u64 {
+        if let Self::Files(files) = self { files.staged_blocks() } else { 0 }
+    }
+
     /// Under `--code none` nothing is promised of the data, and all of it counts as zeros.
     pub(super) fn stores_raw(&self) -> bool {
         self.device().code_name() == CodeName::None
