@@ -3,7 +3,7 @@
 //! Plane p holds bit p of every level, least significant plane first. Cell i is bit `i % 64` of
 //! the plane's word `i / 64`. Bits past the last cell are zero.
 
-use super::bytes_and_bits::{gather, shift_in};
+use super::bytes_and_bits::{gather, scatter};
 use super::{Defect, LevelError, Levels};
 
 /// The size of a block of packed cells.
@@ -68,26 +68,20 @@ impl Shape {
         let ((whole, rest), mut last) = (levels.as_chunks(), [0; 64]);
         last[..rest.len()].copy_from_slice(rest);
         for (plane, words) in words.chunks_mut(self.plane_words().max(1)).enumerate() {
-            words.iter_mut().zip(whole).for_each(|(word, group)| *word = gather(group, plane));
-            words[whole.len()..].fill(gather(&last, plane));
+            gather(whole, plane, words);
+            gather(&[last], plane, &mut words[whole.len()..]);
         }
     }
 
     /// Unpacks one level for each cell. A damaged image can yield levels of q and above.
     pub(crate) fn unpack(self, words: &[u64], levels: &mut [u8]) {
         assert_eq!((levels.len(), words.len()), (self.cells, self.words()));
-        let group = |index: usize| {
-            let mut group = [0; 64];
-            for plane in (0..self.levels.bit_planes()).rev() {
-                shift_in(&mut group, words[plane * self.plane_words() + index]);
-            }
-            group
-        };
-        let (whole, rest) = levels.as_chunks_mut();
-        whole.iter_mut().enumerate().for_each(|(index, levels)| *levels = group(index));
-        if !rest.is_empty() {
-            rest.copy_from_slice(&group(whole.len())[..rest.len()]);
+        let ((whole, rest), mut last) = (levels.as_chunks_mut(), [[0; 64]]);
+        for (plane, words) in words.chunks(self.plane_words().max(1)).enumerate() {
+            scatter(words, plane, whole);
+            scatter(&words[whole.len()..], plane, &mut last);
         }
+        rest.copy_from_slice(&last[0][..rest.len()]);
     }
 }
 

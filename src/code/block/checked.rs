@@ -6,6 +6,7 @@ use super::masking::{Masking, message_bits, passes_trials};
 use super::radix::Radix;
 use super::{BLOCK_BYTES, Block, CodeName, CodeSpec};
 use crate::base::checksum::xxh3;
+use crate::base::vectors::with_vectors;
 use crate::cell::packed::Shape;
 use crate::cell::{Cells, Defect, Levels};
 use crate::code::CannotMask;
@@ -130,8 +131,14 @@ impl BlockCode {
         cells: &mut Cells,
     ) -> Result<(), CannotMask> {
         let shape = self.shape();
-        let sorted = defects.windows(2).fold(true, |all, pair| all & (pair[0].cell < pair[1].cell));
-        let highest = defects.iter().fold(0, |highest, defect| defect.range.max().max(highest));
+        let (sorted, highest) = with_vectors(
+            #[inline(always)]
+            || {
+                let pairs = defects.array_windows();
+                let sorted = pairs.fold(true, |all, [one, next]| all & (one.cell < next.cell));
+                (sorted, defects.iter().fold(0, |highest, it| it.range.max().max(highest)))
+            },
+        );
         let inside = defects.last().is_none_or(|last| (last.cell as usize) < shape.cells);
         if !sorted || !inside || highest > shape.levels.top() || data.len() != self.message_bytes()
         {

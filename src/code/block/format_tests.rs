@@ -173,10 +173,22 @@ fn layer_bits(layout: &Layout, number: usize, prime: u32, mut cells: Vec<u8>) ->
             }
         }
     }
-    let spelled = |group: &[u8]| {
-        let number = num_bigint::BigUint::from_radix_le(group, prime).unwrap();
-        let bits = num_bigint::BigUint::from(prime).pow(group.len() as u32).bits() - 1;
-        (0..bits).map(move |index| u8::from(number.bit(index)))
-    };
-    cells.chunks(32 * u32::MAX.ilog(prime) as usize).flat_map(spelled).collect()
+    if prime == 2 {
+        return cells;
+    }
+    let (base, digits) = (u64::from(prime), 2 * u16::MAX.ilog(prime as u16) as usize);
+    let (count, values) = (cells.len() / digits, base.pow(digits as u32));
+    let number = |digits: Vec<u8>| digits.iter().rfold(0, |high, &it| high * base + u64::from(it));
+    let rest = cells.split_off(count * digits);
+    let (mut m, mut x, mut bits) = (base.pow(rest.len() as u32), number(rest), Vec::new());
+    for index in 0..count {
+        x = x * values + number(cells[index..].iter().step_by(count).copied().collect());
+        m *= values;
+        while m >= 1 << 31 {
+            bits.push(x as u8 % 2);
+            (x, m) = (x / 2, m / 2);
+        }
+    }
+    bits.extend((0..m.ilog2()).map(|at| (x >> at) as u8 % 2));
+    bits
 }

@@ -2,6 +2,7 @@
 
 use super::masking::{join_message, split_message};
 use crate::base::seeded::Generator;
+use crate::base::vectors::with_vectors;
 
 /// Makes the stream of `bits` bits, which is at least the message's length. The check word is the key.
 pub(super) fn scramble(data: &[u8], check: u64, bits: usize, stream: &mut Vec<u64>) {
@@ -22,8 +23,15 @@ pub(super) fn unscramble(stream: &[u64], data: &mut [u8]) -> u64 {
 
 fn add_keystream(data: &mut [u8], keystream: &mut Generator) {
     let (words, rest) = data.as_chunks_mut();
-    for bytes in words {
-        *bytes = (u64::from_le_bytes(*bytes) ^ keystream.word()).to_le_bytes();
-    }
+    let mut ahead = keystream.clone();
+    *keystream = with_vectors(
+        #[inline(always)]
+        move || {
+            for bytes in words {
+                *bytes = (u64::from_le_bytes(*bytes) ^ ahead.word()).to_le_bytes();
+            }
+            ahead
+        },
+    );
     rest.iter_mut().for_each(|byte| *byte ^= keystream.word() as u8);
 }

@@ -46,7 +46,7 @@ impl Codewords for AllLevels {
 mod tests {
     use super::*;
     use crate::cell::{LevelRange, Levels};
-    use crate::code::block::constructions::generic::Generic;
+    use crate::code::block::constructions::bytewise::Bytewise;
     use crate::code::block::constructions::spec::{Codeword, Spec};
 
     #[test]
@@ -60,7 +60,7 @@ mod tests {
             let geometry =
                 Geometry::of(&Spec { codewords, length, codeword }, levels, 4096).unwrap();
             let paths: [&dyn Codewords; 2] =
-                [&AllLevels::new(&geometry).unwrap(), &Generic::new(&geometry).unwrap()];
+                [&AllLevels::new(&geometry).unwrap(), &Bytewise::generic(&geometry).unwrap()];
             for cell in 0..20 {
                 let stream: Vec<u64> =
                     (0..geometry.stream_bits().div_ceil(64)).map(|_| random.word()).collect();

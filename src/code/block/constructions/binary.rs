@@ -4,7 +4,9 @@
 //! that starts in the state t: with g* the reversed generator, the power series
 //! `(t g* mod x^r) / g*`. That takes two products by fixed polynomials, and no pass over H.
 
-use crate::code::block::bits::{bit, dot, first_set, xor_into};
+use super::polynomial::{Polynomial, shift_up};
+use crate::base::vectors::with_vectors;
+use crate::code::block::bits::{bit, xor_into};
 use crate::code::paper::linear::{Demand, hopeless_surplus};
 
 fn pack(bits: impl ExactSizeIterator<Item = u64>) -> Vec<u64> {
@@ -13,56 +15,19 @@ fn pack(bits: impl ExactSizeIterator<Item = u64>) -> Vec<u64> {
     words
 }
 
-/// Multiplies by x, dropping what leaves the last word.
-fn shift_up(words: &mut [u64]) {
-    words.iter_mut().fold(0, |carry, word| std::mem::replace(word, *word << 1 | carry) >> 63);
-}
-
 fn keep_lowest(words: &mut [u64], count: usize) {
     words[count / 64] &= (1 << (count % 64)) - 1;
 }
 
-/// A polynomial's product with every byte, so that a byte of the other factor takes one pass.
-struct Multiples {
-    /// 256 rows, each starting with `margin_words` zeros for the longest shift.
-    rows: Vec<u64>,
-    row_words: usize,
-    margin_words: usize,
-}
-
-impl Multiples {
-    /// For products as long as `polynomial`, with factors of up to `margin_words`.
-    fn new(polynomial: &[u64], margin_words: usize) -> Self {
-        let row_words = margin_words + polynomial.len();
-        let mut rows = vec![0; 256 * row_words];
-        for byte in 1..256 {
-            rows.copy_within(byte / 2 * row_words..(byte / 2 + 1) * row_words, byte * row_words);
-            let row = &mut rows[byte * row_words + margin_words..(byte + 1) * row_words];
-            shift_up(row);
-            if byte % 2 == 1 {
-                xor_into(row, polynomial);
-            }
-        }
-        Self { rows, row_words, margin_words }
-    }
-
-    /// One pass over the product for each word of the factor.
-    fn multiply(&self, factor: &[u64], product: &mut [u64]) {
-        let rows: &[u8] = bytemuck::cast_slice(&self.rows);
-        product.fill(0);
-        for (index, word) in factor.iter().enumerate().filter(|&(_, &word)| word != 0) {
-            let terms: [&[[u8; 8]]; 8] = std::array::from_fn(|place| {
-                let row = usize::from(word.to_le_bytes()[place]) * self.row_words;
-                &rows[8 * (row + self.margin_words - index) - place..].as_chunks().0
-                    [..product.len()]
-            });
-            let [a, b, c, d, e, f, g, h] = terms;
-            for (at, sum) in product.iter_mut().enumerate() {
-                let eight = [a[at], b[at], c[at], d[at], e[at], f[at], g[at], h[at]];
-                *sum = eight.into_iter().fold(*sum, |sum, term| sum ^ u64::from_le_bytes(term));
-            }
-        }
-    }
+#[derive(Default)]
+pub(super) struct Scratch {
+    numerator: Vec<u64>,
+    /// Word by word, for each equation.
+    equations: Vec<u64>,
+    /// For each equation, all ones if it has the pivot's bit.
+    flags: Vec<u64>,
+    /// Each independent equation's number and lowest unknown.
+    pivots: Vec<(usize, usize)>,
 }
 
 pub(super) struct BinaryCyclic {
@@ -70,8 +35,8 @@ pub(super) struct BinaryCyclic {
     /// The words of a column or a mask, which have room for a bit beyond the rows.
     column_words: usize,
     columns: Vec<u64>,
-    reversed_generator: Multiples,
-    series: Multiples,
+    reversed_generator: Polynomial,
+    series: Polynomial,
 }
 
 impl BinaryCyclic {
@@ -93,8 +58,8 @@ impl BinaryCyclic {
         }
         // The bottom row of H is 1 / g*, after r - 1 zeros.
         let bottom = columns.chunks(column_words).map(|column| bit(column, rows - 1));
-        let series = Multiples::new(&pack(bottom.skip(rows - 1).take(length)), column_words);
-        let reversed_generator = Multiples::new(&reversed, column_words);
+        let series = Polynomial::new(&pack(bottom.skip(rows - 1).take(length)), column_words);
+        let reversed_generator = Polynomial::new(&reversed, column_words);
         Self { rows, column_words, columns, reversed_generator, series }
     }
 
@@ -103,46 +68,114 @@ impl BinaryCyclic {
     }
 
     /// Sets `word` to `mask` times H. Its bits past the code's length are left with any values.
-    pub(super) fn product(&self, mask: &[u64], word: &mut [u64]) {
-        let mut numerator = vec![0; self.column_words];
-        self.reversed_generator.multiply(mask, &mut numerator);
-        keep_lowest(&mut numerator, self.rows);
-        self.series.multiply(&numerator, word);
+    pub(super) fn product(&self, mask: &[u64], scratch: &mut Scratch, word: &mut [u64]) {
+        let numerator = &mut scratch.numerator;
+        numerator.resize(self.column_words, 0);
+        self.reversed_generator.multiply(mask, numerator);
+        keep_lowest(numerator, self.rows);
+        self.series.multiply(numerator, word);
     }
 
-    /// The mask whose product has each of these stuck cells' bit. Like the generic elimination,
-    /// it takes the lowest unknowns that will do, and leaves the rest zero.
-    pub(super) fn solve(&self, stuck: &[Demand]) -> Option<Vec<u64>> {
+    /// Finds the mask whose product has each of these stuck cells' bit. Like the generic
+    /// elimination, it takes the lowest unknowns that will do, and leaves the rest zero.
+    pub(super) fn solve(
+        &self,
+        stuck: &[Demand],
+        scratch: &mut Scratch,
+        mask: &mut [u64],
+    ) -> Option<()> {
+        /// With so many more unknowns than equations, those are all but surely independent.
+        const SPARE_UNKNOWNS: usize = 12;
         if stuck.len() > self.rows + hopeless_surplus(2) {
             return None;
         }
-        let (words, side) = (self.column_words, self.rows);
-        // An equation is a column, with the bit wanted just beyond its rows.
-        let mut equations = Vec::with_capacity(stuck.len() * words);
-        for demand in stuck {
-            equations.extend_from_slice(&self.columns[demand.cell * words..][..words]);
-            *equations.last_mut()? |= u64::from(demand.range.min()) << (side % 64);
-        }
-        let mut pivots = Vec::with_capacity(stuck.len());
-        for start in (0..equations.len()).step_by(words) {
-            let (equation, later) = equations[start..].split_at_mut(words);
-            let Some(pivot) = first_set(equation) else { continue };
-            if pivot == side {
-                return None;
-            }
-            for other in later.chunks_exact_mut(words) {
-                // A branch on this bit would be mispredicted every other time.
-                let all_if_set = bit(other, pivot).wrapping_neg();
-                other.iter_mut().zip(&*equation).for_each(|(it, word)| *it ^= word & all_if_set);
-            }
-            pivots.push((pivot, start));
-        }
-        let mut mask = vec![0; words];
-        mask[side / 64] = 1 << (side % 64);
-        for &(pivot, start) in pivots.iter().rev() {
-            mask[pivot / 64] |= dot(&mask, &equations[start..]) << (pivot % 64);
-        }
-        keep_lowest(&mut mask, self.rows);
-        Some(mask)
+        // H starts with an identity, so a cell there gives its unknown away.
+        mask.fill(0);
+        let (units, dense) = stuck.split_at(stuck.partition_point(|it| it.cell < self.rows));
+        units
+            .iter()
+            .for_each(|it| mask[it.cell / 64] |= u64::from(it.range.min()) << (it.cell % 64));
+        let few_words = (stuck.len() + SPARE_UNKNOWNS).div_ceil(64).min(self.column_words);
+        with_vectors(
+            #[inline(always)]
+            || {
+                self.set_up((units, dense), few_words, scratch);
+                if !reduce(dense.len(), few_words, scratch) && few_words < self.column_words {
+                    self.set_up((units, dense), self.column_words, scratch);
+                    reduce(dense.len(), self.column_words, scratch);
+                }
+                substitute(dense.len(), scratch, mask)
+            },
+        )
     }
+
+    /// Lists the equations on the unknowns in the first `words`, and then their right sides.
+    #[inline(always)]
+    fn set_up(
+        &self,
+        (units, dense): (&[Demand], &[Demand]),
+        words: usize,
+        Scratch { equations, .. }: &mut Scratch,
+    ) {
+        let count = dense.len();
+        equations.resize((words + 1) * count, 0);
+        let (unknowns, sides) = equations.split_at_mut(words * count);
+        // Short loops let the columns' cache misses overlap.
+        let word_of = |demand: &Demand, word| self.columns[demand.cell * self.column_words + word];
+        for (word, own) in unknowns.chunks_mut(count.max(1)).enumerate() {
+            own.iter_mut().zip(dense).for_each(|(it, demand)| *it = word_of(demand, word));
+        }
+        sides.iter_mut().zip(dense).for_each(|(side, it)| *side = it.range.min().into());
+        for unit in units.iter().filter(|it| it.range.min() == 1) {
+            for (side, demand) in sides.iter_mut().zip(dense) {
+                *side ^= word_of(demand, unit.cell / 64) >> (unit.cell % 64) & 1;
+            }
+        }
+        for unit in units.iter().filter(|it| it.cell < 64 * words) {
+            let own = &mut equations[unit.cell / 64 * count..][..count];
+            own.iter_mut().for_each(|word| *word &= !(1 << (unit.cell % 64)));
+        }
+    }
+}
+
+/// Clears each equation's lowest unknown from the later ones. Tells whether all had one.
+#[inline(always)]
+fn reduce(
+    count: usize,
+    words: usize,
+    Scratch { equations, flags, pivots, .. }: &mut Scratch,
+) -> bool {
+    pivots.clear();
+    flags.resize(count, 0);
+    for number in 0..count {
+        let Some(first) = (0..words).find(|word| equations[word * count + number] != 0) else {
+            continue;
+        };
+        let place = equations[first * count + number].trailing_zeros();
+        pivots.push((number, 64 * first + place as usize));
+        let later = &equations[first * count..][number + 1..count];
+        flags.iter_mut().zip(later).for_each(|(flag, it)| *flag = (it >> place & 1).wrapping_neg());
+        for word in first..=words {
+            let (own, later) = equations[word * count..][number..count].split_at_mut(1);
+            later.iter_mut().zip(&*flags).for_each(|(it, flag)| *it ^= own[0] & flag);
+        }
+    }
+    pivots.len() == count
+}
+
+/// Adds the pivots' values to `mask`. `None` if an equation without a pivot is false.
+#[inline(always)]
+fn substitute(
+    count: usize,
+    Scratch { equations, pivots, .. }: &mut Scratch,
+    mask: &mut [u64],
+) -> Option<()> {
+    let sides = equations.len() - count;
+    for &(number, pivot) in pivots.iter().rev() {
+        let terms = (number..sides).step_by(count).zip(&*mask);
+        let sum = terms.fold(0, |sum, (at, known)| sum ^ equations[at] & known);
+        let side = std::mem::take(&mut equations[sides + number]);
+        mask[pivot / 64] |= (u64::from(sum.count_ones() % 2) ^ side) << (pivot % 64);
+    }
+    equations[sides..].iter().all(|&side| side == 0).then_some(())
 }

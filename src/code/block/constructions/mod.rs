@@ -5,19 +5,26 @@
 
 mod all_levels;
 mod binary;
-mod generic;
+mod bytewise;
+mod dense;
 mod packed;
+mod polynomial;
+mod quick;
 mod rule;
+mod shifts;
 mod sizing;
 mod spec;
+mod spelling;
 #[cfg(test)]
 mod tests;
+
+use std::cell::RefCell;
 
 pub(super) use sizing::size;
 pub(super) use spec::{Family, Spec};
 
 use self::all_levels::AllLevels;
-use self::generic::Generic;
+use self::bytewise::Bytewise;
 use self::packed::Packed;
 use self::spec::Geometry;
 use super::masking::Masking;
@@ -40,6 +47,11 @@ trait Codewords: Send + Sync {
     fn decode(&self, cells: &[u64], stream: &mut [u64]) -> Option<()>;
 }
 
+thread_local! {
+    /// Kept so that coding a block allocates nothing.
+    static STREAM: RefCell<Vec<u64>> = RefCell::default();
+}
+
 struct Constructed {
     geometry: Geometry,
     data_bytes: usize,
@@ -52,7 +64,7 @@ pub(super) fn build(spec: &Spec, levels: Levels, data_bytes: usize) -> Option<Bo
     let codewords: Box<dyn Codewords> = match (Packed::new(&geometry), AllLevels::new(&geometry)) {
         (Some(packed), _) => Box::new(packed),
         (_, Some(all_levels)) => Box::new(all_levels),
-        (None, None) => Box::new(Generic::new(&geometry)?),
+        (None, None) => Box::new(Bytewise::new(&geometry)?),
     };
     Some(Box::new(Constructed { geometry, data_bytes, codewords }))
 }
@@ -73,15 +85,19 @@ impl Masking for Constructed {
         defects: &[Defect],
         cells: &mut [u64],
     ) -> Result<(), CannotMask> {
-        let mut stream = Vec::new();
-        stream::scramble(data, check, self.geometry.stream_bits(), &mut stream);
-        self.codewords.encode(&stream, defects, cells)
+        STREAM.with_borrow_mut(|stream| {
+            stream::scramble(data, check, self.geometry.stream_bits(), stream);
+            self.codewords.encode(stream, defects, cells)
+        })
     }
 
     fn decode(&self, cells: &[u64], data: &mut [u8]) -> Option<u64> {
-        let mut stream = vec![0; self.geometry.stream_bits().div_ceil(64)];
-        self.codewords.decode(cells, &mut stream)?;
-        Some(stream::unscramble(&stream, data))
+        STREAM.with_borrow_mut(|stream| {
+            stream.clear();
+            stream.resize(self.geometry.stream_bits().div_ceil(64), 0);
+            self.codewords.decode(cells, stream)?;
+            Some(stream::unscramble(stream, data))
+        })
     }
 
     fn load(&self, defects: &[Defect]) -> f64 {

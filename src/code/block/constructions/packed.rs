@@ -1,10 +1,13 @@
 //! Construction III on bit planes, for q a power of two and a binary cyclic inner code.
 //!
-//! It gives the very cells that [`Three`] does, 64 at a time: adding the shift and the correction
+//! It gives the very cells that [`Three`](crate::code::paper::scheme::Three) does,
+//! 64 at a time: adding the shift and the correction
 //! is one ripple-carry addition down the planes, with the correction as its first carry.
 
+use std::cell::RefCell;
+
 use super::Codewords;
-use super::binary::BinaryCyclic;
+use super::binary::{self, BinaryCyclic};
 use super::rule::{Kind, Rule};
 use super::spec::Geometry;
 use crate::cell::Defect;
@@ -12,7 +15,7 @@ use crate::cell::packed::Shape;
 use crate::code::CannotMask;
 use crate::code::block::bits::or_bits;
 use crate::code::paper::linear::{Demand, Inner};
-use crate::code::paper::scheme::{Shifter, Side, Three};
+use crate::code::paper::scheme::{Parted, Shifter, Side};
 
 pub(super) struct Packed {
     geometry: Geometry,
@@ -21,6 +24,22 @@ pub(super) struct Packed {
     rows: usize,
     /// Of one codeword.
     word_shape: Shape,
+}
+
+/// Room to work in, kept so that coding a block allocates nothing.
+#[derive(Default)]
+struct Scratch {
+    /// One codeword's planes.
+    word: Vec<u64>,
+    carries: Vec<u64>,
+    mask: Vec<u64>,
+    own: Vec<Defect>,
+    parted: Parted,
+    matrix: binary::Scratch,
+}
+
+thread_local! {
+    static SCRATCH: RefCell<Scratch> = RefCell::default();
 }
 
 /// A run of bits that has one place in the stream and one in a codeword's planes.
@@ -81,6 +100,22 @@ impl Packed {
         (first..).step_by(64 * self.geometry.shape().plane_words())
     }
 
+    /// Each starts with a word of zeros. The first `None` ends the work.
+    fn for_each_codeword(
+        &self,
+        mut work: impl FnMut(usize, &mut Scratch) -> Option<()>,
+    ) -> Option<()> {
+        SCRATCH.with_borrow_mut(|scratch| {
+            scratch.carries.resize(self.word_shape.plane_words(), 0);
+            scratch.mask.resize(self.matrix.mask_words(), 0);
+            (0..self.geometry.codewords).try_for_each(|codeword| {
+                scratch.word.clear();
+                scratch.word.resize(self.word_shape.words(), 0);
+                work(codeword, scratch)
+            })
+        })
+    }
+
     fn turn(&self, word: &mut [u64]) {
         if self.geometry.rule.side == Side::Ceiling {
             invert(word);
@@ -100,60 +135,54 @@ impl Codewords for Packed {
         cells: &mut [u64],
     ) -> Result<(), CannotMask> {
         let (shape, last) = (self.word_shape, self.word_shape.cells - 1);
-        let (mut word, mut carries) = (vec![0; shape.words()], vec![0; shape.plane_words()]);
-        let (mut own, mut tail) = (Vec::new(), [0]);
         cells.fill(0);
-        for codeword in 0..self.geometry.codewords {
-            word.fill(0);
+        self.for_each_codeword(|codeword, Scratch { word, carries, mask, own, parted, matrix }| {
             for Stretch { in_stream, in_word, bits } in self.stretches(codeword) {
-                or_bits(stream, in_stream, &mut word, in_word, bits);
+                or_bits(stream, in_stream, word, in_word, bits);
             }
 
-            self.geometry.take_defects(codeword, &mut defects, &mut own);
-            let (demands, ranges) =
-                Three::part(self.shifter, last, &own, |at| shape.level(&word, at));
-            let solve = |critical: &[Demand]| self.matrix.solve(critical);
-            let (shift, mask) =
-                self.shifter.choose(&demands, &ranges, &mut tail, solve).ok_or(CannotMask)?;
+            self.geometry.take_defects(codeword, &mut defects, own);
+            self.shifter.part(last, own, |at| shape.level(word, at), parted);
+            let solve = |critical: &[Demand]| self.matrix.solve(critical, matrix, mask);
+            let mut tail = [0];
+            let (shift, ()) = self.shifter.choose(parted, &mut tail, solve)?;
 
-            self.matrix.product(&mask, &mut carries);
-            self.add(&mut word, shift, &mut carries);
-            shape.set_level(&mut word, last, tail[0]);
-            self.turn(&mut word);
+            self.matrix.product(mask, matrix, carries);
+            self.add(word, shift, carries);
+            shape.set_level(word, last, tail[0]);
+            self.turn(word);
             for (plane, start) in word.chunks(shape.plane_words()).zip(self.plane_starts(codeword))
             {
                 or_bits(plane, 0, cells, start, shape.cells);
             }
-        }
-        Ok(())
+            Some(())
+        })
+        .ok_or(CannotMask)
     }
 
     fn decode(&self, cells: &[u64], stream: &mut [u64]) -> Option<()> {
         let shape = self.word_shape;
-        let (mut word, mut carries) = (vec![0; shape.words()], vec![0; shape.plane_words()]);
-        let mut mask = vec![0; self.matrix.mask_words()];
-        for codeword in 0..self.geometry.codewords {
-            word.fill(0);
+        self.for_each_codeword(|codeword, Scratch { word, carries, mask, matrix, .. }| {
             let planes = word.chunks_mut(shape.plane_words());
             for (plane, start) in planes.zip(self.plane_starts(codeword)) {
                 or_bits(cells, start, plane, 0, shape.cells);
             }
-            self.turn(&mut word);
+            self.turn(word);
 
-            let [tail, reference] = [shape.cells, self.rows].map(|end| shape.level(&word, end - 1));
+            let [tail, reference] = [shape.cells, self.rows].map(|end| shape.level(word, end - 1));
             let shift = self.shifter.read(&[tail], Some(reference))?;
             // The mask is the lowest plane of y - z. Bits past the rows drop out of the product.
             let lowest_shift_bit = u64::from(shift & 1).wrapping_neg();
-            mask.iter_mut().zip(&word).for_each(|(it, bits)| *it = bits ^ lowest_shift_bit);
+            mask.iter_mut().zip(&*word).for_each(|(it, bits)| *it = bits ^ lowest_shift_bit);
 
             // y - z - c = y + (q - 1 - z) + (1 - c), modulo q.
-            self.matrix.product(&mask, &mut carries);
-            invert(&mut carries);
-            self.add(&mut word, !shift, &mut carries);
+            self.matrix.product(mask, matrix, carries);
+            invert(carries);
+            self.add(word, !shift, carries);
             for Stretch { in_stream, in_word, bits } in self.stretches(codeword) {
-                or_bits(&word, in_word, stream, in_stream, bits);
+                or_bits(word, in_word, stream, in_stream, bits);
             }
-        }
-        Some(())
+            Some(())
+        })
     }
 }

@@ -184,6 +184,37 @@ fn three(codewords: u32, length: u32, side: Side, inner: Inner) -> Spec {
     }
 }
 
+/// Holds a fast path against the generic one on these defects, and on damaged cells. Tells whether
+/// the block was masked.
+fn agrees_with_generic(
+    geometry: &Geometry,
+    paths: [&dyn Codewords; 2],
+    defects: &[Defect],
+    random: &mut Generator,
+) -> bool {
+    let (shape, mut stream) = (geometry.shape(), Vec::new());
+    stream::scramble(&[0; BLOCK_BYTES], random.word(), geometry.stream_bits(), &mut stream);
+    let [fast, generic] = paths.map(|path| {
+        let mut cells = vec![!0; shape.words()];
+        path.encode(&stream, defects, &mut cells).map(|()| cells)
+    });
+    assert!(fast == generic, "{geometry}");
+    let Ok(mut cells) = fast else { return false };
+    for damaged in [0, 1, 40] {
+        for _ in 0..damaged {
+            let cell = random.below(shape.cells as u64) as usize;
+            shape.set_level(&mut cells, cell, random.below(shape.levels.count().into()) as u8);
+        }
+        let [fast, generic] = paths.map(|path| {
+            let mut back = vec![0; stream.len()];
+            path.decode(&cells, &mut back).map(|()| back)
+        });
+        assert!(fast == generic, "{geometry}");
+        assert!(damaged > 0 || fast.unwrap()[..513] == stream[..513]);
+    }
+    true
+}
+
 #[test]
 fn the_packed_path_gives_the_generic_one_s_bits() {
     let mut random = testing::generator(5);
@@ -196,36 +227,72 @@ fn the_packed_path_gives_the_generic_one_s_bits() {
     ] {
         let geometry = Geometry::of(&spec, levels(q), BLOCK_BYTES).unwrap();
         let paths: [&dyn Codewords; 2] =
-            [&Packed::new(&geometry).unwrap(), &Generic::new(&geometry).unwrap()];
-        let (shape, mut masked) = (geometry.shape(), 0);
+            [&Packed::new(&geometry).unwrap(), &Bytewise::generic(&geometry).unwrap()];
         let kind = if geometry.rule.side == Side::Floor { Floor } else { Ceiling };
         let chip = Chip::new(q, rate, kind, None);
-        for index in 0..12 {
-            let mut stream = Vec::new();
-            stream::scramble(&[0; BLOCK_BYTES], random.word(), geometry.stream_bits(), &mut stream);
-            let mut defects = chip.block(index, shape.cells);
+        let masks = |&index: &u64| {
+            let mut defects = chip.block(index, geometry.shape().cells);
             defects[0].range = LevelRange::stuck(index as u8 % 2);
-            let [packed, generic] = paths.map(|path| {
-                let mut cells = vec![!0; shape.words()];
-                path.encode(&stream, &defects, &mut cells).map(|()| cells)
-            });
-            assert!(packed == generic, "{geometry}");
-            let Ok(mut cells) = packed else { continue };
-            masked += 1;
-            for damaged in [0, 1, 40] {
-                for _ in 0..damaged {
-                    let cell = random.below(shape.cells as u64) as usize;
-                    shape.set_level(&mut cells, cell, random.below(q.into()) as u8);
-                }
-                let [packed, generic] = paths.map(|path| {
-                    let mut back = vec![0; stream.len()];
-                    path.decode(&cells, &mut back).map(|()| back)
-                });
-                assert!(packed == generic, "{geometry}");
-                assert!(damaged > 0 || packed.unwrap()[..513] == stream[..513]);
-            }
+            agrees_with_generic(&geometry, paths, &defects, &mut random)
+        };
+        assert!((0..12).filter(masks).count() > 0, "{geometry}");
+    }
+}
+
+#[test]
+fn a_binary_mask_is_found_when_the_lowest_unknowns_do_not_suffice() {
+    use crate::code::paper::field::Field;
+    use crate::code::paper::linear::{Demand, find_mask};
+    let (field, inner) = (Field::of(2).unwrap(), bch(4095, 1, 30));
+    let (matrix, mut random) = (inner.matrix(field, 4000).unwrap(), testing::generator(9));
+    let packed = binary::BinaryCyclic::new(&inner.generator(field).unwrap(), 4000);
+    let (mut scratch, mut mask) = (binary::Scratch::default(), vec![0; packed.mask_words()]);
+    // With 52 cells there are just 12 unknowns to spare, which fail once in 4096 times.
+    let mut beyond_the_first_word = 0;
+    for _ in 0..30_000 {
+        let cells =
+            crate::code::block::tests::distinct_cells(52, 4000 - matrix.rows(), &mut random);
+        let stuck = Vec::from_iter(cells.into_iter().map(|cell| Demand {
+            cell: matrix.rows() + cell,
+            level: 0,
+            range: LevelRange::stuck(random.below(2) as u8),
+        }));
+        packed.solve(&stuck, &mut scratch, &mut mask).unwrap();
+        if mask[1] != 0 {
+            let bits = (0..matrix.rows()).map(|it| crate::code::block::bits::bit(&mask, it) as u8);
+            assert_eq!(Some(bits.collect()), find_mask(&matrix, &stuck));
+            beyond_the_first_word += 1;
         }
-        assert!(masked > 0, "{geometry}");
+    }
+    assert!(beyond_the_first_word > 0);
+}
+
+#[test]
+fn the_quick_schemes_give_the_generic_ones_bits_within_the_guarantee_and_past_it() {
+    let mut random = testing::generator(7);
+    for (family, q, rate, kind) in [
+        (Family::One, 4, 0.01, Floor),
+        (Family::One, 7, 0.001, Ceiling),
+        (Family::One, 200, 0.01, Floor),
+        (Family::Two, 4, 0.01, Floor),
+        (Family::Two, 9, 0.004, Ceiling),
+        (Family::Two, 256, 0.05, Floor),
+        (Family::Three, 6, 0.004, Ceiling),
+        (Family::Three, 3, 0.004, Floor),
+        (Family::StuckAt, 2, 0.004, Mixed),
+        (Family::StuckAt, 25, 0.004, Mixed),
+        (Family::StuckAt, 31, 0.01, Mixed),
+    ] {
+        let spec = size(family, &Chip::new(q, rate, kind, None)).unwrap();
+        let geometry = Geometry::of(&spec, levels(q), BLOCK_BYTES).unwrap();
+        let paths: [&dyn Codewords; 2] =
+            [&Bytewise::new(&geometry).unwrap(), &Bytewise::generic(&geometry).unwrap()];
+        let masks = |&times: &u64| {
+            let chip = Chip::new(q, (rate * times as f64).min(1.0), kind, None);
+            agrees_with_generic(&geometry, paths, &chip.block(times, spec.cells()), &mut random)
+        };
+        let masked = [0, 1, 2, 3, 4, 5, 6, 8, 12, 20, 1000].into_iter().filter(masks).count();
+        assert!(masked >= 2, "{geometry}");
     }
 }
 
@@ -269,6 +336,10 @@ fn any_spec_is_refused_or_makes_a_code_that_survives_any_cells() {
         let cell = random.below(code.shape().cells as u64) as u32;
         let defects = [Defect { cell, range: LevelRange::floor(1, levels(q)) }];
         assert!(stores(&*code, &defects, &mut random) || code.load(&defects) > 1.0, "{spec:?}");
+        let geometry = Geometry::of(&spec, levels(q), BLOCK_BYTES).unwrap();
+        if let Some((quick, generic)) = Bytewise::new(&geometry).zip(Bytewise::generic(&geometry)) {
+            agrees_with_generic(&geometry, [&quick, &generic], &defects, &mut random);
+        }
         let noise: Vec<u64> = (0..code.shape().words()).map(|_| random.word()).collect();
         code.decode(&noise, &mut [0; BLOCK_BYTES]);
         assert!(code.description().contains(&format!("{} cells", spec.length)));

@@ -1,13 +1,14 @@
 //! One layer of the digit code: one digit of every cell.
 
-use super::matrix::{self, Matrix};
+use super::matrix::Matrix;
+use super::pattern;
 use super::prime::Prime;
 use super::solver::Solver;
+use super::spelling::Spelling;
 use crate::base::seeded::Generator;
 use crate::cell::LevelRange;
 use crate::code::CannotMask;
 use crate::code::block::layered::{Layout, Shuffle};
-use crate::code::block::radix::Radix;
 
 pub(super) struct Layer {
     pub(super) prime: Prime,
@@ -15,7 +16,7 @@ pub(super) struct Layer {
     pub(super) step: u8,
     pub(super) body_digits: usize,
     pub(super) mask_digits: usize,
-    pub(super) radix: Radix,
+    pub(super) spelling: Spelling,
     pub(super) matrix: Matrix,
     /// Of all cells, if the code is interleaved.
     pub(super) shuffle: Option<Shuffle>,
@@ -24,7 +25,7 @@ pub(super) struct Layer {
 #[derive(Default)]
 pub(super) struct Scratch {
     solver: Solver,
-    matrix: matrix::Scratch,
+    pattern: pattern::Scratch,
     other_order: Vec<u8>,
 }
 
@@ -39,7 +40,7 @@ impl Layer {
             step: bases[1..].iter().product::<u32>() as u8,
             body_digits,
             mask_digits: mask.digits as usize,
-            radix: Radix::new(bases[0]),
+            spelling: Spelling::new(prime, body_digits),
             matrix: Matrix::new(number, prime, mask, body_digits),
             shuffle: layout.interleaved.then(|| Shuffle::new(number, 0, cells)),
         }
@@ -91,7 +92,7 @@ impl Layer {
             128 => solver.solve::<128>(code, targets, random, (body, mask)),
             _ => solver.solve::<256>(code, targets, random, (body, mask)),
         }?;
-        self.matrix.add_mask(mask, false, &mut scratch.matrix, body);
+        self.matrix.add_mask(mask, false, &mut scratch.pattern, body);
         if let Some(shuffle) = &self.shuffle {
             digits.clone_into(&mut scratch.other_order);
             digits
@@ -125,6 +126,6 @@ impl Layer {
                 .for_each(|(&it, origin)| digits[origin] = it);
         }
         let (body, mask) = digits.split_at_mut(self.body_digits);
-        self.matrix.add_mask(mask, true, &mut scratch.matrix, body);
+        self.matrix.add_mask(mask, true, &mut scratch.pattern, body);
     }
 }

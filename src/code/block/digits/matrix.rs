@@ -4,28 +4,18 @@
 //! band of fixed coefficients, each 0, 1 or -1: sums of shifted copies of z, with no product. A
 //! whole segment passes over all of z. What is left of the body is spread over it in short ones.
 
+use super::pattern::{Pattern, Scratch, Segment};
 use super::prime::Prime;
 use crate::base::seeded::{Fixed, Generator};
 use crate::code::block::layered::Mask;
 
 const SHORT_SEGMENT: usize = 16;
-/// So many digits of the pattern are summed at a time.
-const VECTOR: usize = 64;
 
 /// The bound on the band keeps the tables in proportion to the block.
 pub(super) fn admits(mask: Mask) -> bool {
     mask.is_valid(&[32, 64, 128, 256])
         && mask.digits > 0
         && usize::from(mask.band) <= 4 * mask.span()
-}
-
-struct Segment {
-    first_digit: usize,
-    digits: usize,
-    /// Where its first digit's window starts, counted from the lowest start.
-    start: usize,
-    /// For each coefficient that is not zero, where its first term is among the copies of z.
-    taps: Vec<u32>,
 }
 
 pub(super) struct Matrix {
@@ -35,13 +25,7 @@ pub(super) struct Matrix {
     segments: Vec<Segment>,
     /// Each segment's, twice over, so that any rotation is a slice.
     coefficients: Vec<u16>,
-}
-
-#[derive(Default)]
-pub(super) struct Scratch {
-    /// z and -z, each between zeros.
-    copies: Vec<u8>,
-    sums: Vec<u16>,
+    pattern: Pattern,
 }
 
 impl Matrix {
@@ -56,24 +40,19 @@ impl Matrix {
         };
         let places =
             (0..whole).step_by(span).map(|first| (first, span, 0)).chain((0..shorts).map(short));
-        let mut random = Generator::fixed(Fixed::DigitBand, layer as u64);
-        let mut coefficients = Vec::new();
-        let segment = |(first_digit, digits, start)| {
-            let mut taps = Vec::new();
-            for place in 0..band {
-                let drawn = random.below(prime.value().min(3).into()) as usize;
-                coefficients.push([0, 1, prime.value() - 1][drawn]);
-                taps.extend(
-                    drawn
-                        .checked_sub(1)
-                        .map(|copy| (copy * copy_length(mask) + start + place) as u32),
-                );
-            }
-            coefficients.extend_from_within(coefficients.len() - band..);
-            Segment { first_digit, digits, start, taps }
+        let segment = |(first_digit, digits, start)| Segment {
+            first_digit: first_digit as u32,
+            digits: digits as u32,
+            start: start as u32,
         };
-        let segments = places.map(segment).collect();
-        Self { prime, mask, body_digits, segments, coefficients }
+        let segments: Vec<Segment> = places.map(segment).collect();
+        let mut random = Generator::fixed(Fixed::DigitBand, layer as u64);
+        let draw = |_| random.below(prime.value().min(3).into()) as u8;
+        let drawn: Vec<u8> = (0..segments.len() * band).map(draw).collect();
+        let twice = drawn.chunks(band).flat_map(|own| own.iter().chain(own));
+        let coefficients = twice.map(|&it| [0, 1, prime.value() - 1][usize::from(it)]).collect();
+        let pattern = Pattern::new(prime, mask, &segments, &drawn);
+        Self { prime, mask, body_digits, segments, coefficients, pattern }
     }
 
     pub(super) fn band(&self) -> usize {
@@ -91,8 +70,7 @@ impl Matrix {
         let segment = &self.segments[number];
         (
             number,
-            (segment.start + digit as usize - segment.first_digit) as isize
-                - self.mask.overhang as isize,
+            (segment.start + digit - segment.first_digit) as isize - self.mask.overhang as isize,
         )
     }
 
@@ -120,41 +98,12 @@ impl Matrix {
         scratch: &mut Scratch,
         body: &mut [u8],
     ) {
-        let (prime, Scratch { copies, sums }) = (self.prime, scratch);
-        copies.clear();
-        copies.resize(2 * copy_length(self.mask), 0);
-        let (mut plus, mut minus) = copies.split_at_mut(copy_length(self.mask));
+        let (prime, pattern) = (self.prime, self.pattern.of(mask, &self.segments, scratch));
+        let pairs = body.iter_mut().zip(pattern);
         if takes_off {
-            std::mem::swap(&mut plus, &mut minus);
-        }
-        let overhang = usize::from(self.mask.overhang);
-        plus[overhang..][..mask.len()].copy_from_slice(mask);
-        for (negated, &digit) in minus[overhang..].iter_mut().zip(mask) {
-            *negated = if digit == 0 { 0 } else { (prime.value() as u8).wrapping_sub(digit) };
-        }
-        sums.resize(self.body_digits + VECTOR, 0);
-        let terms_in_a_byte = usize::from(255 / (prime.value() - 1));
-        // Each segment overwrites what the one before has left past its end.
-        for segment in &self.segments {
-            for done in (0..segment.digits).step_by(VECTOR) {
-                let (copies, mut wide) = (&copies[done..], [0u16; VECTOR]);
-                for taps in segment.taps.chunks(terms_in_a_byte) {
-                    let mut narrow = [0u8; VECTOR];
-                    for &tap in taps {
-                        let terms = &copies[tap as usize..tap as usize + VECTOR];
-                        (0..VECTOR).for_each(|at| narrow[at] = narrow[at].wrapping_add(terms[at]));
-                    }
-                    (0..VECTOR).for_each(|at| wide[at] = wide[at].wrapping_add(narrow[at].into()));
-                }
-                sums[segment.first_digit + done..][..VECTOR].copy_from_slice(&wide);
-            }
-        }
-        for (digit, &sum) in body.iter_mut().zip(&*sums) {
-            *digit = prime.reduce(sum.wrapping_add((*digit).into())) as u8;
+            pairs.for_each(|(digit, &term)| *digit = prime.subtract(*digit, term));
+        } else {
+            pairs.for_each(|(digit, &term)| *digit = prime.add(*digit, term));
         }
     }
-}
-
-fn copy_length(mask: Mask) -> usize {
-    mask.digits as usize + usize::from(mask.overhang) + usize::from(mask.band) + VECTOR
 }

@@ -8,8 +8,10 @@
 
 mod layer;
 mod matrix;
+mod pattern;
 mod prime;
 mod solver;
+mod spelling;
 #[cfg(test)]
 mod tests;
 pub(super) mod v1;
@@ -17,10 +19,10 @@ pub(super) mod v1;
 use std::cell::RefCell;
 
 use self::layer::Layer;
-use super::bits::{BitReader, BitWriter};
+use self::prime::Prime;
+use self::spelling::Spelling;
 use super::layered::{self, Banding, Design, Layered, Layout, bases};
 use super::masking::{Masking, message_bits, most_cells};
-use super::radix::Radix;
 use super::stream;
 use super::survey::Survey;
 use crate::base::seeded::Generator;
@@ -42,7 +44,9 @@ pub(super) struct Digits {
 /// Room to work in, kept so that coding a block allocates nothing.
 #[derive(Default)]
 struct Scratch {
+    /// With a word to spare.
     stream: Vec<u64>,
+    spelling: spelling::Scratch,
     levels: Vec<u8>,
     /// One layer's.
     digits: Vec<u8>,
@@ -71,7 +75,7 @@ impl Digits {
     }
 
     fn stream_bits(&self) -> usize {
-        self.layers.iter().map(|it| it.radix.bits_in(it.body_digits)).sum()
+        self.layers.iter().map(|it| it.spelling.bits).sum()
     }
 
     /// One attempt, from the top layer down.
@@ -82,11 +86,11 @@ impl Digits {
         defects: &[Defect],
         random: &mut Generator,
     ) -> Result<(), usize> {
-        let Scratch { stream, levels, digits, targets, layer: room } = scratch;
+        let Scratch { stream, spelling, levels, digits, targets, layer: room } = scratch;
         levels.clear();
         levels.resize(self.shape.cells, 0);
         digits.resize(self.shape.cells, 0);
-        let mut bits = BitReader::new(stream);
+        let mut first_bit = 0;
         for (number, layer) in self.layers.iter().enumerate() {
             targets.clear();
             targets.extend(defects.iter().filter_map(|defect| {
@@ -95,7 +99,8 @@ impl Digits {
                     layer.target(defect.range, levels[defect.cell as usize], random)?,
                 ))
             }));
-            layer.radix.split(&mut bits, &mut digits[..layer.body_digits]);
+            layer.spelling.split(stream, first_bit, spelling, &mut digits[..layer.body_digits]);
+            first_bit += layer.spelling.bits;
             layer.mask(targets, random, room, digits).map_err(|CannotMask| number)?;
             let step = layer.step;
             levels
@@ -108,16 +113,18 @@ impl Digits {
 
     #[inline(always)]
     fn unmask(&self, cells: &[u64], scratch: &mut Scratch) -> Option<()> {
-        let Scratch { stream, levels, digits, layer: room, .. } = scratch;
+        let Scratch { stream, spelling, levels, digits, layer: room, .. } = scratch;
         levels.resize(self.shape.cells, 0);
         digits.resize(self.shape.cells, 0);
-        stream.resize(self.stream_bits().div_ceil(64), 0);
+        stream.clear();
+        stream.resize(self.stream_bits().div_ceil(64) + 1, 0);
         self.shape.unpack(cells, levels);
-        let mut bits = BitWriter::new(stream);
+        let mut first_bit = 0;
         for layer in &self.layers {
             layer.take_digits(levels, digits);
             layer.unmask(room, digits);
-            layer.radix.join(&digits[..layer.body_digits], &mut bits)?;
+            layer.spelling.join(&digits[..layer.body_digits], spelling, stream, first_bit)?;
+            first_bit += layer.spelling.bits;
         }
         Some(())
     }
@@ -132,7 +139,7 @@ impl Layered for Digits {
         cells: &mut [u64],
     ) -> Result<(), usize> {
         SCRATCH.with_borrow_mut(|scratch| {
-            stream::scramble(data, check, self.stream_bits(), &mut scratch.stream);
+            stream::scramble(data, check, self.stream_bits() + 64, &mut scratch.stream);
             let (mut random, mut outcome) = (Generator::new(!check), Err(0));
             for _ in 0..DRAWS {
                 outcome = with_vectors(
@@ -211,7 +218,7 @@ impl Masking for Digits {
 struct DigitsDesign {
     levels: Levels,
     data_bytes: usize,
-    radices: Vec<Radix>,
+    primes: Vec<Prime>,
 }
 
 impl Design for DigitsDesign {
@@ -224,7 +231,7 @@ impl Design for DigitsDesign {
     };
 
     fn bits_in(&self, layer: usize, cells: usize) -> usize {
-        self.radices[layer].bits_in(cells)
+        Spelling::new(self.primes[layer], cells).bits
     }
 
     fn build(&self, layout: &Layout) -> Option<Digits> {
@@ -237,6 +244,6 @@ pub(super) fn size(survey: &dyn Survey) -> Result<Layout, String> {
     if levels.is_power_of_two() {
         return Err("with a power of two of levels, the plane code does the same faster".into());
     }
-    let radices = bases(levels).into_iter().map(Radix::new).collect();
-    layered::size(&DigitsDesign { levels, data_bytes, radices }, survey)
+    let primes = bases(levels).into_iter().map(Prime::new).collect();
+    layered::size(&DigitsDesign { levels, data_bytes, primes }, survey)
 }

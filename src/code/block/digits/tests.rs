@@ -26,6 +26,7 @@ fn digits_and_remainders_are_exact() {
             assert!(all.iter().map(|it| it / layer.step % base as u8).eq(digits), "q = {count}");
             if u32::from(base) == count {
                 assert!((0..=u16::MAX).all(|it| layer.prime.reduce(it) == it % base), "{base}");
+                assert!((0..=u16::MAX).all(|it| layer.prime.divide(it) == (it / base, it % base)));
             }
         }
     }

@@ -62,7 +62,7 @@ impl Equations<'_> {
             #[inline(always)]
             |it| (matrix.row(it.cell()), it.differs_from(body, 0)),
         );
-        solver.reduce_banded(kernel, of_mask.chain(of_body))?;
+        solver.reduce_banded(kernel, of_mask, of_body)?;
         if let Some((parity, rows)) = &self.unmasked_parity {
             for forced in in_parity {
                 let row =

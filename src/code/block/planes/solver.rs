@@ -40,23 +40,32 @@ impl Solver {
         self.dense_pivots.clear();
     }
 
-    /// Takes all the banded equations: rows, each with its right side.
+    /// Takes all the banded equations: rows, each with its right side, in two lists.
     #[inline(always)]
     pub(super) fn reduce_banded<const B: usize>(
         &mut self,
         kernel: Kernel,
-        equations: impl Iterator<Item = (Row<B>, bool)>,
+        some: impl ExactSizeIterator<Item = (Row<B>, bool)>,
+        more: impl ExactSizeIterator<Item = (Row<B>, bool)>,
     ) -> Result<(), CannotMask> {
         let Self { sorted, pivots, sides, .. } = self;
         if B > 1 {
-            return kernel.reduce_wide(equations, sorted, pivots.as_chunks_mut().0, sides);
+            return kernel.reduce_wide(some.chain(more), sorted, pivots.as_chunks_mut().0, sides);
         }
-        self.equations.clear();
-        self.equations.extend(equations.map(|(row, side)| Equation {
+        let equation = |(row, side): (Row<B>, bool)| Equation {
             coefficients: row.bits[0],
             start: row.column,
             side,
-        }));
+        };
+        self.equations.resize(some.len() + more.len(), Equation::default());
+        let (first, second) = self.equations.split_at_mut(some.len());
+        // Plain loops stay inline, and so keep the caller's instructions.
+        for (place, it) in first.iter_mut().zip(some) {
+            *place = equation(it);
+        }
+        for (place, it) in second.iter_mut().zip(more) {
+            *place = equation(it);
+        }
         self.reduce_listed(kernel)
     }
 

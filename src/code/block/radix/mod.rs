@@ -10,7 +10,7 @@ use std::sync::OnceLock;
 
 use self::speller::{ABREAST, Speller};
 use super::bits::{BitReader, BitWriter};
-use crate::cell::bytes_and_bits::{gather, shift_in};
+use crate::cell::bytes_and_bits::{gather, scatter};
 
 const LIMBS: usize = 16;
 type Number = [u64; LIMBS];
@@ -139,29 +139,55 @@ impl Radix {
     }
 }
 
+/// The steps from eight digits in a row to a byte for each: the digits that stay together, and the
+/// lowest bit of each group that is halved.
+const HALVINGS: [(usize, u64); 3] = [(4, 1), (2, 0x1_0000_0001), (1, 0x1_0001_0001_0001)];
+
 /// Digits of `width` bits.
 fn split_bits(width: usize, bits: &mut BitReader<'_>, mut digits: &mut [u8]) {
-    if width == 1 {
+    if width == 0 {
+        return digits.fill(0);
+    } else if width == 1 {
         let (whole, rest) = digits.as_chunks_mut();
-        for group in whole {
-            *group = [0; 64];
-            shift_in(group, bits.take(64));
+        for groups in whole.chunks_mut(LIMBS) {
+            let mut words = [0; LIMBS];
+            words[..groups.len()].fill_with(|| bits.take(64));
+            scatter(&words, 0, groups);
         }
         digits = rest;
     }
-    digits.fill_with(|| bits.take(width) as u8);
+    let (eights, rest) = digits.as_chunks_mut();
+    for eight in eights {
+        let halve = |word: u64, (count, ones): (usize, u64)| {
+            let low = ones * ((1 << (count * width)) - 1);
+            word & low | (word >> (count * width) & low) << (8 * count)
+        };
+        *eight = HALVINGS.into_iter().fold(bits.take(8 * width), halve).to_le_bytes();
+    }
+    rest.fill_with(|| bits.take(width) as u8);
 }
 
 fn join_bits(width: usize, mut digits: &[u8], bits: &mut BitWriter<'_>) {
-    if width == 1 {
+    if width == 0 {
+        return;
+    } else if width == 1 {
         let (whole, rest) = digits.as_chunks();
-        whole.iter().for_each(|group| bits.put(gather(group, 0), 64));
+        for groups in whole.chunks(LIMBS) {
+            let mut words = [0; LIMBS];
+            gather(groups, 0, &mut words);
+            words[..groups.len()].iter().for_each(|&word| bits.put(word, 64));
+        }
         digits = rest;
     }
-    for eight in digits.chunks(8) {
-        let packed = eight.iter().rfold(0, |high, &digit| high << width | u64::from(digit));
-        bits.put(packed, width * eight.len());
+    let (eights, rest) = digits.as_chunks();
+    for &eight in eights {
+        let double = |word: u64, (count, ones): (usize, u64)| {
+            let low = ones * ((1 << (8 * count)) - 1);
+            word & low | (word >> (8 * count) & low) << (count * width)
+        };
+        bits.put(HALVINGS.into_iter().rfold(u64::from_le_bytes(eight), double), 8 * width);
     }
+    rest.iter().for_each(|&digit| bits.put(digit.into(), width));
 }
 
 fn bit_length(number: &Number) -> usize {

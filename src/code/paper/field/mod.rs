@@ -4,6 +4,8 @@
 //! modulo the least primitive polynomial (see [`Extension`]). Stored formats depend on both.
 
 mod extension;
+#[cfg(target_arch = "x86_64")]
+mod kernel;
 
 use std::sync::OnceLock;
 
@@ -15,6 +17,9 @@ pub(crate) struct Field {
     characteristic: u32,
     sums: Vec<[u8; 256]>,
     products: Vec<[u8; 256]>,
+    /// Each element's products with the labels 0 to 15, and with 16 times those.
+    #[cfg_attr(not(target_arch = "x86_64"), expect(dead_code))]
+    nibble_products: Vec<[[u8; 16]; 2]>,
     inverses: [u8; 256],
 }
 
@@ -75,7 +80,10 @@ impl Field {
                 inverses[a as usize] = b as u8;
             }
         }
-        Self { order, characteristic: prime, sums, products, inverses }
+        let nibbles =
+            |row: &[u8; 256]| [1, 16].map(|unit| std::array::from_fn(|it| row[unit * it]));
+        let nibble_products = products.iter().map(nibbles).collect();
+        Self { order, characteristic: prime, sums, products, nibble_products, inverses }
     }
 
     pub(crate) const fn order(&self) -> u32 {
@@ -129,7 +137,28 @@ impl Field {
     }
 
     /// `target += factor * source`, as far as both reach. All linear algebra comes down to this.
+    #[inline]
     pub(crate) fn add_scaled(&self, target: &mut [u8], factor: u8, source: &[u8]) {
+        if factor != 0 {
+            let length = target.len().min(source.len());
+            self.add_multiples(target, &[factor], &source[..length]);
+        }
+    }
+
+    /// `targets` has a row as long as `source` for each factor, which gains that multiple of it.
+    pub(crate) fn add_multiples(&self, targets: &mut [u8], factors: &[u8], source: &[u8]) {
+        #[cfg(target_arch = "x86_64")]
+        if source.len() >= crate::base::vectors::VECTOR
+            && self.add_multiples_by_vectors(targets, factors, source).is_some()
+        {
+            return;
+        }
+        for (number, &factor) in factors.iter().enumerate() {
+            self.add_scaled_plainly(&mut targets[number * source.len()..], factor, source);
+        }
+    }
+
+    fn add_scaled_plainly(&self, target: &mut [u8], factor: u8, source: &[u8]) {
         const SHORTEST_VECTORISED: usize = 16;
         if factor == 0 {
             return;
@@ -147,7 +176,7 @@ impl Field {
         }
     }
 
-    /// Roughly what [`Self::add_scaled`] takes for each entry, in tenths of a processor cycle.
+    /// Roughly what [`Self::add_scaled`] takes for each entry without a kernel, in tenths of a processor cycle.
     pub(crate) const fn relative_cost(&self) -> usize {
         match self.order {
             2 => 1,
@@ -220,10 +249,12 @@ mod tests {
             let elements: Vec<u8> = (0..300).map(|label| (label % field.order) as u8).collect();
             let top = (field.order - 1) as u8;
             for (factor, start) in (0..=top).flat_map(|factor| [(factor, 0), (factor, top)]) {
-                let mut sums = vec![start; elements.len()];
-                field.add_scaled(&mut sums, factor, &elements);
-                let plain = elements.iter().map(|&it| field.add(start, field.multiply(factor, it)));
-                assert!(plain.eq(sums), "GF({}), factor {factor}", field.order);
+                let source = &elements[..elements.len() - usize::from(factor % 33)];
+                let (mut sums, mut twin) = (vec![start; source.len()], vec![start; source.len()]);
+                field.add_scaled(&mut sums, factor, source);
+                field.add_scaled_plainly(&mut twin, factor, source);
+                let plain = source.iter().map(|&it| field.add(start, field.multiply(factor, it)));
+                assert!(sums == twin && plain.eq(sums), "GF({}), factor {factor}", field.order);
             }
         }
     }

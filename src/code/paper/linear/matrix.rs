@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use crate::cell::bytes_and_bits::gather;
 use crate::code::paper::field::Field;
 
 #[derive(Clone)]
@@ -68,29 +69,52 @@ impl Matrix {
         &self.pivots
     }
 
-    pub(super) fn column(&self, column: usize) -> impl Iterator<Item = u8> {
+    /// The columns from this one on repeat the first.
+    pub(crate) const fn period(&self) -> usize {
+        self.stored_columns
+    }
+
+    pub(crate) fn column(&self, column: usize) -> impl Iterator<Item = u8> {
         let from_top = self.entries.get(column % self.stored_columns..).unwrap_or_default();
         from_top.iter().step_by(self.stored_columns).copied()
     }
 
     /// `word += multipliers * H`, in the field.
     pub(crate) fn add_product(&self, word: &mut [u8], multipliers: &[u8]) {
+        self.add_product_with(word, multipliers, &mut Vec::new());
+    }
+
+    /// As [`Self::add_product`], with room for the columns that repeat.
+    pub(crate) fn add_product_with(&self, word: &mut [u8], multipliers: &[u8], once: &mut Vec<u8>) {
         let sum_rows = |sum: &mut [u8]| {
-            let rows = self.entries.chunks(self.stored_columns.max(1));
-            rows.zip(multipliers).for_each(|(row, &by)| self.field.add_scaled(sum, by, row));
+            // Most multipliers are zero, and a branch on each would be guessed wrong too often.
+            for (first, some) in (0..).step_by(64).zip(multipliers.chunks(64)) {
+                let mut used = not_zero(some);
+                while used != 0 {
+                    let row = first + used.trailing_zeros() as usize;
+                    let entries = &self.entries[row * self.stored_columns..][..self.stored_columns];
+                    self.field.add_scaled(sum, multipliers[row], entries);
+                    used &= used - 1;
+                }
+            }
         };
         if self.columns == self.stored_columns {
             return sum_rows(word);
         }
-        let mut once = vec![0; self.stored_columns];
-        sum_rows(&mut once);
-        word.chunks_mut(once.len()).for_each(|part| self.field.add_scaled(part, 1, &once));
+        once.clear();
+        once.resize(self.stored_columns, 0);
+        sum_rows(once);
+        word.chunks_mut(once.len()).for_each(|part| self.field.add_scaled(part, 1, once));
     }
 
     /// The runs of cells between the pivots.
     fn message_runs(&self) -> impl Iterator<Item = Range<usize>> {
-        let starts = std::iter::once(0).chain(self.pivots.iter().map(|pivot| pivot + 1));
-        let ends = self.pivots.iter().copied().chain([self.columns]);
+        // Nearly every matrix starts with an identity, and then there is one run.
+        let is_identity = self.pivots.last().is_some_and(|last| last + 1 == self.rows());
+        let (first, pivots) =
+            if is_identity { (self.rows(), &[][..]) } else { (0, &self.pivots[..]) };
+        let starts = std::iter::once(first).chain(pivots.iter().map(|pivot| pivot + 1));
+        let ends = pivots.iter().copied().chain([self.columns]);
         starts.zip(ends).map(|(start, end)| start..end).filter(|run| !run.is_empty())
     }
 
@@ -112,4 +136,12 @@ impl Matrix {
             filled += run.len();
         }
     }
+}
+
+/// A bit for each of up to 64 entries.
+fn not_zero(entries: &[u8]) -> u64 {
+    let (mut flags, mut bits) = ([0; 64], [0]);
+    flags.iter_mut().zip(entries).for_each(|(flag, &entry)| *flag = entry.min(1));
+    gather(&[flags], 0, &mut bits);
+    bits[0]
 }

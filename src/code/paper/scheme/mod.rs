@@ -11,7 +11,7 @@ mod trivial;
 pub(crate) use additive::Additive;
 pub(crate) use one::One;
 pub use shift::ShiftStore;
-pub(crate) use shift::Shifter;
+pub(crate) use shift::{Parted, Shifter};
 pub(crate) use side::Side;
 pub(crate) use three::Three;
 pub(crate) use trivial::Trivial;
@@ -69,14 +69,14 @@ pub(crate) trait Scheme: Send + Sync {
 }
 
 /// `(a + b) mod q`, in a form that vectorises.
-#[inline]
-fn plus(levels: Levels, a: u8, b: u8) -> u8 {
+#[inline(always)]
+pub(crate) fn plus(levels: Levels, a: u8, b: u8) -> u8 {
     let room = levels.top().wrapping_sub(b);
     if a > room { a.wrapping_sub(room).wrapping_sub(1) } else { a.wrapping_add(b) }
 }
 
 /// `(a - b) mod q`.
-#[inline]
-fn minus(levels: Levels, a: u8, b: u8) -> u8 {
+#[inline(always)]
+pub(crate) fn minus(levels: Levels, a: u8, b: u8) -> u8 {
     a.wrapping_sub(b).wrapping_add(if a < b { levels.top().wrapping_add(1) } else { 0 })
 }

@@ -4,7 +4,7 @@
 //! if some correction would take it out of its range; the inner code must then fix that correction.
 
 use super::{Digits, Layout, minus, plus};
-use crate::cell::{LevelRange, Levels};
+use crate::cell::{Defect, LevelRange, Levels};
 use crate::code::paper::linear::Demand;
 
 /// How Construction III keeps its shift z in cells that may be defective themselves.
@@ -23,6 +23,16 @@ pub enum ShiftStore {
 
 /// Past the guarantee a shift may fail. The encoder tries this many, the most promising first.
 const MOST_SHIFTS_TRIED: usize = 4;
+
+/// A codeword's defects, as the choice of a shift needs them. It can serve one word after another.
+#[derive(Default)]
+pub(crate) struct Parted {
+    /// The inner code's defective cells, with their levels before the shift.
+    cells: Vec<Demand>,
+    /// Of every cell of the tail.
+    ranges: Vec<LevelRange>,
+    critical: Vec<Demand>,
+}
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Shifter {
@@ -103,48 +113,68 @@ impl Shifter {
         defects.min(exposure / (self.levels.count() as usize - usize::from(barred)))
     }
 
-    /// Chooses a shift and has `solve` find corrections for its critical cells.
-    ///
-    /// `cells` are the inner code's defective cells, with their levels before the shift; `ranges`
-    /// are those of the cells in `tail`, which is filled. Gives the shift and the solution.
+    /// Parts the defects into those of the inner code's `length` cells and those of the tail.
+    pub(crate) fn part(
+        self,
+        length: usize,
+        defects: &[Defect],
+        level_of: impl Fn(usize) -> u8,
+        Parted { cells, ranges, .. }: &mut Parted,
+    ) {
+        cells.clear();
+        ranges.clear();
+        ranges.resize(self.tail_cells(), LevelRange::healthy(self.levels));
+        for &Defect { cell, range } in defects {
+            let cell = cell as usize;
+            match cell.checked_sub(length) {
+                Some(index) => ranges[index] = range,
+                None if range.is_healthy(self.levels) => {}
+                None => cells.push(Demand { cell, level: level_of(cell), range }),
+            }
+        }
+    }
+
+    /// Chooses a shift, has `solve` find corrections for its critical cells, and fills `tail`.
+    /// Gives the shift and the solution.
     pub(crate) fn choose<T>(
         self,
-        cells: &[Demand],
-        ranges: &[LevelRange],
+        Parted { cells, ranges, critical }: &mut Parted,
         tail: &mut [u8],
         mut solve: impl FnMut(&[Demand]) -> Option<T>,
     ) -> Option<(u8, T)> {
         let safe = self.safe_cells_by_shift(cells);
-        let mut shifts: Vec<u8> = (0..=self.levels.top())
-            .filter(|&shift| self.write(shift, ranges, tail).is_some())
-            .collect();
-        shifts.sort_by_key(|&shift| std::cmp::Reverse(safe[usize::from(shift)]));
-        let possible = (shifts.into_iter())
-            .filter_map(|shift| Some((shift, self.critical_cells(cells, shift)?)));
-        let (shift, solution) = (possible.take(MOST_SHIFTS_TRIED))
-            .find_map(|(shift, critical)| Some((shift, solve(&critical)?)))?;
-        self.write(shift, ranges, tail).map(|()| (shift, solution))
+        let mut shifts: [u8; 256] = std::array::from_fn(|shift| shift as u8);
+        let shifts = &mut shifts[..self.levels.count() as usize];
+        shifts.sort_unstable_by_key(|&shift| (-safe[usize::from(shift)], shift));
+        let tries = shifts.iter().filter_map(|&shift| {
+            self.write(shift, ranges, tail)?;
+            self.list_critical(cells, shift, critical)?;
+            Some(solve(critical).map(|solution| (shift, solution)))
+        });
+        tries.take(MOST_SHIFTS_TRIED).flatten().next()
     }
 
-    fn safe_cells_by_shift(self, cells: &[Demand]) -> Vec<i32> {
+    /// Only the first q counts mean anything.
+    fn safe_cells_by_shift(self, cells: &[Demand]) -> [i32; 512] {
         // A cell is safe under a run of shifts. Runs are marked at their ends, on two laps.
-        let lap = self.levels.count() as usize;
-        let mut steps = vec![0; 2 * lap];
+        let (lap, mut steps) = (self.levels.count() as usize, [0; 512]);
         for cell in cells {
             let first = usize::from(minus(self.levels, cell.range.min(), cell.level));
             steps[first] += 1;
             let count = cell.range.width().saturating_sub(self.largest_correction.into());
             steps[first + count as usize] -= 1;
         }
-        for index in 1..steps.len() {
+        for index in 1..2 * lap {
             steps[index] += steps[index - 1];
         }
-        (0..lap).map(|shift| steps[shift] + steps[shift + lap]).collect()
+        (0..lap).for_each(|shift| steps[shift] += steps[shift + lap]);
+        steps
     }
 
     /// Each as a cell of the inner code that is stuck at the least correction that makes it fit.
-    fn critical_cells(self, cells: &[Demand], shift: u8) -> Option<Vec<Demand>> {
-        let mut critical = Vec::with_capacity(cells.len());
+    /// `None` if there is a cell that none does.
+    fn list_critical(self, cells: &[Demand], shift: u8, critical: &mut Vec<Demand>) -> Option<()> {
+        critical.clear();
         for &Demand { cell, level, range } in cells {
             let level = plus(self.levels, level, shift);
             let fits = range.contains(level);
@@ -157,7 +187,7 @@ impl Shifter {
             }
             critical.push(Demand { cell, level: 0, range: LevelRange::stuck(correction) });
         }
-        Some(critical)
+        Some(())
     }
 
     /// `None` if the tail cannot hold this shift.

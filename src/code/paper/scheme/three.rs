@@ -9,8 +9,8 @@
 //! decoder takes off; the cells that store the shift are never critical, as H has no column for
 //! them; and a shift below the last cell's floor needs a marker as much as the shift 0 does.
 
-use super::{Layout, Scheme, Shifter, minus, plus};
-use crate::cell::{Defect, LevelRange};
+use super::{Layout, Parted, Scheme, Shifter, minus, plus};
+use crate::cell::Defect;
 use crate::code::CannotMask;
 use crate::code::paper::linear::{Demand, Matrix, find_mask};
 
@@ -25,27 +25,6 @@ impl Three {
         let mut corrections = vec![0; self.matrix.columns()];
         self.matrix.add_product(&mut corrections, multipliers);
         corrections
-    }
-
-    /// Parts the defects into those of the inner code's `length` cells, each with its level, and
-    /// the range of every cell of the tail.
-    pub(crate) fn part(
-        shifter: Shifter,
-        length: usize,
-        defects: &[Defect],
-        level_of: impl Fn(usize) -> u8,
-    ) -> (Vec<Demand>, Vec<LevelRange>) {
-        let mut ranges = vec![LevelRange::healthy(shifter.levels()); shifter.tail_cells()];
-        let mut cells = Vec::with_capacity(defects.len());
-        for &Defect { cell, range } in defects {
-            let cell = cell as usize;
-            match cell.checked_sub(length) {
-                Some(index) => ranges[index] = range,
-                None if range.is_healthy(shifter.levels()) => {}
-                None => cells.push(Demand { cell, level: level_of(cell), range }),
-            }
-        }
-        (cells, ranges)
     }
 }
 
@@ -68,10 +47,11 @@ impl Scheme for Three {
             word[pivot] = (inner_order * u32::from(symbol)) as u8;
         }
 
-        let (cells, ranges) = Self::part(self.shifter, word.len(), defects, |cell| word[cell]);
+        let mut parted = Parted::default();
+        self.shifter.part(word.len(), defects, |cell| word[cell], &mut parted);
         let solve = |critical: &[Demand]| find_mask(&self.matrix, critical);
         let (shift, multipliers) =
-            self.shifter.choose(&cells, &ranges, tail, solve).ok_or(CannotMask)?;
+            self.shifter.choose(&mut parted, tail, solve).ok_or(CannotMask)?;
 
         for (level, correction) in word.iter_mut().zip(self.corrections(&multipliers)) {
             *level = plus(levels, plus(levels, *level, shift), correction);

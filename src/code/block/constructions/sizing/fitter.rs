@@ -5,7 +5,7 @@
 
 use super::sample::{Sample, UNSERVED};
 use crate::code::block::BLOCK_BYTES;
-use crate::code::block::constructions::generic::MAX_DENSE_ENTRIES;
+use crate::code::block::constructions::bytewise::MAX_DENSE_ENTRIES;
 use crate::code::block::constructions::packed::Packed;
 use crate::code::block::constructions::rule::{Kind, Rule};
 use crate::code::block::constructions::spec::{Codeword, Spec};

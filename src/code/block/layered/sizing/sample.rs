@@ -12,6 +12,8 @@ const WORK: usize = 1_700_000;
 /// The encodings that one pass makes, if the work allows.
 const TURNS: usize = 1024;
 const FEW_DEFECTS: usize = 100_000;
+/// Runs give each defect at least so many further ones in its word. A small tile has less by chance.
+const RUN_PAIRS: f64 = 0.3;
 
 pub(super) struct Block {
     pub(super) defects: Vec<Defect>,
@@ -73,7 +75,7 @@ impl Sample {
         // was cut short, repeats would hide the tail.
         let most_turns = if defects < FEW_DEFECTS { TURNS.max(kept) } else { kept };
         let turns = (WORK / work_each).max(16).min(most_turns);
-        let has_runs = shared_words(&blocks, cells) > 0.1 * defects as f64;
+        let has_runs = shared_words(&blocks, cells) > RUN_PAIRS * defects as f64;
         Some(Self { cells, blocks, given_up, cells_needed, has_runs, turns })
     }
 

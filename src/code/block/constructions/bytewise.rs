@@ -1,0 +1,180 @@
+//! Any construction on any cells: spell the stream in digits, a byte each, and make codewords of those.
+
+use std::cell::RefCell;
+
+use super::Codewords;
+use super::dense::Dense;
+use super::quick::{QuickAdditive, QuickThree};
+use super::rule::Kind;
+use super::shifts::Shifts;
+use super::spec::Geometry;
+use super::spelling::Spelling;
+use crate::base::vectors::VECTOR;
+use crate::cell::Defect;
+use crate::code::CannotMask;
+use crate::code::paper::linear::Matrix;
+use crate::code::paper::scheme::{Digits, Scheme, Trivial};
+
+/// A matrix takes two bytes for each entry here, and is built at every mount.
+pub(super) const MAX_DENSE_ENTRIES: usize = 1 << 24;
+
+/// Room to work in, kept so that coding a block allocates nothing.
+#[derive(Default)]
+pub(super) struct Scratch {
+    /// Of the whole block, like the next two, and each with a vector to spare.
+    pub(super) symbols: Vec<u8>,
+    pub(super) extra: Vec<u8>,
+    /// As a code for floors sees them.
+    pub(super) levels: Vec<u8>,
+    /// One codeword's defects.
+    pub(super) own: Vec<Defect>,
+    words: Vec<u64>,
+}
+
+thread_local! {
+    static SCRATCH: RefCell<Scratch> = RefCell::default();
+}
+
+/// Maps all of a block's symbols and extra symbols to its levels, and back.
+pub(super) trait Words: Send + Sync {
+    fn encode(
+        &self,
+        geometry: &Geometry,
+        defects: &[Defect],
+        scratch: &mut Scratch,
+    ) -> Result<(), CannotMask>;
+
+    fn decode(&self, geometry: &Geometry, scratch: &mut Scratch) -> Option<()>;
+}
+
+/// One codeword after another.
+impl<S: Scheme> Words for S {
+    fn encode(
+        &self,
+        geometry: &Geometry,
+        mut defects: &[Defect],
+        Scratch { symbols, extra, levels, own, .. }: &mut Scratch,
+    ) -> Result<(), CannotMask> {
+        let layout = geometry.layout;
+        for (index, word) in levels.chunks_mut(layout.cells).take(geometry.codewords).enumerate() {
+            geometry.take_defects(index, &mut defects, own);
+            let symbols = &symbols[share(layout.symbols, index)];
+            Scheme::encode(self, symbols, &extra[share(layout.extra, index)], own, word)?;
+        }
+        Ok(())
+    }
+
+    fn decode(&self, geometry: &Geometry, scratch: &mut Scratch) -> Option<()> {
+        let (layout, Scratch { symbols, extra, levels, .. }) = (geometry.layout, scratch);
+        for (index, word) in levels.chunks_mut(layout.cells).take(geometry.codewords).enumerate() {
+            let symbols = &mut symbols[share(layout.symbols, index)];
+            Scheme::decode(self, word, symbols, &mut extra[share(layout.extra, index)])?;
+        }
+        Some(())
+    }
+}
+
+/// Which of the block's digits a codeword carries.
+const fn share(digits: Digits, codeword: usize) -> std::ops::Range<usize> {
+    codeword * digits.count..(codeword + 1) * digits.count
+}
+
+pub(super) struct Bytewise {
+    geometry: Geometry,
+    words: Box<dyn Words>,
+    symbols: Spelling,
+    extra: Spelling,
+}
+
+impl Bytewise {
+    pub(super) fn new(geometry: &Geometry) -> Option<Self> {
+        let dense = || matrix(geometry).map(Dense::new);
+        let words: Box<dyn Words> = match geometry.rule.kind {
+            Kind::Trivial(used) => Box::new(Trivial { cells: geometry.layout.cells, used }),
+            Kind::One => Box::new(Shifts),
+            Kind::StuckAt | Kind::Two { .. } => Box::new(QuickAdditive(dense()?)),
+            Kind::Three(shifter) => Box::new(QuickThree { shifter, dense: dense()? }),
+        };
+        Some(Self::on(geometry, words))
+    }
+
+    /// On the paper's schemes as they are written: the twin that every fast path is held against.
+    #[cfg(test)]
+    pub(super) fn generic(geometry: &Geometry) -> Option<Self> {
+        use crate::code::paper::scheme::{Additive, One, Three};
+        let (levels, cells) = (geometry.rule.levels, geometry.layout.cells);
+        let words: Box<dyn Words> = match geometry.rule.kind {
+            Kind::Trivial(used) => Box::new(Trivial { cells, used }),
+            Kind::One => Box::new(One { levels, cells, floor_sum: geometry.strength as u8 }),
+            Kind::StuckAt | Kind::Two { .. } => {
+                Box::new(Additive { matrix: matrix(geometry)?, reorder_for: None })
+            }
+            Kind::Three(shifter) => Box::new(Three { shifter, matrix: matrix(geometry)? }),
+        };
+        Some(Self::on(geometry, words))
+    }
+
+    fn on(geometry: &Geometry, words: Box<dyn Words>) -> Self {
+        let Geometry { codewords, layout, symbol_bits, .. } = *geometry;
+        Self {
+            geometry: geometry.clone(),
+            words,
+            symbols: Spelling::new(layout.symbols, codewords, 0),
+            extra: Spelling::new(layout.extra, codewords, symbol_bits),
+        }
+    }
+
+    fn with_scratch<T>(&self, work: impl FnOnce(&mut Scratch) -> T) -> T {
+        SCRATCH.with_borrow_mut(|scratch| {
+            scratch.symbols.resize(self.symbols.count + VECTOR, 0);
+            scratch.extra.resize(self.extra.count + VECTOR, 0);
+            scratch.levels.resize(self.geometry.shape().cells + VECTOR, 0);
+            work(scratch)
+        })
+    }
+}
+
+/// The inner code's, with its columns repeated where the construction does that.
+fn matrix(geometry: &Geometry) -> Option<Matrix> {
+    let (rule, cells, (inner, rows)) = (geometry.rule, geometry.layout.cells, geometry.inner?);
+    let length = rule.inner_length(cells);
+    let matrix =
+        inner.matrix(rule.field().filter(|_| rows * length <= MAX_DENSE_ENTRIES)?, length)?;
+    Some(if matches!(rule.kind, Kind::Two { .. }) { matrix.repeated_to(cells) } else { matrix })
+}
+
+impl Codewords for Bytewise {
+    fn encode(
+        &self,
+        stream: &[u64],
+        defects: &[Defect],
+        cells: &mut [u64],
+    ) -> Result<(), CannotMask> {
+        self.with_scratch(|scratch| {
+            self.symbols.split(stream, &mut scratch.words, &mut scratch.symbols);
+            self.extra.split(stream, &mut scratch.words, &mut scratch.extra);
+            self.words.encode(&self.geometry, defects, scratch)?;
+            let shape = self.geometry.shape();
+            let levels = &mut scratch.levels[..shape.cells];
+            self.geometry.rule.side.turn_word(levels, shape.levels);
+            shape.pack(levels, cells);
+            Ok(())
+        })
+    }
+
+    fn decode(&self, cells: &[u64], stream: &mut [u64]) -> Option<()> {
+        self.with_scratch(|scratch| {
+            let shape = self.geometry.shape();
+            let levels = &mut scratch.levels[..shape.cells];
+            shape.unpack(cells, levels);
+            let all = Digits { count: shape.cells, base: shape.levels.count() };
+            if !shape.levels.is_power_of_two() && !all.admits(levels) {
+                return None;
+            }
+            self.geometry.rule.side.turn_word(levels, shape.levels);
+            self.words.decode(&self.geometry, scratch)?;
+            self.symbols.join(&scratch.symbols, &mut scratch.words, stream)?;
+            self.extra.join(&scratch.extra, &mut scratch.words, stream)
+        })
+    }
+}
