@@ -71,10 +71,18 @@ need_fuse() {
     die "FUSE is not available: /dev/fuse cannot be opened by this user."
 }
 
+# A script that a test runs uses the binary under test.
 build() {
+  [ -z "${PSMCFS_IS_BUILT:-}" ] || return 0
   need_rust
   cargo build --release --locked --manifest-path "$PROJECT/Cargo.toml" --target-dir "$TARGET"
 }
+
+# Cargo flags for a build with assertions that compiles quickly, and shares the release's dependencies.
+CHECKED=()
+for setting in opt-level=1 codegen-units=64 debug-assertions=true overflow-checks=true; do
+  CHECKED+=(--config "profile.release.package.psmcfs.$setting")
+done
 
 # Prints one value of the flat JSON object on standard input.
 json_value() {

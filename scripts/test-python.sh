@@ -10,8 +10,7 @@ need_rust
 need_fuse as_root
 need_python
 make_work_folder
-# The profile of `cargo test`, whose builds of the dependencies it shares.
-"$PYTHON_TOOLS/maturin" build --profile dev --interpreter "$PYTHON_TOOLS/python" \
+"$PYTHON_TOOLS/maturin" build --release "${CHECKED[@]}" --interpreter "$PYTHON_TOOLS/python" \
   --target-dir "$TARGET" --out "$WORK"
 "$PYTHON_TOOLS/pip" install --quiet --no-deps --no-index --target "$WORK/site" "$WORK"/*.whl
 

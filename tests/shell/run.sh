@@ -1,28 +1,37 @@
 #!/usr/bin/env bash
 # Runs each test_* function of the files in cases/, as root, against the release binary.
 # scripts/test.sh builds that, installs the tools and calls this.
-# usage: tests/shell/run.sh [PATTERN]
+# usage: tests/shell/run.sh [PATTERN]     (JOBS tests run at once; by default 3)
 set -uo pipefail
 here=$(cd "$(dirname "$0")" && pwd)
-passed=0 failed=0
-log=$(mktemp)
-trap 'rm -f "$log"' EXIT
+results=$(mktemp -d)
+trap 'wait; rm -rf "$results"' EXIT
 trap 'exit 130' INT TERM
+export PSMCFS_IS_BUILT=1
 
+# `run FILE FUNCTION NAME`. In a mount namespace of its own, no test holds a copy of another's mount.
+run() {
+  local log=$results/$3 start=$SECONDS
+  if timeout --foreground --kill-after=30 900 env --default-signal=INT \
+    unshare --mount "$here/one.sh" "$1" "$2" >"$log" 2>&1 </dev/null; then
+    echo "ok      $3 ($((SECONDS - start))s)"
+    touch "$log.passed"
+  else
+    echo "FAILED  $3"$'\n'"$(tail -n 40 "$log" | sed 's/^/        /')"
+  fi
+}
+
+started=0
 for file in "$here"/cases/*.sh; do
   while read -r test; do
     name=$(basename "$file" .sh)::${test#test_}
     [[ $name =~ ${1:-} ]] || continue
-    SECONDS=0
-    if timeout --foreground --kill-after=30 900 "$here/one.sh" "$file" "$test" >"$log" 2>&1 </dev/null; then
-      echo "ok      $name (${SECONDS}s)"
-      passed=$((passed + 1))
-    else
-      echo "FAILED  $name"
-      tail -n 40 "$log" | sed 's/^/        /'
-      failed=$((failed + 1))
-    fi
+    while [ "$(jobs -pr | wc -l)" -ge "${JOBS:-3}" ]; do wait -n; done
+    run "$file" "$test" "$name" &
+    started=$((started + 1))
   done < <(grep -o '^test_[a-z0-9_]*' "$file")
 done
-echo "$passed passed, $failed failed"
-[ "$failed" = 0 ] && [ "$passed" -gt 0 ]
+wait
+passed=$(find "$results" -name '*.passed' | wc -l)
+echo "$passed passed, $((started - passed)) failed"
+[ "$passed" = "$started" ] && [ "$passed" -gt 0 ]
