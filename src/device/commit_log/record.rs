@@ -76,8 +76,18 @@ impl Record {
             && self.journal.iter().map(entry).eq(other.journal.iter().map(entry))
     }
 
-    /// False if the place cannot mask it.
+    fn is_possible(&self) -> bool {
+        self.sequence < u64::MAX / 2
+            && self.next.len() <= 2
+            && self.journal.len() <= MOST_CHANGES
+            && self.journal.iter().all(|change| change.block <= u32::MAX.into())
+    }
+
+    /// False if the place cannot mask it, or if a reader would refuse it.
     pub(in crate::device) fn write(&self, store: &Store, place: PhysicalBlock) -> Result<bool> {
+        if !self.is_possible() {
+            return Ok(false);
+        }
         let (bytes, mut block) = (self.bytes(), [0; BLOCK_BYTES]);
         block[..bytes.len()].copy_from_slice(&bytes);
         let kind = Kind::Metadata(Mirror::First);
@@ -94,14 +104,8 @@ impl Record {
 
     /// The record in this place, and whether it needed no correction.
     pub(super) fn read(store: &Store, place: PhysicalBlock) -> Result<Option<(Self, bool)>> {
-        let is_possible = |record: &Self| {
-            record.sequence < u64::MAX / 2
-                && record.next.len() <= 2
-                && record.journal.len() <= MOST_CHANGES
-                && record.journal.iter().all(|change| change.block <= u32::MAX.into())
-        };
         Ok(store.get_record(place)?.and_then(|(block, is_clean)| {
-            Some((stored::take(&mut &block[..]).filter(is_possible)?, is_clean))
+            Some((stored::take(&mut &block[..]).filter(Self::is_possible)?, is_clean))
         }))
     }
 }

@@ -142,3 +142,18 @@ fn forged_records_and_tables_are_survived() {
         is_record
     });
 }
+
+#[test]
+fn regression_a_commit_past_the_last_sequence_number_is_not_acknowledged() {
+    let (_folder, path, device) = formatted(&options(1 << 16));
+    let (latest, [anchors, ..]) = {
+        let log = &device.committer.lock().log;
+        (log.latest().clone(), log.places())
+    };
+    let last = Record { sequence: u64::MAX / 2 - 1, ..latest };
+    assert!(anchors.into_iter().all(|place| last.write(&device.store, place).unwrap()));
+    drop(device);
+    let device = Device::open(&path, Access::ReadWrite).unwrap();
+    let committed = write(&device, 0, &[2]).and_then(|()| device.commit());
+    assert!(matches!(committed, Err(Error::NoSpare)));
+}
