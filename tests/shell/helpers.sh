@@ -129,5 +129,6 @@ describe_image() {
   psmcfs defects export img | sha256sum
   psmcfs mount img m -o ro
   describe_tree m
+  find m -type f ! -name disk -exec lsattr -l {} + | awk '$2 != "---"' | sort
   psmcfs unmount m
 }

@@ -64,6 +64,7 @@ test_dense_defects_and_dead_word_lines_cost_little_more_than_the_limit() {
   truncate -s 2M zeros
   fills_whole 0.12 --defect-rate 50%
   fills_whole 0.42 --defect-rate 50% --defect-kind mixed
+  fills_whole 0.355 --levels 2 --defect-rate 30% --defect-kind stuck
   fills_whole 0.62 --levels 2 --defect-rate 50% --defect-kind stuck
   printf 'cell,min,max\n5000-6023,0,0\n' >run.csv
   fills_whole 0.064 --defects run.csv --tile 18000
