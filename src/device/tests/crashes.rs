@@ -95,7 +95,8 @@ fn allocating_ahead_of_small_commits_wears_nothing_and_spares_stored_blocks() {
         write(&device, round, &[round + 1]).unwrap();
         device.commit().unwrap();
     }
-    assert!(recording.position() > 200 && wear() - before < 70);
+    // The commits take 80 writes and flushes. Allocating ahead stops at the next anchor.
+    assert!(recording.position() > 90 && wear() - before < 70);
     assert!(holds(&device, &(1..=20).collect::<Vec<_>>()));
 }
 
