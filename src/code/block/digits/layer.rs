@@ -14,6 +14,8 @@ pub(super) struct Layer {
     pub(super) prime: Prime,
     /// What a 1 in this digit adds to the level.
     pub(super) step: u8,
+    /// One more than a number below 512, times this, has the quotient by the step in its top half.
+    reciprocal: u16,
     pub(super) body_digits: usize,
     pub(super) mask_digits: usize,
     pub(super) spelling: Spelling,
@@ -35,15 +37,24 @@ impl Layer {
         let (prime, mask, cells) =
             (Prime::new(bases[0]), layout.masks[number], layout.cells as usize);
         let body_digits = cells - mask.digits as usize;
+        let step = bases[1..].iter().product::<u32>() as u8;
         Self {
             prime,
-            step: bases[1..].iter().product::<u32>() as u8,
+            step,
+            reciprocal: u16::MAX / u16::from(step),
             body_digits,
             mask_digits: mask.digits as usize,
             spelling: Spelling::new(prime, body_digits),
             matrix: Matrix::new(number, prime, mask, body_digits),
             shuffle: layout.interleaved.then(|| Shuffle::new(number, 0, cells)),
         }
+    }
+
+    #[inline(always)]
+    fn steps_in(&self) -> impl Fn(u16) -> u16 + use<> {
+        let reciprocal = u32::from(self.reciprocal);
+        #[inline(always)]
+        move |number| ((u32::from(number.wrapping_add(1)) * reciprocal) >> 16) as u16
     }
 
     /// The digit that a cell is held to, if its higher ones make the level `settled`.
@@ -54,18 +65,18 @@ impl Layer {
         settled: u8,
         random: &mut Generator,
     ) -> Option<u8> {
-        let (step, base) = (u16::from(self.step), self.prime.value());
+        let (step, base, steps_in) = (u16::from(self.step), self.prime.value(), self.steps_in());
         let min = u16::from(range.min().saturating_sub(settled));
         let max = u16::from(range.max() - settled).min(step * base - 1);
-        let (lowest, highest) = (min / step, max / step);
+        let (lowest, highest) = (steps_in(min), steps_in(max));
         if highest - lowest + 1 == base {
             return None;
         }
         // Any digit that leaves all lower ones free will do, and a choice helps a further draw.
-        let (first_whole, past_whole) = (min.div_ceil(step), (max + 1) / step);
+        let (first_whole, past_whole) = (steps_in(min + step - 1), steps_in(max + 1));
         Some(if first_whole < past_whole {
             first_whole + random.below((past_whole - first_whole).into()) as u16
-        } else if step - min % step > max % step {
+        } else if (lowest + 1) * step - min > max - highest * step {
             lowest
         } else {
             highest
@@ -103,14 +114,20 @@ impl Layer {
         Ok(())
     }
 
-    /// This layer's digit of each level. A level of q or more gives digits like any other.
+    /// Takes this layer's digit out of each level, whose higher ones have been taken. A level of q
+    /// or more gives digits like any other.
     #[inline(always)]
-    pub(super) fn take_digits(&self, levels: &[u8], digits: &mut [u8]) {
-        // One more than the level, times this, has the quotient by the step in its top half.
-        let (prime, reciprocal) = (self.prime, u16::MAX / u16::from(self.step));
-        for (digit, &level) in digits.iter_mut().zip(levels) {
-            let quotient = (u32::from(u16::from(level) + 1) * u32::from(reciprocal)) >> 16;
-            *digit = prime.reduce(quotient as u16) as u8;
+    pub(super) fn take_digits(&self, levels: &mut [u8], digits: &mut [u8]) {
+        let (top, step, steps_in) = ((self.prime.value() - 1) as u8, self.step, self.steps_in());
+        if step == 1 {
+            return digits
+                .iter_mut()
+                .zip(levels)
+                .for_each(|(digit, level)| *digit = top.min(*level));
+        }
+        for (digit, level) in digits.iter_mut().zip(levels) {
+            let own = top.min(steps_in((*level).into()) as u8);
+            (*digit, *level) = (own, level.wrapping_sub(own.wrapping_mul(step)));
         }
     }
 

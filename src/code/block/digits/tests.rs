@@ -20,10 +20,13 @@ fn digits_and_remainders_are_exact() {
     let all: Vec<u8> = (0..=255).collect();
     let mask = Mask { digits: 8, band: 32, overhang: 0, lead: 0 };
     for count in 3..=256 {
+        let mut left = all.clone();
         for layer in by_hand(count, 64, mask, false).layers {
             let (mut digits, base) = (all.clone(), layer.prime.value());
-            layer.take_digits(&all, &mut digits);
-            assert!(all.iter().map(|it| it / layer.step % base as u8).eq(digits), "q = {count}");
+            layer.take_digits(&mut left, &mut digits);
+            assert!(digits.iter().all(|&digit| u16::from(digit) < base));
+            let plain = all.iter().map(|it| it / layer.step % base as u8);
+            assert!(plain.zip(digits).take(count as usize).all(|it| it.0 == it.1), "q = {count}");
             if u32::from(base) == count {
                 assert!((0..=u16::MAX).all(|it| layer.prime.reduce(it) == it % base), "{base}");
                 assert!((0..=u16::MAX).all(|it| layer.prime.divide(it) == (it / base, it % base)));
