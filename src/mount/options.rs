@@ -85,7 +85,9 @@ impl Words {
     pub(crate) fn parse(options: MountOptions, words: &[String]) -> Result<Self, String> {
         let is_remount = words.iter().any(|word| word == "remount");
         let mut parsed = Self { options, is_remount, log_file: None };
-        for word in words {
+        // mount(8) puts `nosuid` and `nodev` first wherever they stood, and they must still count.
+        let (trusted, others): (Vec<_>, Vec<_>) = words.iter().partition(|it| *it == "trusted");
+        for word in trusted.into_iter().chain(others) {
             match word.split_once('=') {
                 Some(("log", path)) if !path.is_empty() => {
                     (parsed.log_file, parsed.options.log_hash) =
@@ -209,6 +211,13 @@ mod tests {
         for word in ["read-only", "ro=0", "nosuid=1", "log=", "commit=0", "user_id=0"] {
             assert!(parse(default, word).unwrap_err().contains(&format!("`{word}`")));
         }
+    }
+
+    #[test]
+    fn nosuid_and_nodev_count_on_either_side_of_trusted() {
+        let flags = |text| parse(MountOptions::default(), text).unwrap().mount_flags();
+        assert_eq!(flags("nosuid,trusted,dev"), MsFlags::MS_NOSUID | MsFlags::MS_NOATIME);
+        assert_eq!(flags("trusted,nodev,suid"), MsFlags::MS_NODEV | MsFlags::MS_NOATIME);
     }
 
     #[test]
