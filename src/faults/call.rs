@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::process::{Process, quoted};
+use super::process::{Finished, Process, quoted};
 use crate::device::bytes::BLOCK;
 use crate::fs::InodeNumber;
 use crate::volume::Volume;
@@ -57,7 +57,7 @@ pub(super) struct Request {
     call: Call,
     transfer: Transfer,
     end: u64,
-    serial: Option<u64>,
+    finished: Option<Finished>,
     attempts: u32,
     /// The rules that have judged the call, and whether each fired.
     pub(super) verdicts: Vec<(u64, bool)>,
@@ -84,16 +84,19 @@ impl Request {
         bytes: &Range<u64>,
         last: Option<Self>,
     ) -> Self {
-        let serial = match (transfer, call.route) {
-            (Transfer::Read, _) => call.process.finished_calls(false),
-            (Transfer::Write, Route::Direct | Route::Through) => call.process.finished_calls(true),
+        let has_failed_directly =
+            last.as_ref().is_some_and(|it| it.errno.is_some() && it.call.route == Route::Direct);
+        let finished = match (transfer, call.route) {
+            (Transfer::Read, _) => call.process.finished(false),
+            (Transfer::Write, Route::Pages) if !has_failed_directly => None,
+            (Transfer::Write, _) => call.process.finished(true),
             _ => None,
         };
         let fresh = Self {
             call: *call,
             transfer,
             end: bytes.end,
-            serial,
+            finished,
             attempts: 1,
             verdicts: Vec::new(),
             errno: None,
@@ -107,22 +110,9 @@ impl Request {
     }
 
     fn after(self, last: Self) -> Self {
-        let is_same_call = self.serial.is_some() && self.serial == last.serial;
-        if last.errno.is_some() && self.call.offset == last.call.offset {
-            let repetition = Self { relation: Relation::Repetition, errno: last.errno, ..self };
-            if !is_same_call && last.is_error_owed {
-                return repetition;
-            } else if is_same_call
-                && last.call.route == Route::Pages
-                && last.attempts < MOST_ATTEMPTS
-            {
-                return Self {
-                    attempts: last.attempts + 1,
-                    is_error_owed: last.is_error_owed,
-                    ..repetition
-                };
-            }
-            return Self { relation: Relation::New, errno: None, ..repetition };
+        let is_same_call = self.finished.is_some() && self.finished == last.finished;
+        if last.errno.is_some() && self.call.offset / BLOCK == last.call.offset / BLOCK {
+            return self.after_failure(&last, is_same_call);
         }
         let was_cut_off = match last.call.route {
             Route::Direct => last.end.saturating_sub(last.call.offset) >= LEAST_DIRECT_PIECE_BYTES,
@@ -132,5 +122,25 @@ impl Request {
             return Self { relation: Relation::Continuation, verdicts: last.verdicts, ..self };
         }
         self
+    }
+
+    /// For a request on the block at which the last one failed.
+    fn after_failure(self, last: &Self, is_same_call: bool) -> Self {
+        let was_short = self
+            .finished
+            .zip(last.finished)
+            .is_some_and(|(now, then)| now.calls == then.calls + 1 && now.bytes > then.bytes);
+        // The kernel takes the rest of a direct transfer that fell short through the page cache.
+        let is_fallback = last.call.route == Route::Direct && self.call.route != Route::Direct;
+        let is_retry = last.call.route == Route::Pages && last.attempts < MOST_ATTEMPTS;
+        let repetition = Self { relation: Relation::Repetition, errno: last.errno, ..self };
+        if !is_same_call && (last.is_error_owed || was_short) {
+            repetition
+        } else if is_same_call && (is_fallback || is_retry) {
+            let attempts = if is_fallback { 1 } else { last.attempts + 1 };
+            Self { attempts, is_error_owed: last.is_error_owed || is_fallback, ..repetition }
+        } else {
+            Self { relation: Relation::New, errno: None, ..repetition }
+        }
     }
 }

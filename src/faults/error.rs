@@ -15,6 +15,8 @@ pub(crate) enum Error {
     Declined,
     #[error("the power is cut; unmount, and mount again to see what survived")]
     PowerCut,
+    #[error("the power was cut, but some data that was not synced could not be taken back: {0}")]
+    IncompleteCut(String),
     #[error("a power cut needs a mount with -o volatile")]
     NotVolatile,
     #[error(
@@ -33,7 +35,7 @@ impl Error {
     pub(crate) fn errno(&self) -> i32 {
         match self {
             Self::Injected(errno) | Self::Errno(errno) => *errno,
-            Self::Declined | Self::PowerCut => libc::EIO,
+            Self::Declined | Self::PowerCut | Self::IncompleteCut(_) => libc::EIO,
             Self::NotVolatile => libc::EINVAL,
             Self::TooMuchUnsynced(_) => libc::ENOSPC,
             Self::Logged(error) | Self::Volume(error) => error.errno(),

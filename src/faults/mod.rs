@@ -109,6 +109,11 @@ impl Faults {
         self.power.as_ref().ok_or(Error::NotVolatile)?.schedule(volume, cut, after)
     }
 
+    /// Fails if a cut has left data that it should have taken back.
+    pub(crate) fn check_cut(&self) -> Result<()> {
+        self.power.as_ref().map_or(Ok(()), Power::check_cut)
+    }
+
     pub(crate) fn is_power_cut(&self) -> bool {
         self.power.as_ref().is_some_and(Power::is_cut)
     }

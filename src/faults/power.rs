@@ -34,11 +34,23 @@ struct State {
     unsynced: Unsynced,
     /// With the writes and syncs still to come, counting the one that it falls on.
     scheduled: Option<(Cut, u64)>,
+    /// Why the cut could not do all that it should.
+    failure: Option<String>,
+}
+
+impl State {
+    fn check_cut(&self) -> Result<()> {
+        self.failure.clone().map_or(Ok(()), |cause| Err(Error::IncompleteCut(cause)))
+    }
 }
 
 impl Power {
     pub(super) fn new(limit_bytes: u64) -> Self {
-        let state = Mutex::new(State { unsynced: Unsynced::new(limit_bytes), scheduled: None });
+        let state = Mutex::new(State {
+            unsynced: Unsynced::new(limit_bytes),
+            scheduled: None,
+            failure: None,
+        });
         Self { state, is_cut: AtomicBool::new(false) }
     }
 
@@ -63,7 +75,12 @@ impl Power {
     fn cut(&self, state: &mut State, volume: &Volume, cut: Cut) -> Result<()> {
         self.is_cut.store(true, Ordering::SeqCst);
         let lost = state.unsynced.lose(volume, (cut.keep == Keep::Some).then_some(cut.seed));
-        Ok(lost.and(volume.commit_contents())?)
+        state.failure = lost.and(volume.commit_contents()).err().map(|error| error.to_string());
+        state.check_cut()
+    }
+
+    pub(super) fn check_cut(&self) -> Result<()> {
+        self.state.lock().check_cut()
     }
 
     /// Counts a write or a sync, and fails it if the cut falls on it.
@@ -76,7 +93,7 @@ impl Power {
         log::warn!("the power is cut at a {}", call.describe(volume));
         let cut = *cut;
         if let Err(error) = self.cut(state, volume, cut) {
-            log::error!("the cut could not take back all that was not synced: {error}");
+            log::error!("{error}");
         }
         Err(Error::PowerCut)
     }

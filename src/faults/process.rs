@@ -6,6 +6,12 @@ use crate::fs::printable;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Process(pub(crate) u32);
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Finished {
+    pub(super) calls: u64,
+    pub(super) bytes: u64,
+}
+
 impl Process {
     /// One of the thread's files in `/proc`, or nothing.
     pub(crate) fn file(self, name: &str) -> String {
@@ -24,9 +30,12 @@ impl Process {
         self.file("stat").rsplit_once(") ")?.1.split(' ').nth(36)?.parse().ok()
     }
 
-    /// How many reading or writing system calls the thread has finished.
-    pub(super) fn finished_calls(self, is_writing: bool) -> Option<u64> {
-        Self::field(&self.file("io"), if is_writing { "syscw" } else { "syscr" })?.parse().ok()
+    /// The reading or the writing system calls that the thread has finished.
+    pub(super) fn finished(self, is_writing: bool) -> Option<Finished> {
+        let (text, names) =
+            (self.file("io"), if is_writing { ["syscw", "wchar"] } else { ["syscr", "rchar"] });
+        let [calls, bytes] = names.map(|name| Self::field(&text, name)?.parse().ok());
+        Some(Finished { calls: calls?, bytes: bytes? })
     }
 
     pub(super) fn describe(self) -> String {

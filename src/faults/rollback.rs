@@ -17,6 +17,8 @@ const SECTOR_BYTES: usize = 512;
 pub(super) struct Synced {
     pub(super) size_bytes: u64,
     pub(super) blocks: BTreeMap<u64, Old>,
+    /// Runs of blocks that had space and no data, as after `fallocate`.
+    pub(super) reserved: Vec<Range<u64>>,
 }
 
 pub(super) enum Old {
@@ -78,13 +80,8 @@ impl<'a> Rollback<'a> {
         };
         let emptied: Vec<u64> = rollback.synced.blocks.iter().filter_map(is_emptied).collect();
         for run in emptied.chunk_by(|one, next| one + 1 == *next) {
-            let (offset, length) = (run[0] * BLOCK, run.len() as u64 * BLOCK);
-            volume.allocate(
-                inode,
-                offset,
-                length.min(i64::MAX as u64 - offset),
-                Allocation::PunchHole,
-            )?;
+            let (offset, length) = bytes_of(run[0]..run[0] + run.len() as u64);
+            volume.allocate(inode, offset, length, Allocation::PunchHole)?;
         }
         emptied.iter().for_each(|block| drop(rollback.synced.blocks.remove(block)));
         Ok(rollback)
@@ -101,6 +98,15 @@ impl<'a> Rollback<'a> {
         let appended = self.synced.size_bytes.next_multiple_of(BLOCK)..self.final_bytes;
         for block in data_runs(self.volume, self.inode, appended)?.into_iter().flatten() {
             self.restore(block, &[])?;
+        }
+        for blocks in &self.synced.reserved {
+            let (offset, length) = bytes_of(blocks.clone());
+            let how = Allocation::Reserve { keep_size: true };
+            match self.volume.allocate(self.inode, offset, length, how) {
+                // Another file has taken the space that a punched hole gave up.
+                Err(Error::Full) => break,
+                outcome => outcome?,
+            }
         }
         if let (Volume::Files(files), Some(Attributes { flags, modified, changed, .. })) =
             (self.volume, self.attributes)
@@ -144,6 +150,12 @@ impl<'a> Rollback<'a> {
         let origin = Origin::Pages { sets_time: false };
         self.volume.write(origin, self.inode, offset, &contents[..length]).map(drop)
     }
+}
+
+/// The offset and the length.
+fn bytes_of(blocks: Range<u64>) -> (u64, u64) {
+    let offset = blocks.start * BLOCK;
+    (offset, (blocks.end * BLOCK).min(i64::MAX as u64) - offset)
 }
 
 /// The runs of blocks among `bytes` that are no holes.

@@ -86,6 +86,8 @@ impl Rules {
         }
         let mut request = Request::new(call, transfer, &bytes, self.latest.remove(&call.process));
         for rule in self.rules.iter_mut().filter(|rule| matches(rule)) {
+            let offset = call.offset.max(rule.fault.bytes.start);
+            let call = if transfer == Transfer::Sync { call } else { &Call { offset, ..*call } };
             if request.errno.is_none() && judge(rule, &mut request, &mut self.fired, volume, call) {
                 request.errno = Some(rule.fault.errno);
                 request.is_error_owed = request.relation == Relation::Continuation;

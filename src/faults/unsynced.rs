@@ -51,7 +51,12 @@ impl Unsynced {
         apply: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
         let new = || -> Result<File> {
-            let synced = Synced { size_bytes: volume.size_of(inode)?, blocks: BTreeMap::new() };
+            let (size_bytes, blocks) = (volume.size_of(inode)?, BTreeMap::new());
+            let reserved = match volume {
+                Volume::Files(files) => files.reserved_past_end(inode)?,
+                Volume::Disk(_) => Vec::new(),
+            };
+            let synced = Synced { size_bytes, blocks, reserved };
             Ok(File {
                 synced,
                 kept_bytes: 0,
@@ -137,6 +142,14 @@ impl File {
                 return Ok(false);
             }
             added.push((block, old));
+        }
+        let zeros: Vec<u64> = added
+            .iter()
+            .filter_map(|(block, old)| matches!(old, Old::Zeros).then_some(*block))
+            .collect();
+        for run in zeros.chunk_by(|one, next| one + 1 == *next) {
+            let bytes = run[0] * BLOCK..(run[0] + run.len() as u64) * BLOCK;
+            self.synced.reserved.extend(data_runs(volume, inode, bytes)?);
         }
         self.synced.blocks.extend(added);
         self.kept_bytes = kept_bytes;

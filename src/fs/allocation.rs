@@ -51,6 +51,20 @@ impl Filesystem {
         let bytes = offset..end.ok_or(Error::FileTooLarge)?;
         self.locked(|shared| shared.state.allocate(&self.device, number, bytes.clone(), how))
     }
+
+    /// The runs of a file's blocks that `KEEP_SIZE` has allocated. A lost node ends the search.
+    pub(crate) fn reserved_past_end(&self, number: InodeNumber) -> Result<Vec<Range<u64>>> {
+        self.view(|view| {
+            let (mut next, mut runs) = (view.inode(number)?.end(), Vec::new());
+            while next < FileBlock::END
+                && let Ok(extent) = view.extent_at(number, next)
+            {
+                runs.extend(extent.run().map(|_| next.0..extent.blocks.end.0));
+                next = extent.blocks.end;
+            }
+            Ok(runs)
+        })
+    }
 }
 
 impl State {

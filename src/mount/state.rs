@@ -163,6 +163,7 @@ impl Mount {
         served
             .map_or(Ok(()), |it| it.volume.close())
             .context("it is unmounted, but its last commit failed")?;
+        self.faults.check_cut().context("it is unmounted")?;
         self.lost_writes.check().context("it is unmounted, but not all was kept")
     }
 }

@@ -12,7 +12,11 @@ pub(crate) fn unmount(folder: &Path) -> Result<()> {
     let mounted = Mounted::on(folder).context("no psmcfs image is mounted there")?;
     match Connection::to(&mounted) {
         Ok(connection) => {
-            detach(&mounted.folder, false)?;
+            let detached = detach(&mounted.folder, false);
+            if detached.is_err() && !connection.is_permitted() {
+                connection.check_permitted()?;
+            }
+            detached?;
             if connection.is_permitted() { connection.await_end() } else { Ok(()) }
         }
         Err(absence) => clear_dead_mount(&mounted, absence, false),

@@ -91,6 +91,22 @@ class Faults(unittest.TestCase):
         with open(PATH, "rb") as file:
             self.assertEqual(outcome(file.read), "EIO")
 
+    def test_an_error_in_the_middle_of_a_call_comes_from_the_next(self):
+        buffer = memoryview(mmap.mmap(-1, SIZE))
+        buffer[:] = DATA
+        direct = self.open(os.O_RDWR | os.O_DIRECT)
+        for kind, call, file in [("read", os.preadv, direct), ("read", os.preadv, self.cached), ("write", os.pwritev, direct)]:
+            for pieces, offset in [([buffer], 3 << 19), ([buffer[at : at + 512] for at in range(0, 400 * 512, 512)], 150 << 10)]:
+                with self.subTest(kind=kind, is_direct=file == direct, offset=offset):
+                    add(f"{kind}-error", offset=offset, length=1, count=1)
+                    done = call(file, pieces, 0)
+                    self.assertTrue(0 < done <= offset)
+                    rest = [outcome(call, file, [buffer[done : done + PAGE]], done) for _ in range(2)]
+                    self.assertEqual((rest, hits()), (["EIO", "ok"], [1]))
+                    clear()
+                    # With -o writeback the kernel has noted the failure for each descriptor.
+                    outcome(os.fsync, direct), outcome(os.fsync, self.cached)
+
     def test_a_failed_write_changes_nothing(self):
         add("write-error", offset=PAGE, length=PAGE, errno="ENOSPC")
 

@@ -329,15 +329,15 @@ impl fuser::Filesystem for Adapter {
         offset: u64,
         data: &[u8],
         how: WriteFlags,
-        flags: OpenFlags,
-        _: Option<LockOwner>,
+        _: OpenFlags,
+        lock_owner: Option<LockOwner>,
         reply: ReplyWrite,
     ) {
         let ask = Ask::new("write", request, inode).for_bytes(data.len());
         let _serving = self.begin(ask);
         let route = match how.contains(WriteFlags::FUSE_WRITE_CACHE) {
             true => Route::Pages,
-            false if flags.0 & libc::O_DIRECT != 0 => Route::Direct,
+            false if lock_owner.is_some() => Route::Direct,
             false => Route::Through,
         };
         let mut eviction = None;

@@ -150,3 +150,32 @@ test_ext4_survives_fifty_cuts_and_fails_without_barriers() {
   echo "$promised synced files checked; $failures of 5 cuts failed without barriers"
   [ $failures -gt 0 ]
 }
+
+test_a_cut_keeps_space_that_was_allocated_and_synced() {
+  format_mixed 8M
+  for keep in none some; do
+    psmcfs mount img m -o volatile
+    rm -f m/*
+    fallocate -l 2M m/sized
+    touch m/empty && fallocate -l 1M --keep-size m/empty
+    sync m/sized m/empty
+    random_bytes 1M | dd of=m/sized conv=notrunc bs=64K status=none
+    echo x >>m/empty
+    psmcfs power-cut m --keep $keep --seed "$SEED"
+    remount
+    equal "$(stat -c %b m/sized m/empty | xargs)" '4096 2048'
+    psmcfs unmount m
+  done
+}
+
+test_a_cut_that_cannot_take_data_back_fails_the_unmount() {
+  format_mixed 1M
+  psmcfs mount img m -o volatile
+  random_bytes 6000 >m/file && sync m/file
+  echo more >>m/file
+  psmcfs drift m --rate 5% --at m/file --offset 4K
+  psmcfs power-cut m --after 1
+  not sync m/file
+  exits 1 'could not be taken back' psmcfs unmount m
+  not is_mounted m
+}
