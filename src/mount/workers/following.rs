@@ -10,9 +10,9 @@ use std::sync::atomic::{AtomicI32, AtomicU64, Ordering::Relaxed, Ordering::SeqCs
 use std::time::{Duration, Instant};
 
 use crossbeam::channel::{self, Receiver, Sender};
+use nix::sched::{CpuSet, sched_getaffinity, sched_setaffinity};
 use nix::unistd::{Pid, gettid};
 
-use super::cores::{CpuSet, sched_getaffinity, sched_setaffinity};
 use crate::faults::Process;
 
 /// How often the watchdog looks.

@@ -5,7 +5,6 @@
 //! others stand aside until there is a backlog or a long request. It is [`following`] a lone caller
 //! where it can, and else polls for the next request for a moment after each reply.
 
-mod cores;
 mod following;
 
 use std::os::fd::{AsFd, OwnedFd};
