@@ -31,7 +31,8 @@ impl Preallocation {
         for (cursor, end) in cursors.into_iter().zip(&mut self.ends) {
             let ahead = cursor..cursor + BLOCKS_AHEAD;
             let start = if ahead.contains(end) { *end } else { cursor };
-            allocator.with_free_run(start..ahead.end, |blocks| medium.preallocate(blocks));
+            // One large write would make the host cache, and later flush, them in large pieces.
+            allocator.for_each_free(start..ahead.end, |block| medium.preallocate(block));
             *end = ahead.end - 1;
         }
     }

@@ -115,14 +115,13 @@ impl Medium {
         Ok(())
     }
 
-    /// Has the host allocate the first of `blocks` that were never programmed, by writing the zeros
-    /// that they hold. Nobody may program them meanwhile. If the host refuses, they stay holes.
-    pub(crate) fn preallocate(&self, blocks: Range<u64>) {
-        let is_blank = |&block: &PhysicalBlock| matches!(self.wear(block), Ok(0));
-        let zeros = vec![0; self.datasheet.block_bytes() as usize];
-        // One large write would make the host cache, and later flush, them in large pieces.
-        let mut blank = blocks.map(PhysicalBlock).take_while(is_blank);
-        let _ = blank.try_for_each(|block| self.file.write(self.offset_of(block), &zeros));
+    /// Has the host allocate a block that was never programmed, by writing the zeros that it holds.
+    /// Nobody may program it meanwhile. If the host refuses, it stays a hole.
+    pub(crate) fn preallocate(&self, block: PhysicalBlock) {
+        if matches!(self.wear(block), Ok(0)) {
+            let zeros = vec![0; self.datasheet.block_bytes() as usize];
+            let _ = self.file.write(self.offset_of(block), &zeros);
+        }
     }
 
     /// What the block's cells hold. One that was never programmed holds its lowest level.

@@ -103,14 +103,10 @@ impl Allocator {
         self.pool.lock().upcoming(count)
     }
 
-    /// Calls `work` with the first run of free blocks among `blocks`, which stay free meanwhile.
-    pub(super) fn with_free_run(&self, blocks: Range<u64>, work: impl FnOnce(Range<u64>)) {
+    /// Calls `work` with each of `blocks` that is free, and stays so meanwhile.
+    pub(super) fn for_each_free(&self, blocks: Range<u64>, work: impl FnMut(PhysicalBlock)) {
         let pool = self.pool.lock();
-        let mut free = blocks.filter(|&block| pool.is_free(block));
-        if let Some(first) = free.next() {
-            let more = free.zip(first + 1..).take_while(|(block, next)| block == next).count();
-            work(first..first + 1 + more as u64);
-        }
+        blocks.filter(|&block| pool.is_free(block)).map(PhysicalBlock).for_each(work);
     }
 
     pub(super) fn retired_blocks(&self) -> u64 {
