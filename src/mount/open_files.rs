@@ -43,6 +43,8 @@ pub(super) struct Writers {
     pub(super) all: u64,
     /// Those that can read too, which a shared mapping needs.
     pub(super) mappable: u64,
+    /// A page that the kernel had accepted has found the filesystem full.
+    has_overrun: bool,
 }
 
 /// A file stays open for as long as it is mapped.
@@ -70,6 +72,12 @@ impl OpenFiles {
         if writers.all == 0 {
             files.remove(&inode);
         }
+    }
+
+    /// Notes whether the file's writers have outrun the free space, and tells whether they had.
+    pub(super) fn set_overrun(&self, inode: InodeNumber, has_overrun: bool) -> bool {
+        let mut files = self.0.lock();
+        files.get_mut(&inode).is_some_and(|it| std::mem::replace(&mut it.has_overrun, has_overrun))
     }
 
     pub(super) fn writers(&self, inode: InodeNumber) -> Writers {

@@ -28,9 +28,12 @@ impl Context<'_> {
         }
     }
 
-    /// The kernel names an open file only when it asks on behalf of a read, and not for `fstat`.
+    /// The kernel names an open file only when it asks on behalf of a read or write, and not for `fstat`.
     pub(super) fn get_attributes(&self, file: Option<OpenFile>) -> Result<Found> {
-        file.into_iter().for_each(|file| self.mark_read(file));
+        if let Some(file) = file {
+            self.stop_overrun(file)?;
+            self.mark_read(file);
+        }
         Ok(self.found(self.attributes()?))
     }
 

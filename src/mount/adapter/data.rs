@@ -9,7 +9,7 @@ use super::answer::Opened;
 use super::context::Context;
 use crate::device::bytes::split;
 use crate::faults::{Call, Error, Result, Route};
-use crate::fs::{Allocation, InodeNumber, Origin};
+use crate::fs::{self, Allocation, InodeNumber, Origin};
 use crate::mount::open_files::OpenFile;
 use crate::volume::Volume;
 
@@ -81,6 +81,9 @@ impl Context<'_> {
                     let describe = || format!("{}: {error}", self.volume.last_path(self.inode));
                     self.mount.lost_writes.add(data.len(), error.errno(), describe);
                 }
+                if matches!(error, Error::Logged(fs::Error::Full)) {
+                    self.mount.open_files.set_overrun(self.inode, true);
+                }
                 Some(Eviction::AfterReply(bytes))
             }
             Err(_) => None,
@@ -94,6 +97,16 @@ impl Context<'_> {
             }
         };
         (outcome, eviction)
+    }
+
+    /// A kernel that gathers writes would take them for ever. But after a page has been refused it
+    /// asks for the file's attributes before the next, and passes an error on. It asks before reads too.
+    pub(super) fn stop_overrun(&self, file: OpenFile) -> Result<()> {
+        let has_overrun = self.has_writeback_cache()
+            && !file.can_read()
+            && self.mount.open_files.set_overrun(self.inode, false)
+            && self.usage().available_blocks == 0;
+        if has_overrun { Err(Error::Errno(libc::ENOSPC)) } else { Ok(()) }
     }
 
     fn mark_disk_modified(&self) {

@@ -56,3 +56,10 @@ test_a_direct_write_that_does_not_fit_says_so() {
     psmcfs unmount m
   done
 }
+
+test_an_endless_writer_is_stopped_although_the_kernel_gathers_writes() {
+  format_mixed 2M
+  psmcfs mount img m -o writeback
+  exits 1 'error writing.*No space' dd if=/dev/zero of=m/file bs=1M count=20000
+  exits 1 'are lost.*full' psmcfs unmount m
+}
