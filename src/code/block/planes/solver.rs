@@ -24,6 +24,8 @@ pub(super) struct Solver {
     dense: Vec<u64>,
     /// Each dense equation's pivot column and right side.
     dense_pivots: Vec<(usize, bool)>,
+    /// A bit for each column that has a banded pivot. Only dense equations need it.
+    has_pivot: Vec<u64>,
 }
 
 impl Solver {
@@ -38,6 +40,7 @@ impl Solver {
         self.free.extend((0..columns.div_ceil(64)).map(|_| random.word()));
         self.dense.clear();
         self.dense_pivots.clear();
+        self.has_pivot.clear();
     }
 
     /// Takes all the banded equations: rows, each with its right side, in two lists.
@@ -82,16 +85,26 @@ impl Solver {
         mut side: bool,
     ) -> Result<(), CannotMask> {
         let (length, earlier_words) = (self.free.len() + B, self.dense.len());
+        let pivots = self.pivots.as_chunks::<B>().0;
+        if self.has_pivot.is_empty() {
+            let word =
+                |pivots: &[[u64; B]]| pivots.iter().rfold(0, |word, it| word << 1 | it[0] & 1);
+            self.has_pivot.extend(pivots.chunks(64).map(word));
+        }
         self.dense.extend(row.iter().chain(&[0; B]));
         let (earlier, row) = self.dense.split_at_mut(earlier_words);
-        for (column, pivot) in self.pivots.as_chunks::<B>().0.iter().enumerate() {
-            let used = bit(row, column) == 1;
-            for (word, &bits) in (column / 64..).zip(pivot) {
-                let shifted = u128::from(if used { bits } else { 0 }) << (column % 64);
-                row[word] ^= shifted as u64;
-                row[word + 1] ^= (shifted >> 64) as u64;
+        for (first, &has_pivot) in self.has_pivot.iter().enumerate() {
+            let window = &mut row[first..=first + B];
+            while window[0] & has_pivot != 0 {
+                let shift = (window[0] & has_pivot).trailing_zeros();
+                let (column, mut carry) = (64 * first + shift as usize, 0);
+                for (word, bits) in window.iter_mut().zip(pivots[column]) {
+                    *word ^= bits << shift | carry;
+                    carry = bits >> 1 >> (63 - shift);
+                }
+                window[B] ^= carry;
+                side ^= self.sides[column] == 1;
             }
-            side ^= used & (self.sides[column] == 1);
         }
         for (other, &(column, other_side)) in earlier.chunks(length).zip(&self.dense_pivots) {
             if bit(row, column) == 1 {
