@@ -13,4 +13,4 @@ seconds=${1:-1800} seed=${2:-$(date +%s)}
 
 need_rust
 PSMCFS_SIMULATION_SECONDS=$seconds PSMCFS_SEED=$seed \
-  cargo test --locked --lib volume::simulation -- --nocapture
+  cargo test --release --locked --lib "${CHECKED[@]}" volume::simulation -- --nocapture

@@ -46,8 +46,10 @@ fn rounded_up(bytes: f64) -> (u64, String) {
 }
 
 /// A larger tile thins the same defects out, which helps only where they cost most of the cells.
+/// An array is its own tile.
 fn larger_tile(options: &FormatOptions) -> Option<String> {
-    let (map, tile) = (&options.map, options.map.tile_cells()?);
+    let map = Some(&options.map).filter(|map| map.array().is_none())?;
+    let tile = map.tile_cells()?;
     let (_, lost) = extent_and_loss(map).filter(|&(_, lost)| lost > 0.25 * tile as f64)?;
     [2.5, 8.0].into_iter().find_map(|factor| {
         let (cells, mut thinner) = (((factor * lost) as u64).max(2 * tile), options.clone());

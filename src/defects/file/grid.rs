@@ -96,6 +96,12 @@ fn skip_title(
         let (text, separator) = (before_comment(lines.text()), separator_of(lines.text()));
         if is_blank(lines.text(), separator) {
             table::refuse_spreadsheet_error(lines, ',')?;
+            let comment = trimmed(lines.text()).trim_start_matches('#');
+            if table::header_separator(comment).is_some() {
+                return Err(
+                    lines.error(format!("{} is a header, and a grid has none", shown(comment)))
+                );
+            }
             blank_lines += u32::from(trimmed(lines.text()).is_empty());
         } else if table::header_separator(text).is_some() {
             return Err(lines.error(format!("{} is a header, and a grid has none", shown(text))));

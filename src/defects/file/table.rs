@@ -57,6 +57,12 @@ pub(super) fn read(
     while std::mem::take(&mut is_at_row) || lines.advance()? {
         if section.is_commented && before_comment(lines.text()).is_empty() {
             next_header = CommentedHeader::on(lines).or(next_header);
+        } else if let Some(header) = CommentedHeader::on(lines) {
+            table.rows.note(format!(
+                "line {} is a comment, and the rows below it keep the columns above; if it is a \
+                 header, take its # away",
+                header.line
+            ));
         } else if let Some(header) = next_header.take() {
             section = table.adopt(&header, lines.text())?;
         }

@@ -126,3 +126,10 @@ test_a_full_host_disk_is_an_error_and_no_crash() {
   psmcfs cells host/img --first 200000000 --count 5
   exits 1 'No space left' psmcfs format host/other --size 1M
 }
+
+test_a_header_in_a_comment_is_not_passed_over_in_silence() {
+  printf '%s\n' cell,min,max 1,1,3 '# cell,written,read' 3,0,2 >joined.csv
+  exits 0 'line 3 is a comment' psmcfs format img --size 64K --defects joined.csv
+  printf '%s\n' '# cell,min,max' 1,1,3 2,0,0 >map.csv
+  exits 1 'a grid has none' psmcfs plan --defects map.csv --defects-format grid
+}

@@ -32,6 +32,7 @@ test_a_tile_that_is_mostly_dead_is_told_a_tile_that_is_not() {
   dead_cells 0-999999
   exits 1 'fits with --tile 2500000' psmcfs format img --size 4M --defects map.csv --tile 1000000
   exits 1 'no code serves' psmcfs plan --defects map.csv --tile 1000000
+  not grep -e --tile <<<"$(psmcfs format img --size 4M --defects map.csv --array 1000x1000 2>&1)"
   psmcfs format img --size 4M --block-device --defects map.csv --tile 2500000 --spare 0
   fills_twice 4M
 }
