@@ -35,8 +35,7 @@ impl Attributes {
     /// The rule of `relatime`: the file has changed since it was read, or that was a day ago.
     pub(crate) fn is_access_time_stale(&self) -> bool {
         const DAY: Duration = Duration::from_secs(24 * 60 * 60);
-        // A kernel that gathers writes stamps them by a coarser clock, and so before the file's birth.
-        self.accessed <= self.modified.max(self.changed).max(self.created)
+        self.accessed <= self.modified.max(self.changed)
             || self.accessed.elapsed().is_ok_and(|age| age >= DAY)
     }
 

@@ -1,10 +1,20 @@
 //! Points in time as they are stored.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
+use nix::time::ClockId;
 use serde::{Deserialize, Serialize};
 
 const NANOSECONDS_PER_SECOND: u32 = 1_000_000_000;
+
+static IS_COARSE: AtomicBool = AtomicBool::new(false);
+
+/// Stamps all times from now on by the clock that the kernel uses for files. Where the kernel sets
+/// some of the times, a finer clock would put the others after them.
+pub(crate) fn use_kernel_clock() {
+    IS_COARSE.store(true, Ordering::Relaxed);
+}
 
 /// As in `struct timespec`, the nanoseconds count forwards even before 1970.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -15,7 +25,10 @@ pub(crate) struct Timestamp {
 
 impl Timestamp {
     pub(crate) fn now() -> Self {
-        SystemTime::now().into()
+        match IS_COARSE.load(Ordering::Relaxed).then(|| ClockId::CLOCK_REALTIME_COARSE.now()) {
+            Some(Ok(now)) => Self { seconds: now.tv_sec(), nanoseconds: now.tv_nsec() as u32 },
+            _ => SystemTime::now().into(),
+        }
     }
 
     pub(super) fn is_valid(self) -> bool {

@@ -19,6 +19,7 @@ use super::state::{Mount, Served};
 use super::table::Mounted;
 use super::workers::Workers;
 use crate::device::start_coders;
+use crate::fs::use_kernel_clock;
 use crate::volume::Volume;
 
 enum End {
@@ -47,6 +48,9 @@ pub(crate) fn serve(
     }
     // More than cores, so that those that wait for a flush hold up no others.
     let threads = (std::thread::available_parallelism().map_or(1, usize::from) + 2).clamp(4, 12);
+    if options.writeback {
+        use_kernel_clock();
+    }
     start_coders();
     let workers = Workers::new(threads, !options.forbids_polling);
     let mount = Arc::new(Mount::new(Served { volume, options }, image, workers)?);

@@ -141,3 +141,11 @@ test_a_users_mount_takes_the_same_options() {
     grep kept m/open
     psmcfs unmount m'
 }
+
+test_no_file_is_written_before_its_birth_although_the_kernel_sets_the_time() {
+  format_mixed 2M
+  psmcfs mount img m -o writeback
+  for name in {1..30}; do echo data >"m/$name"; done
+  remount
+  equal "$(stat -c '%.9W %.9Y' m/* | awk '$1 "" <= $2 ""' | wc -l)" 30
+}
