@@ -141,6 +141,7 @@ test_ext4_survives_fifty_cuts_and_fails_without_barriers() {
   psmcfs unmount m
   mv img start.img
   local failures=0 promised=0
+  # shellcheck disable=SC2153
   for seed in $(seq $((SEED)) $((SEED + 49))); do
     ext4_survives "$seed" barrier || { cat fsck.log && echo "failed with seed $seed" && false; }
     promised=$((promised + $(wc -l <durable)))
