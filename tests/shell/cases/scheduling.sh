@@ -1,12 +1,13 @@
 # shellcheck shell=bash
 # A worker that follows a caller to its core leaves nothing behind, and `nopoll` forbids it.
 
-# Prints the class and the cores of each of the daemon's threads, once for each kind.
+# Prints the class and the cores of each of the daemon's threads, once for each kind. A thread may
+# end meanwhile.
 scheduling() {
   local thread
   for thread in /proc/"$DAEMON"/task/*; do
     echo "$(sed 's/.*) //' "$thread/stat" | cut -d' ' -f39) $(grep Cpus_allowed_list "$thread/status")"
-  done | sort -u
+  done 2>/dev/null | grep -E '^[0-9]+ Cpus' | sort -u
 }
 
 is_scheduled_as() {
