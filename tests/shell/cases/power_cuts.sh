@@ -180,3 +180,20 @@ test_a_cut_that_cannot_take_data_back_fails_the_unmount() {
   exits 1 'could not be taken back' psmcfs unmount m
   not is_mounted m
 }
+
+test_a_cut_keeps_what_healed_a_block_and_what_a_remount_to_ro_has_synced() {
+  format_mixed 1M
+  psmcfs mount img m -o volatile
+  random_bytes 4K >m/file && sync m/file
+  psmcfs drift m --rate 5% --at m/file
+  random_bytes 4K other >new
+  dd if=new of=m/file bs=4K conv=notrunc status=none
+  psmcfs power-cut m
+  remount -o volatile
+  cmp new m/file
+  echo more | tee -a new >>m/file
+  psmcfs mount img m -o remount,ro
+  psmcfs power-cut m
+  remount
+  cmp new m/file
+}
