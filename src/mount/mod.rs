@@ -10,6 +10,7 @@ mod open_files;
 mod options;
 mod page_cache;
 mod reclaiming;
+mod refills;
 mod remount;
 mod session;
 mod signals;

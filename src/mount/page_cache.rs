@@ -4,14 +4,27 @@
 //! and the process cannot end while a thread does.
 
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{LazyLock, OnceLock};
 
 use fuser::{INodeNo, Notifier};
+use nix::unistd::{SysconfVar, sysconf};
 use parking_lot::RwLock;
 
 use crate::fs::InodeNumber;
 
 pub(super) const WHOLE_FILE: Range<u64> = 0..u64::MAX;
+
+pub(super) fn page_bytes() -> u64 {
+    static BYTES: LazyLock<u64> =
+        LazyLock::new(|| sysconf(SysconfVar::PAGE_SIZE).ok().flatten().unwrap_or(4096) as u64);
+    *BYTES
+}
+
+/// The part of `bytes` that is in their last page.
+pub(super) fn last_page(bytes: &Range<u64>) -> Range<u64> {
+    let start = bytes.end.saturating_sub(1) / page_bytes() * page_bytes();
+    start.max(bytes.start)..bytes.end
+}
 
 #[derive(Default)]
 pub(super) struct PageCache {
@@ -26,7 +39,8 @@ impl PageCache {
         self.notifier.get_or_init(|| notifier);
     }
 
-    /// Drops the attributes, and the pages that hold any of `bytes`.
+    /// Drops the attributes, and the pages that hold any of `bytes`. A write that is on its way
+    /// needs [`Mount::drop_pages`](super::state::Mount::drop_pages) instead.
     pub(super) fn drop_pages(&self, inode: InodeNumber, bytes: Range<u64>) {
         let _passage = self.gate.read();
         if let Ok(offset) = i64::try_from(bytes.start) {

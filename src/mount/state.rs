@@ -1,6 +1,7 @@
 //! What the workers, the commands and the session of one mount share.
 
 use std::fs::File;
+use std::ops::Range;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
@@ -98,6 +99,10 @@ impl Mount {
     }
 
     /// The kernel writes back the pages that are dirty before it drops them.
+    pub(super) fn drop_pages(&self, inode: InodeNumber, bytes: Range<u64>) {
+        self.open_files.exposing(inode, || self.pages.drop_pages(inode, bytes));
+    }
+
     pub(super) fn empty_kernel_caches(
         &self,
         volume: &Volume,
@@ -106,7 +111,7 @@ impl Mount {
         for inode in
             volume.referenced_inodes().into_iter().chain([ROOT]).filter(|&it| is_chosen(it))
         {
-            self.pages.drop_pages(inode, WHOLE_FILE);
+            self.drop_pages(inode, WHOLE_FILE);
         }
     }
 

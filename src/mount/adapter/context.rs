@@ -119,7 +119,7 @@ impl<'a> Context<'a> {
         self.mount.pages.drop_names();
         self.mount.pages.drop_attributes(self.inode);
         let inode = self.inode;
-        self.mount.in_background(move |mount| mount.pages.drop_pages(inode, WHOLE_FILE));
+        self.mount.in_background(move |mount| mount.drop_pages(inode, WHOLE_FILE));
     }
 
     /// Attributes, with the time for which the kernel may keep them.

@@ -1,24 +1,17 @@
 //! Requests on the contents of an open file. They all pass the layer of faults.
 
-use std::ops::Range;
 use std::time::SystemTime;
 
 use fuser::{FopenFlags, InitFlags};
 
 use super::answer::Opened;
 use super::context::Context;
+use super::eviction::Eviction;
 use crate::device::bytes::split;
 use crate::faults::{Call, Error, Result, Route};
 use crate::fs::{self, Allocation, InodeNumber, Origin};
 use crate::mount::open_files::OpenFile;
 use crate::volume::Volume;
-
-/// Pages of a write that the kernel must not serve: they were refused, or would hide a fault.
-pub(super) enum Eviction {
-    BeforeReply(Range<u64>),
-    /// Pages that are being written back cannot go until their write has been answered.
-    AfterReply(Range<u64>),
-}
 
 impl Context<'_> {
     pub(super) fn open(&self, flags: i32) -> Result<Opened> {
@@ -52,10 +45,25 @@ impl Context<'_> {
         (offset, length): (u64, usize),
         buffer: &'b mut Vec<u8>,
     ) -> Result<&'b [u8]> {
+        if route == Route::Pages
+            && let Some(refills) = self.mount.open_files.refills(self.inode)
+        {
+            let bytes = offset..offset + length as u64;
+            refills.note_read(self.caller.process, bytes, self.may_pages_be_dropping());
+        }
         let data =
             self.mount.faults.read(self.volume, &self.call(offset, route), length, buffer)?;
         self.mark_read(file);
         Ok(data)
+    }
+
+    /// The kernel drops a file's pages by itself when [`Self::opened`] does not keep them, and if it
+    /// asks for attributes before each read, whenever they show a new modification time.
+    fn may_pages_be_dropping(&self) -> bool {
+        self.mount.open_files.are_pages_being_dropped()
+            || self.capabilities.contains(InitFlags::FUSE_AUTO_INVAL_DATA)
+            || self.options.sets_access_times()
+            || self.mount.faults.affects_reads(self.volume, self.inode)
     }
 
     pub(super) fn write(
@@ -74,7 +82,15 @@ impl Context<'_> {
             ),
             _ => (self.call(offset, route), Origin::Call),
         };
-        let outcome = self.taking_space(|| faults.write(self.volume, &call, origin, data));
+        let store =
+            |data: &[u8]| self.taking_space(|| faults.write(self.volume, &call, origin, data));
+        let (outcome, stale) = match (route, self.mount.open_files.refills(self.inode)) {
+            (Route::Through, Some(refills)) => {
+                refills.write_through(self.caller.process, (offset, data), || store(data))
+            }
+            (Route::Pages, Some(refills)) => (refills.write_back(offset, data, store), None),
+            _ => (store(data), None),
+        };
         let eviction = match &outcome {
             Err(error) if route == Route::Pages => {
                 if !error.is_intended() {
@@ -89,11 +105,14 @@ impl Context<'_> {
             Err(_) => None,
             Ok(_) => {
                 self.mark_disk_modified();
-                // The kernel holds a page locked until the reply only if it is written in part.
                 let [_, whole, _] = split(bytes);
                 let hides_fault =
                     route == Route::Through && faults.affects_reads(self.volume, self.inode);
-                (hides_fault && !whole.is_empty()).then_some(Eviction::BeforeReply(whole))
+                let hiding = (hides_fault && !whole.is_empty()).then_some(whole);
+                let unwanted = stale.into_iter().chain(hiding);
+                unwanted
+                    .reduce(|a, b| a.start.min(b.start)..a.end.max(b.end))
+                    .map(Eviction::BeforeReply)
             }
         };
         (outcome, eviction)

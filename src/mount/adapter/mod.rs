@@ -9,6 +9,7 @@ mod attributes;
 mod caller;
 mod context;
 mod data;
+mod eviction;
 mod ioctl;
 mod names;
 mod requests;
@@ -115,7 +116,7 @@ impl Adapter {
         let _serving = self.begin(ask.taking(Length::Long));
         let adapter = self.clone();
         self.mount.in_background(move |mount| {
-            mount.pages.drop_pages(ask.inode, bytes);
+            mount.drop_pages(ask.inode, bytes);
             reply.answer(adapter.run(ask, work));
         });
     }

@@ -17,7 +17,6 @@ use super::Adapter;
 use super::answer::Answer;
 use super::attributes::Circumstances;
 use super::context::{Ask, Context};
-use super::data::Eviction;
 use super::ioctl;
 use crate::faults::Route;
 use crate::fs::{Cause, Changes, InodeNumber, Kind, NewFile, Owner, Rename, Seek};
@@ -346,16 +345,11 @@ impl fuser::Filesystem for Adapter {
             (outcome, eviction) = it.write(OpenFile::of(handle), route, offset, data);
             outcome
         });
-        let Some(eviction) = eviction else { return reply.answer(outcome) };
         match eviction {
-            Eviction::BeforeReply(bytes) => self.mount.in_background(move |mount| {
-                mount.pages.drop_pages(ask.inode, bytes);
-                reply.answer(outcome);
-            }),
-            Eviction::AfterReply(bytes) => {
-                reply.answer(outcome);
-                self.mount.in_background(move |mount| mount.pages.drop_pages(ask.inode, bytes));
+            Some(eviction) => {
+                eviction.around(&self.mount, ask.inode, move || reply.answer(outcome))
             }
+            None => reply.answer(outcome),
         }
     }
 

@@ -64,6 +64,22 @@ test_many_writers_of_one_file_agree_with_a_model() {
   psmcfs check img
 }
 
+test_a_write_survives_the_dropping_of_its_pages() {
+  format_mixed 4M
+  psmcfs format slow.img --size 4M
+  mkdir inner
+  psmcfs mount slow.img inner -f &
+  local slow=$!
+  await psmcfs info inner >/dev/null 2>&1
+  for case in noatime:command 'strictatime,volatile:stat open command'; do
+    psmcfs mount img m -o "${case%:*}"
+    python3 "$PROJECT/tests/shell/overtaken_write.py" m/file inner/source $slow >refilled
+    equal "$(<refilled)" "${case#*:}"
+    psmcfs unmount m
+  done
+  psmcfs unmount inner
+}
+
 test_overlayfs_takes_it_as_an_upper_layer() {
   format_mixed 16M
   psmcfs mount img m
