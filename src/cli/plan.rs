@@ -10,7 +10,9 @@ use super::output::{note, output_as};
 use super::progress::progress_bar;
 use super::spelling::{percent, write_facts};
 use super::values::parse_device_size;
-use crate::code::block::{Chip, CodeName, Fit, PointerCode, Refusal, fit, least_in_total};
+use crate::code::block::{
+    Chip, CodeName, Fit, PointerCode, Refusal, fit_candidates, least_in_total,
+};
 use crate::device::usable_blocks_for;
 
 /// Show what each code would spend on a defect map, and which `format` would choose
@@ -102,11 +104,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
 impl Plan {
     /// `step` is called after each code.
     pub(crate) fn new(chip: &Chip, correct: u32, step: &dyn Fn()) -> Self {
-        let fits = CodeName::CANDIDATES.map(|name| {
-            let fit = fit(chip, name, correct);
-            step();
-            fit
-        });
+        let fits = fit_candidates(chip, correct, step);
         let (severity, names) = (chip.severity(), CodeName::CANDIDATES.into_iter());
         let pointers = PointerCode::sized_for(chip);
         let (pointer_redundancy, is_exact) = pointers.redundancy_in_total(chip);

@@ -77,8 +77,13 @@ impl Listed {
             let origin = tile * tile_cells;
             let skipped = self.runs.partition_point(|run| origin + run.end() <= first);
             for run in self.runs[skipped..].iter().take_while(|run| origin + run.first < end) {
-                let cells = (origin + run.first).max(first)..(origin + run.end()).min(end);
-                let range = run.range;
+                let (start, range) = (origin + run.first, run.range);
+                // Most runs of a measured chip are single cells, and setting up a loop costs more.
+                if run.count == 1 {
+                    defects.push(Defect { cell: (start - first) as u32, range });
+                    continue;
+                }
+                let cells = start.max(first)..(origin + run.end()).min(end);
                 defects.extend(cells.map(|cell| Defect { cell: (cell - first) as u32, range }));
             }
         }

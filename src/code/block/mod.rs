@@ -54,7 +54,7 @@ pub(crate) use layout::{Layout, Room};
 pub use name::CodeName;
 pub(crate) use planes::MOST_CORRECTED;
 pub use planner::Refusal;
-pub(crate) use planner::{Fit, fit, least_in_total};
+pub(crate) use planner::{Fit, fit, fit_candidates, least_in_total};
 pub(crate) use pointers::{PlainCode, PointerCode};
 pub use saved::NotACode;
 pub(crate) use spec::CodeSpec;

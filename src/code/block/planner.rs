@@ -1,5 +1,7 @@
 //! The one planner: sizes each code on the actual map, and takes the least in total.
 
+use std::thread::ScopedJoinHandle;
+
 use super::bad_blocks::{BadBlockCounter, Verdicts};
 use super::chip::GivenUp;
 use super::survey::{MOST_GIVEN_UP, Survey, cost};
@@ -74,10 +76,10 @@ pub(crate) fn fit(chip: &Chip, name: CodeName, correct: u32) -> Result<Fit, Refu
             Err(refusal("error correction needs a power of two of levels".into()))
         }
         CodeName::Auto => {
-            let fits = CodeName::CANDIDATES.map(|name| fit(chip, name, correct));
+            let mut fits = fit_candidates(chip, correct, &|| ());
             let of_general = CodeName::CANDIDATES.iter().position(|&name| name == general);
             let chosen = least_in_total(&fits).or(of_general).unwrap_or_default();
-            Vec::from(fits).swap_remove(chosen).map_err(|refused| refusal(refused.reason))
+            fits.swap_remove(chosen).map_err(|refused| refusal(refused.reason))
         }
         CodeName::None if correct > 0 => Err(refusal("it has no error correction".into())),
         CodeName::None => fit(chip, CodeName::Auto, 0),
@@ -93,6 +95,29 @@ pub(crate) fn fit(chip: &Chip, name: CodeName, correct: u32) -> Result<Fit, Refu
             Ok(fit)
         }
     }
+}
+
+/// Fits each of [`CodeName::CANDIDATES`], side by side. `step` is called after each.
+pub(crate) fn fit_candidates(
+    chip: &Chip,
+    correct: u32,
+    step: &dyn Fn(),
+) -> Vec<Result<Fit, Refusal>> {
+    std::thread::scope(|scope| {
+        let start = |name| {
+            let work = move || fit(chip, name, correct);
+            std::thread::Builder::new().spawn_scoped(scope, work).map_err(|_| name)
+        };
+        let finish = |started: Result<ScopedJoinHandle<'_, _>, _>| {
+            let fit = match started {
+                Ok(thread) => thread.join().unwrap_or_else(|it| std::panic::resume_unwind(it)),
+                Err(name) => fit(chip, name, correct),
+            };
+            step();
+            fit
+        };
+        CodeName::CANDIDATES.map(start).map(finish).into()
+    })
 }
 
 /// The position of the code that spends the fewest cells for each usable block.
