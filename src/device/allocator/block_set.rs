@@ -56,6 +56,13 @@ impl BlockSet {
         self.blocks - self.members
     }
 
+    /// For a block that exists.
+    pub(super) fn contains(&self, block: u64) -> bool {
+        let (chunk, offset) = (&self.chunks[(block / CHUNK_BLOCKS) as usize], block % CHUNK_BLOCKS);
+        let has_bit = |bits: &[u64; _]| bits[(offset / 64) as usize] >> (offset % 64) & 1 == 1;
+        chunk.bits.as_deref().map_or(chunk.members > 0, has_bit)
+    }
+
     /// False if the block was in it already, or does not exist.
     pub(super) fn insert(&mut self, block: u64) -> bool {
         let is_new = block < self.blocks && self.chunk(block).set(block % CHUNK_BLOCKS, true);
@@ -122,6 +129,7 @@ mod tests {
             } else {
                 assert_eq!(set.remove(block), std::mem::replace(flag, false));
             }
+            assert_eq!(set.contains(BLOCKS - 1 - block), model[(BLOCKS - 1 - block) as usize]);
             assert_eq!(set.first_absent(block), (block..BLOCKS).find(|&it| !model[it as usize]));
         }
         assert_eq!(set.absent(), model.iter().filter(|&&flag| !flag).count() as u64);

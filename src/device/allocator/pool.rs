@@ -118,7 +118,7 @@ impl FreePool {
     }
 
     pub(super) fn is_free(&self, block: u64) -> bool {
-        block < self.blocks && self.taken.first_absent(block) == Some(block)
+        block < self.blocks && !self.taken.contains(block)
     }
 
     fn next_free(&self, start: u64) -> Option<u64> {
