@@ -253,18 +253,15 @@ impl Staged<'_> {
         self.entries.len()
     }
 
-    /// Gives the blocks their addresses. Those left over are freed.
-    pub(crate) fn install(mut self, targets: impl IntoIterator<Item = LogicalBlock>) {
-        self.device.map.lock().install(targets.into_iter().zip(&mut self.entries));
-    }
-
-    /// Frees the blocks whose target is `None` too. It takes no more targets than it has blocks.
-    pub(crate) fn install_some(mut self, targets: impl Iterator<Item = Option<LogicalBlock>>) {
+    /// Gives the blocks their addresses, and frees those that get none. It takes no more targets
+    /// than it has blocks.
+    pub(crate) fn install(mut self, targets: impl Iterator<Item = Option<LogicalBlock>>) {
         let mut unwanted = Vec::new();
-        let writes = self.entries.by_ref().zip(targets).filter_map(|(entry, target)| {
-            unwanted.extend(target.is_none().then_some(entry));
-            Some((target?, entry))
-        });
+        let writes =
+            targets.take(self.len()).zip(&mut self.entries).filter_map(|(target, entry)| {
+                unwanted.extend(target.is_none().then_some(entry));
+                Some((target?, entry))
+            });
         self.device.map.lock().install(writes);
         self.device.allocator.abandon(unwanted, None);
     }

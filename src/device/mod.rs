@@ -72,10 +72,10 @@ pub(crate) use self::room::usable_blocks_for;
 pub(crate) use self::scrub::Scan;
 use self::settings::Settings;
 pub(crate) use self::settings::{Purpose, check_size};
-pub(crate) use self::store::Staging;
 use self::store::Store;
+pub(crate) use self::store::{Staging, help_coders};
 use self::wear_levelling::WearLeveller;
-pub(crate) use self::workers::{help_coders, start_coders};
+pub(crate) use self::workers::start_coders;
 use crate::code::block::{BlockCode, CodeName};
 use crate::medium::{Access, Medium, PhysicalBlock};
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::entry::{Entry, Kind};
 use super::error::Result;
-use super::workers::{Helped, Pace};
+use super::workers::{self, Helped, Pace};
 use crate::base::seeded::Generator;
 use crate::cell::Defect;
 use crate::code::block::{Block, BlockCode, Decoded, Scrutiny};
@@ -55,6 +55,11 @@ impl Drop for Staging {
     fn drop(&mut self) {
         self.pieces.drain(..).for_each(|piece| drop(piece.wait()));
     }
+}
+
+/// Takes a share in the [`Staging`] of all but the latest so many blocks.
+pub(crate) fn help_coders(blocks_left: usize) {
+    workers::help_until(blocks_left.div_ceil(BATCH_BLOCKS));
 }
 
 pub(super) struct Store {

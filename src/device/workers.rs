@@ -33,9 +33,9 @@ pub(crate) fn start_coders() {
     LazyLock::force(&POOL);
 }
 
-/// Works on the pieces that are waiting.
-pub(crate) fn help_coders() {
-    POOL.queue.try_iter().for_each(|job| job());
+/// Works on the pieces that are waiting, but for so many of the last.
+pub(super) fn help_until(pieces_left: usize) {
+    POOL.queue.try_iter().take(POOL.queue.len().saturating_sub(pieces_left)).for_each(|job| job());
 }
 
 /// A piece that any thread may work on.

@@ -2,8 +2,8 @@
 //!
 //! All metadata is in one B+tree ([`tree`], [`record`]), changed in [`transaction`]s under one
 //! lock. File data is mostly coded outside that lock ([`writing`], [`write_buffer`]). The device's
-//! commits are atomic and happen only between transactions, so there is no journal; while a [`Filesystem`]
-//! is open, nothing else may commit its device.
+//! commits are atomic and happen only between transactions, so there is no journal; while a
+//! [`Filesystem`] is open, nothing else may commit its device.
 //!
 //! Files are named by inode number. Permissions, ACLs and file locks are enforced by the kernel.
 

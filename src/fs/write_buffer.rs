@@ -6,11 +6,12 @@
 //! the host is in doubt, the buffer takes nothing, so that the write itself gives the error.
 //!
 //! ```text
-//! write --> open batch --full--> sealed batch, being coded --next one full--> block map
+//! write --> open batch --full--> sealed batch, being coded --two more full--> block map
 //! ```
 //!
 //! Only writes and commits move a batch on, so where a block lands does not depend on timing.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::error::Result;
@@ -22,10 +23,14 @@ use crate::device::{Device, LogicalBlock, Staging};
 /// The open batch is sealed when it has this many blocks.
 pub(super) const BATCH_BLOCKS: usize = if cfg!(test) { 8 } else { 64 };
 
+/// With one, the coders would run dry at the end of each.
+const SEALED_BATCHES: usize = 2;
+
 #[derive(Default)]
 pub(super) struct WriteBuffer {
     open: OpenBatch,
-    sealed: Option<SealedBatch>,
+    /// Oldest first.
+    sealed: VecDeque<SealedBatch>,
     /// The blocks of the write that is being recorded.
     expected_blocks: usize,
     /// The memory of an earlier batch.
@@ -52,7 +57,8 @@ struct SealedBatch {
 impl WriteBuffer {
     /// The blocks that the next commit may have to store, and their runs.
     pub(super) fn demand(&self) -> (u64, u64) {
-        let (blocks, runs) = self.sealed.as_ref().map_or((0, 0), |it| (it.targets.len(), it.runs));
+        let blocks: usize = self.sealed.iter().map(|it| it.targets.len()).sum();
+        let runs: usize = self.sealed.iter().map(|it| it.runs).sum();
         let open = self.open.targets.len();
         ((blocks + open + self.expected_blocks) as u64, (runs + self.open.runs.min(open)) as u64)
     }
@@ -60,7 +66,7 @@ impl WriteBuffer {
     /// Raw data is not buffered, since it is meant to take its damage at each write.
     pub(super) fn can_take(&self, device: &Device, blocks: usize) -> bool {
         device.code_name() != CodeName::None
-            && self.sealed.as_ref().is_none_or(|sealed| sealed.staging.is_some())
+            && self.sealed.iter().all(|sealed| sealed.staging.is_some())
             && device.has_ample_room_for(self.demand().0 + blocks as u64)
             && device.medium().is_host_willing(self.open.targets.is_empty())
     }
@@ -77,8 +83,8 @@ impl WriteBuffer {
         open.targets.extend(runs.into_iter().flat_map(each));
         open.blocks.extend_from_slice(&blocks[..open.targets.len() - before]);
         if open.targets.len() >= BATCH_BLOCKS {
-            self.finish_sealed(device);
-            if self.sealed.is_none() {
+            self.finish_sealed(device, SEALED_BATCHES - 1);
+            if self.sealed.len() < SEALED_BATCHES {
                 self.seal(device);
             }
         }
@@ -90,17 +96,21 @@ impl WriteBuffer {
         let (blocks, runs) = (Arc::new(blocks), runs.min(targets.len()));
         let staging = Some(device.start_staging(&blocks));
         let targets = targets.into_iter().map(Some).collect();
-        self.sealed = Some(SealedBatch { blocks, targets, runs, staging });
+        self.sealed.push_back(SealedBatch { blocks, targets, runs, staging });
     }
 
-    fn finish_sealed(&mut self, device: &Device) {
-        let Some(sealed) = &mut self.sealed else { return };
-        match sealed.staging.take().map(|staging| device.finish_staging(staging, &sealed.blocks)) {
-            Some(Ok(staged)) => staged.install_some(sealed.targets.iter_mut().map(Option::take)),
-            Some(Err(error)) => log::debug!("a batch of data waits for a commit: {error}"),
-            None => {}
+    /// Waits for all but the `newest`.
+    fn finish_sealed(&mut self, device: &Device, newest: usize) {
+        for sealed in self.sealed.range_mut(..self.sealed.len().saturating_sub(newest)) {
+            match sealed.staging.take().map(|it| device.finish_staging(it, &sealed.blocks)) {
+                Some(Ok(staged)) => staged.install(sealed.targets.iter_mut().map(Option::take)),
+                Some(Err(error)) => log::debug!("a batch of data waits for a commit: {error}"),
+                None => {}
+            }
         }
-        if let Some(done) = self.sealed.take_if(|it| it.targets.iter().all(Option::is_none)) {
+        let is_done =
+            |it: &mut SealedBatch| it.staging.is_none() && it.targets.iter().all(Option::is_none);
+        while let Some(done) = self.sealed.pop_front_if(is_done) {
             self.spare = Arc::into_inner(done.blocks).unwrap_or_default();
             self.spare.clear();
         }
@@ -134,11 +144,11 @@ impl WriteBuffer {
 
     /// Hands everything to the device. After a failure, what is left is still here.
     pub(super) fn write_out(&mut self, device: &Device) -> Result<()> {
-        self.finish_sealed(device);
+        self.finish_sealed(device, 0);
         let writes: Vec<_> = self.contents().collect();
         if !writes.is_empty() {
             device.write_reserved_data(&writes)?;
-            (self.open, self.sealed) = (OpenBatch::default(), None);
+            (self.open, self.sealed) = (OpenBatch::default(), VecDeque::new());
         }
         Ok(())
     }

@@ -100,12 +100,15 @@ impl Filesystem {
 
     /// `data` is whole blocks, or lies within one. Tells how much of it was placed.
     fn write_step(&self, target: &Target, data: &[u8], size_bytes: u64) -> Result<usize> {
-        if data.len() >= BATCH_BLOCKS * BLOCK_BYTES {
-            // It will have to wait for the batch before it, and had better not hold the lock then.
-            help_coders();
-        }
-        match self.shared.lock().state.buffer(&self.device, target, data) {
-            Ok(Some(placed)) => return Ok(placed),
+        let buffered = self.shared.lock().state.buffer(&self.device, target, data);
+        match buffered {
+            Ok(Some(placed)) => {
+                if placed >= BATCH_BLOCKS * BLOCK_BYTES {
+                    // The next such write would wait for the batch before this one under the lock.
+                    help_coders(placed / BLOCK_BYTES);
+                }
+                return Ok(placed);
+            }
             Ok(None) | Err(Error::WornOut) => {}
             Err(error) => return Err(error),
         }
@@ -264,5 +267,5 @@ impl State {
 }
 
 pub(super) fn install(staged: Staged<'_>, runs: Vec<Run>) {
-    staged.install(runs.into_iter().flat_map(each));
+    staged.install(runs.into_iter().flat_map(each).map(Some));
 }

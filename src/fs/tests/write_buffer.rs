@@ -75,11 +75,20 @@ fn after_a_batch_has_failed_writes_give_the_error_themselves() {
     fs.device().medium().fill_host_after(Some(0));
     let write = |index: usize| fs.write(file, 4096 * index as u64, &data[4096 * index..][..4096]);
     let accepted = (0..256).take_while(|&index| write(index).is_ok()).count();
-    assert_eq!(accepted, 2 * BATCH_BLOCKS);
+    assert_eq!(accepted, 3 * BATCH_BLOCKS);
     assert_eq!((errno(write(accepted)), errno(fs.commit())), (libc::ENOSPC, libc::ENOSPC));
     assert!(fs.contents(file).unwrap() == data[..4096 * accepted]);
     fs.device().medium().fill_host_after(None);
     assert!(image.crash(fs).contents(file).unwrap() == data[..4096 * accepted]);
+}
+
+#[test]
+fn at_most_4_mib_wait_for_a_host_that_refuses_them() {
+    let (_image, fs) = Image::format(64 * MIB);
+    let (file, data) = (fs.make_file(ROOT, "file", b""), vec![7; MIB as usize]);
+    fs.device().medium().fill_host_after(Some(0));
+    let accepted = (0..8).take_while(|index| fs.write(file, index * MIB, &data).is_ok()).count();
+    assert!((1..=4).contains(&accepted), "{accepted} MiB");
 }
 
 #[test]
