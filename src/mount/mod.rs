@@ -14,6 +14,7 @@ mod refills;
 mod remount;
 mod session;
 mod signals;
+mod standstill;
 mod state;
 mod table;
 mod unmount;

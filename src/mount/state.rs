@@ -17,6 +17,7 @@ use super::open_files::OpenFiles;
 use super::options::MountOptions;
 use super::page_cache::{PageCache, WHOLE_FILE};
 use super::reclaiming::Reclaiming;
+use super::standstill::DROPPING_THREAD;
 use super::workers::Workers;
 use crate::faults::{Faults, UNSYNCED_LIMIT_BYTES};
 use crate::fs::{InodeNumber, ROOT};
@@ -92,7 +93,7 @@ impl Mount {
     pub(super) fn in_background(self: &Arc<Self>, job: impl FnOnce(&Self) + Send + 'static) {
         self.workers.stop_following();
         let (mount, thread) = (Arc::clone(self), std::thread::Builder::new());
-        if let Err(error) = thread.name("page cache".into()).spawn(move || job(&mount)) {
+        if let Err(error) = thread.name(DROPPING_THREAD.into()).spawn(move || job(&mount)) {
             // A reply that is dropped with the job tells the kernel EIO.
             log::error!("cannot start a thread: {error}");
         }

@@ -3,16 +3,20 @@
 
 use std::ops::Range;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use crossbeam::channel;
+use crossbeam::channel::{self, Receiver};
 
 use crate::fs::InodeNumber;
 use crate::mount::page_cache::{last_page, page_bytes};
+use crate::mount::standstill::{DROPPING_THREAD, is_at_standstill};
 use crate::mount::state::Mount;
 
-/// The kernel holds a write's last page locked until the reply if it has only the written part of it.
-/// Such a page is not stale. Nothing tells it from the others but that it will not go.
+/// How often the daemon looks whether a page that will not go is waiting for anything but the reply.
+const TICK: Duration = Duration::from_micros(200);
+/// It looks at one thread after another, so a single look can miss work that changes hands.
+const LOOKS_AT_STANDSTILL: u32 = 2;
+/// For a mount that other files keep busy.
 const PATIENCE: Duration = Duration::from_millis(100);
 
 pub(super) enum Eviction {
@@ -54,25 +58,35 @@ fn drop_before_reply(mount: &Mount, inode: InodeNumber, bytes: Range<u64>, reply
     if bytes.start < last.start {
         mount.pages.drop_pages(inode, bytes.start..last.start);
     }
-    let (progress, steps) = channel::unbounded();
+    let (under_way, end) = channel::bounded(0);
     let drop_last = move || {
-        let _ = progress.send(());
         mount.pages.drop_pages(inode, last);
+        drop(under_way);
     };
     std::thread::scope(|scope| {
-        let thread = std::thread::Builder::new().name("page cache".into());
+        let thread = std::thread::Builder::new().name(DROPPING_THREAD.into());
         if let Err(error) = thread.spawn_scoped(scope, drop_last) {
             log::error!("cannot start a thread: {error}");
         }
-        // The wait counts from the thread's start, and its end closes the channel.
-        let _ = steps.recv();
-        if steps.recv_timeout(PATIENCE).is_err_and(|error| error.is_timeout()) {
-            mount.open_files.exposing(inode, || {
-                reply();
-                let _ = steps.recv();
-            });
-        } else {
-            reply();
+        if has_page_gone(mount, &end) {
+            return reply();
         }
+        mount.open_files.exposing(inode, || {
+            reply();
+            let _ = end.recv();
+        });
     });
+}
+
+/// The kernel holds a write's last page locked until the reply if it has only the written part of
+/// it. Such a page is not stale. Any other goes once the daemon has served the requests on it.
+fn has_page_gone(mount: &Mount, end: &Receiver<()>) -> bool {
+    let (start, mut looks) = (Instant::now(), 0);
+    while end.recv_timeout(TICK).is_err_and(|error| error.is_timeout()) {
+        looks = if is_at_standstill(&mount.workers) { looks + 1 } else { 0 };
+        if looks == LOOKS_AT_STANDSTILL || start.elapsed() > PATIENCE {
+            return false;
+        }
+    }
+    true
 }

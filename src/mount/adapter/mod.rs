@@ -2,7 +2,7 @@
 //! in a [`context::Context`], and [`answer`] sends the outcome.
 //!
 //! A request is answered when its work is done, and the kernel caches only what it keeps true
-//! itself. So there is no state here that a program could find to be behind.
+//! itself. Where it fails to, [`eviction`] steps in before the reply.
 
 mod answer;
 mod attributes;

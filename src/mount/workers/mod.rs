@@ -79,6 +79,11 @@ impl Workers {
         self.channel.get().is_some_and(ready)
     }
 
+    /// Whether a request is waiting for a worker.
+    pub(super) fn has_backlog(&self) -> bool {
+        self.poll(PollFlags::POLLIN)
+    }
+
     /// Whether the kernel has let go of the mount everywhere.
     pub(super) fn has_ended(&self) -> bool {
         self.poll(PollFlags::empty())
@@ -103,7 +108,7 @@ impl Workers {
             }
         }
         let is_long = length == Length::Long || length == Length::Flush && !is_alone;
-        if is_only_listener && !self.is_follower() && (is_long || self.poll(PollFlags::POLLIN)) {
+        if is_only_listener && !self.is_follower() && (is_long || self.has_backlog()) {
             self.needed.notify_one();
         }
         Serving { workers: self }
@@ -132,7 +137,7 @@ impl Workers {
         drop(state);
         let deadline = Instant::now() + LONGEST_POLL;
         while is_hopeful && Instant::now() < deadline {
-            if self.poll(PollFlags::POLLIN) {
+            if self.has_backlog() {
                 self.state.lock().vain_polls = 0;
                 return;
             }
@@ -161,7 +166,7 @@ impl Drop for Serving<'_> {
     fn drop(&mut self) {
         let workers = self.workers;
         // On its own core, the caller has run since the reply, up to its next request.
-        let has_lost_caller = workers.is_follower().then(|| !workers.poll(PollFlags::POLLIN));
+        let has_lost_caller = workers.is_follower().then(|| !workers.has_backlog());
         let mut state = workers.state.lock();
         // Callers that take turns keep a second worker busy, which then needs no waking.
         let is_shared = state.streak.is_some_and(|(_, requests)| requests < LONE_STREAK / 3);
