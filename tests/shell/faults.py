@@ -141,5 +141,13 @@ class Faults(unittest.TestCase):
         clear()
         self.assertTrue(self.memory[:] == self.stored() == DATA[: 2 * PAGE - 2] + b"\xff\xff" + DATA[2 * PAGE :])
 
+    def test_flips_are_undone_in_a_page_that_the_program_has_copied_onto_itself(self):
+        add("corrupt", offset=PAGE, length=1000, bits=5, seed=3)
+        wrong = self.memory[PAGE : 2 * PAGE]
+        self.assertNotEqual(wrong, DATA[PAGE : 2 * PAGE])
+        self.memory[PAGE : 2 * PAGE] = wrong
+        clear()
+        self.assertTrue(self.stored() == DATA)
+
 
 unittest.main()

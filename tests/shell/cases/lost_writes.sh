@@ -13,6 +13,22 @@ test_a_write_that_the_host_refuses_is_not_acknowledged() {
   cmp data m/file
 }
 
+test_an_image_whose_host_stays_full_is_as_of_its_last_commit() {
+  mkdir inner
+  mount -t tmpfs -o size=4M none inner
+  psmcfs format inner/img --size 16M
+  psmcfs mount inner/img m -o commit=3600
+  echo synced >m/kept && sync m/kept
+  exits 1 'No space' dd if=/dev/zero of=m/file bs=64K
+  rm m/file
+  exits 1 'No space' sync m
+  exits 1 'last commit failed' psmcfs unmount m
+  psmcfs mount inner/img m -o ro
+  equal "$(cat m/*)" synced
+  psmcfs unmount m
+  umount inner
+}
+
 test_pages_that_the_host_refuses_fail_the_next_fsync_anywhere_and_the_unmount() {
   format_mixed 16M
   mount_in_foreground -o writeback

@@ -181,6 +181,24 @@ test_a_cut_that_cannot_take_data_back_fails_the_unmount() {
   not is_mounted m
 }
 
+test_a_cut_on_a_full_host_or_a_worn_medium_fails_the_unmount() {
+  for cause in host medium; do
+    format_mixed 1M --force
+    mount_in_foreground -o volatile
+    random_bytes 8K >m/file && sync m/file
+    random_bytes 8K other | dd of=m/file conv=notrunc status=none
+    if [ $cause = host ]; then
+      prlimit --pid "$DAEMON" --fsize=4096:unlimited
+    else
+      psmcfs defects add m --defect-rate 30% --defect-kind stuck || true
+    fi
+    exits 1 . psmcfs power-cut m
+    if [ $cause = host ]; then prlimit --pid "$DAEMON" --fsize=unlimited:unlimited; fi
+    exits 1 'could not be taken back' psmcfs unmount m
+    not wait "$DAEMON"
+  done
+}
+
 test_a_cut_keeps_what_healed_a_block_and_what_a_remount_to_ro_has_synced() {
   format_mixed 1M
   psmcfs mount img m -o volatile
