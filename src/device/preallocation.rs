@@ -8,8 +8,8 @@ use crate::medium::Medium;
 /// A commit is small if it moves the allocator on by fewer blocks than this.
 const SMALL_COMMIT_BLOCKS: u64 = 16;
 /// So many small commits in a row make a stream.
-const STREAM_COMMITS: u64 = 16;
-const BLOCKS_AHEAD: u64 = 128;
+const STREAM_COMMITS: u64 = 8;
+const BLOCKS_AHEAD: u64 = 256;
 
 #[derive(Default)]
 pub(super) struct Preallocation {
@@ -27,10 +27,12 @@ impl Preallocation {
         if self.small_commits < STREAM_COMMITS {
             return;
         }
-        self.small_commits = 0;
         for (cursor, end) in cursors.into_iter().zip(&mut self.ends) {
             let ahead = cursor..cursor + BLOCKS_AHEAD;
             let start = if ahead.contains(end) { *end } else { cursor };
+            if start >= cursor + SMALL_COMMIT_BLOCKS {
+                continue;
+            }
             // One large write would make the host cache, and later flush, them in large pieces.
             allocator.for_each_free(start..ahead.end, |block| medium.preallocate(block));
             *end = ahead.end - 1;

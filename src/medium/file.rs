@@ -5,6 +5,7 @@
 
 use std::borrow::Cow;
 use std::fs::{File, OpenOptions, TryLockError};
+use std::io::{Seek, SeekFrom};
 use std::ops::Range;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
@@ -97,8 +98,9 @@ impl ImageFile {
         self.access
     }
 
+    /// After `stat`, the next write would get a fine-grained time, and a flush store the inode too.
     pub(super) fn length(&self) -> Result<u64> {
-        Ok(self.file.metadata().map_err(Error::host("examine"))?.len())
+        (&self.file).seek(SeekFrom::End(0)).map_err(Error::host("examine"))
     }
 
     /// Maps the first `length` bytes, which the file must have. Where the address space is too
