@@ -38,6 +38,7 @@ mod format;
 pub(crate) mod fuzzing;
 mod health;
 mod preallocation;
+mod readahead;
 mod room;
 mod scrub;
 mod settings;
@@ -68,6 +69,7 @@ pub(crate) use self::entry::Mirror;
 pub use self::error::Error;
 pub(crate) use self::error::Result;
 pub use self::format::FormatOptions;
+use self::readahead::Readahead;
 pub(crate) use self::room::usable_blocks_for;
 pub(crate) use self::scrub::Scan;
 use self::settings::Settings;
@@ -95,6 +97,7 @@ pub struct Device {
     leveller: WearLeveller,
     allocator: Allocator,
     corrections: Mutex<Counters>,
+    readahead: Mutex<Readahead>,
 }
 
 /// Damage to the device's own structures, as found on opening.
@@ -155,6 +158,7 @@ impl Device {
             leveller: WearLeveller::new(record.levelling_cursor),
             allocator,
             corrections: Mutex::new(record.counters),
+            readahead: Mutex::default(),
             store,
         })
     }

@@ -186,6 +186,7 @@ impl Device {
         self.check_writable()?;
         let mut committer = self.committer.lock();
         let outcome = harm();
+        self.readahead.lock().end_stream();
         self.allocator.forget_trials();
         let is_cut_off = committer.log.note_damage(&self.store);
         let has_place = committer.log.has_place(&self.store);

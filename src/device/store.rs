@@ -69,7 +69,7 @@ pub(super) struct Store {
     pub(super) shuns_defects: bool,
     volume_id: u64,
     put_pace: Pace,
-    get_pace: Pace,
+    pub(super) get_pace: Pace,
 }
 
 impl Store {

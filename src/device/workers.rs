@@ -92,6 +92,10 @@ impl Pace {
         (if is_shared { blocks.div_ceil(POOL.helpers + 1) } else { blocks }, piece)
     }
 
+    pub(super) fn per_block(&self) -> Duration {
+        Duration::from_nanos(self.nanoseconds_per_block.load(Ordering::Relaxed))
+    }
+
     pub(super) fn time<T>(&self, blocks: usize, work: impl FnOnce() -> T) -> T {
         let start = Instant::now();
         let result = work();

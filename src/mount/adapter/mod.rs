@@ -83,6 +83,12 @@ impl Adapter {
         reply.answer(self.run(ask, work));
     }
 
+    /// Uses the time until the next request.
+    fn decode_ahead(&self) {
+        let step = || self.mount.served().is_some_and(|it| it.volume.device().decode_ahead());
+        while !self.mount.workers.has_backlog() && step() {}
+    }
+
     /// Does the work of a request, and gives its value or its errno.
     fn run<T>(
         &self,

@@ -25,6 +25,9 @@ use crate::mount::page_cache::WHOLE_FILE;
 use crate::mount::workers::Length;
 use crate::volume::Volume;
 
+/// Only root can widen the kernel's readahead.
+const USERS_READAHEAD_BYTES: u32 = 128 << 10;
+
 thread_local! {
     /// Each worker reads into its own.
     static READ_BUFFER: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
@@ -315,9 +318,15 @@ impl fuser::Filesystem for Adapter {
                 it.read(file, route, part, &mut Vec::new()).map(<[u8]>::to_vec)
             });
         }
+        let is_stream = route == Route::Pages && ask.length == Length::Long;
+        let is_narrow = is_stream && size <= USERS_READAHEAD_BYTES;
+        let _serving = self.begin(if is_narrow { ask.taking(Length::Window) } else { ask });
         READ_BUFFER.with_borrow_mut(|buffer| {
-            self.serve(ask, reply, |it| it.read(file, route, part, buffer))
+            reply.answer(self.run(ask, |it| it.read(file, route, part, buffer)))
         });
+        if is_stream {
+            self.decode_ahead();
+        }
     }
 
     fn write(

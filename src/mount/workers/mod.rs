@@ -29,6 +29,8 @@ const LONE_STREAK: u32 = 12;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Length {
     Short,
+    /// A narrow window of readahead. It is short, but its caller works meanwhile and needs its core.
+    Window,
     /// It mostly waits for the host, which matters only to other callers.
     Flush,
     Long,
@@ -151,7 +153,7 @@ impl State {
     /// Tells whether a lone caller is making short requests.
     fn count(&mut self, caller: Option<Process>, length: Length) -> bool {
         self.streak = match (self.streak, caller) {
-            _ if length == Length::Long => None,
+            _ if matches!(length, Length::Long | Length::Window) => None,
             (streak, None) => streak,
             (Some((last, requests)), Some(caller)) if last == caller => {
                 Some((caller, requests.saturating_add(1)))
