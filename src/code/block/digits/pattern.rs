@@ -9,6 +9,8 @@ use crate::code::block::layered::Mask;
 
 /// The table is to stay in the processor's nearest cache.
 const MOST_TABLE_BYTES: usize = 20_000;
+/// So many digits are summed at once at most, even past a segment's end.
+const STRIDE: usize = 4 * VECTOR;
 
 /// Digits of the body whose windows start at neighbouring columns, under the same coefficients.
 #[derive(Clone, Copy)]
@@ -28,9 +30,12 @@ pub(super) struct Pattern {
     /// For each segment, where in the table each of its combinations starts.
     taps: Vec<u32>,
     taps_each: usize,
-    /// Of each segment.
+    /// Of all segments: the most digits, and the highest tap.
+    longest: usize,
+    highest_tap: usize,
+    /// The remainders of a byte's low half and of its high half, twice over.
     #[cfg_attr(not(target_arch = "x86_64"), expect(dead_code))]
-    highest_taps: Vec<u32>,
+    remainders: [Vector; 2],
 }
 
 #[derive(Default)]
@@ -60,9 +65,21 @@ impl Pattern {
             }
         }
         let (overhang, taps_each) = (mask.overhang.into(), band.div_ceil(group));
-        let highest = |own: &[u32]| own.iter().fold(0, |highest, &tap| tap.max(highest));
-        let highest_taps = taps.chunks(taps_each).map(highest).collect();
-        Self { prime, overhang, group, row_length, taps, taps_each, highest_taps }
+        let longest = segments.iter().map(|it| it.digits as usize).max().unwrap_or(0);
+        let highest_tap = taps.iter().max().map_or(0, |&tap| tap as usize);
+        let remainders =
+            [1, 16].map(|unit| std::array::from_fn(|at| prime.reduce(at as u16 % 16 * unit) as u8));
+        Self {
+            prime,
+            overhang,
+            group,
+            row_length,
+            taps,
+            taps_each,
+            longest,
+            highest_tap,
+            remainders,
+        }
     }
 
     /// Gives a digit for each of the body's, and more.
@@ -76,7 +93,7 @@ impl Pattern {
         self.tabulate(mask, scratch);
         let Scratch { table, pattern, .. } = scratch;
         let length = segments.last().map_or(0, |last| (last.first_digit + last.digits) as usize);
-        pattern.resize(pattern.len().max(length + VECTOR), 0);
+        pattern.resize(pattern.len().max(length + STRIDE), 0);
         #[cfg(target_arch = "x86_64")]
         if self.sum_by_vectors(segments, table, pattern).is_some() {
             return pattern;
@@ -94,7 +111,8 @@ impl Pattern {
         padded.resize(self.overhang, 0);
         padded.extend_from_slice(mask);
         padded.resize(length + self.group, 0);
-        table.resize(table.len().max(values.pow(self.group as u32) * length), 0);
+        let rows_end = values.pow(self.group as u32) * length;
+        table.resize(table.len().max(rows_end).max(self.highest_tap + self.longest + STRIDE), 0);
         table[..length].fill(0);
         for place in 0..self.group {
             let (known, new) = table.split_at_mut(values.pow(place as u32) * length);
@@ -143,18 +161,20 @@ mod avx2 {
         ) -> Option<()> {
             let fits = self.taps_each * usize::from(self.prime.value() - 1) < 256;
             // SAFETY: the function's feature was just detected.
-            (fits && is_x86_feature_detected!("avx2"))
-                .then(|| unsafe { self.sum(segments, table, pattern) })
+            (fits && is_x86_feature_detected!("avx2")).then(|| unsafe {
+                match self.longest.div_ceil(VECTOR) {
+                    1 => self.sum::<1>(segments, table, pattern),
+                    2 => self.sum::<2>(segments, table, pattern),
+                    3 | 5 | 6 | 9 => self.sum::<3>(segments, table, pattern),
+                    _ => self.sum::<4>(segments, table, pattern),
+                }
+            })
         }
 
+        /// N vectors at a time. Each segment overwrites what the one before has left past its end.
         #[target_feature(enable = "avx2")]
-        fn sum(&self, segments: &[Segment], table: &[u8], pattern: &mut [u8]) {
-            let remainders = |unit| {
-                cast::<[u8; VECTOR], __m256i>(std::array::from_fn(|at| {
-                    self.prime.reduce(at as u16 % 16 * unit) as u8
-                }))
-            };
-            let (of_low, of_high) = (remainders(1), remainders(16));
+        fn sum<const N: usize>(&self, segments: &[Segment], table: &[u8], pattern: &mut [u8]) {
+            let [of_low, of_high]: [__m256i; 2] = cast(self.remainders);
             let (prime, nibble) =
                 (_mm256_set1_epi8(self.prime.value() as i8), _mm256_set1_epi8(15));
             let reduce = |sum| {
@@ -163,46 +183,30 @@ mod avx2 {
                 let sum = _mm256_add_epi8(low, _mm256_shuffle_epi8(of_high, high));
                 _mm256_min_epu8(sum, _mm256_sub_epi8(sum, prime))
             };
-            let all = self.taps.chunks_exact(self.taps_each).zip(&self.highest_taps);
-            for (segment, (taps, &highest)) in segments.iter().zip(all) {
-                let (mut done, digits) = (0, segment.digits as usize);
-                let own = &mut pattern[segment.first_digit as usize..];
+            assert!(self.highest_tap + self.longest + N * VECTOR <= table.len());
+            for (segment, taps) in segments.iter().zip(self.taps.chunks_exact(self.taps_each)) {
+                let (mut done, digits) = (0, self.longest.min(segment.digits as usize));
                 while done < digits {
-                    let (table, own) = (&table[done..], &mut own[done..]);
-                    done += match (digits - done).div_ceil(VECTOR) {
-                        1 => add_up::<1>(table, (taps, highest), reduce, own),
-                        2 | 3 => add_up::<2>(table, (taps, highest), reduce, own),
-                        _ => add_up::<4>(table, (taps, highest), reduce, own),
-                    };
+                    let mut sums = [_mm256_setzero_si256(); N];
+                    for &tap in taps {
+                        // SAFETY: the table reaches so far past the highest tap and the most digits.
+                        let terms: [__m256i; N] = unsafe {
+                            table
+                                .as_ptr()
+                                .add(tap as usize + done)
+                                .cast::<[_; N]>()
+                                .read_unaligned()
+                        };
+                        (0..N).for_each(|at| sums[at] = _mm256_add_epi8(sums[at], terms[at]));
+                    }
+                    let own = &mut pattern[segment.first_digit as usize + done..][..N * VECTOR];
+                    for (digits, sum) in own.as_chunks_mut::<VECTOR>().0.iter_mut().zip(sums) {
+                        *digits = cast(reduce(sum));
+                    }
+                    done += N * VECTOR;
                 }
             }
         }
-    }
-
-    /// Fills the first N vectors of `pattern`, and tells their bytes.
-    #[inline]
-    #[target_feature(enable = "avx2")]
-    fn add_up<const N: usize>(
-        table: &[u8],
-        (taps, highest): (&[u32], u32),
-        reduce: impl Fn(__m256i) -> __m256i,
-        pattern: &mut [u8],
-    ) -> usize {
-        assert!(highest as usize + N * VECTOR <= table.len());
-        let mut sums = [_mm256_setzero_si256(); N];
-        for &tap in taps {
-            // SAFETY: `Pattern::new` has found the highest tap, and the table reaches so far past it.
-            let terms: [__m256i; N] =
-                unsafe { table.as_ptr().add(tap as usize).cast::<[__m256i; N]>().read_unaligned() };
-            for at in 0..N {
-                sums[at] = _mm256_add_epi8(sums[at], terms[at]);
-            }
-        }
-        for (digits, sum) in pattern[..N * VECTOR].as_chunks_mut::<VECTOR>().0.iter_mut().zip(sums)
-        {
-            *digits = cast(reduce(sum));
-        }
-        N * VECTOR
     }
 }
 
@@ -225,8 +229,18 @@ mod tests {
     #[test]
     fn the_kernel_and_its_plain_twin_give_the_convolution() {
         let mut random = crate::testing::generator(32);
-        for (base, digits) in [(2, 40), (3, 33), (3, 700), (7, 64), (23, 97), (131, 65), (251, 40)]
-        {
+        for (base, digits) in [
+            (2, 40),
+            (3, 33),
+            (3, 700),
+            (7, 64),
+            (5, 20),
+            (2, 72),
+            (2, 150),
+            (23, 97),
+            (131, 65),
+            (251, 40),
+        ] {
             let (prime, mask) = (Prime::new(base), Mask { digits, band: 32, overhang: 9, lead: 9 });
             let segments = Vec::from_iter((0..20).map(|it| Segment {
                 first_digit: it * digits,

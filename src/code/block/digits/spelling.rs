@@ -17,6 +17,8 @@ pub(super) struct Spelling {
     prime: Prime,
     /// h: so many digits fit 16 bits, and make half a number.
     half_digits: usize,
+    /// The values of a whole number.
+    values: u64,
     /// The number of whole numbers.
     count: usize,
     /// The bits that are shed after each whole number.
@@ -48,7 +50,7 @@ impl Spelling {
         let shed: Vec<u8> = (0..count).map(step).collect();
         let last_bits = states.ilog2() as usize;
         let bits = shed.iter().map(|&it| usize::from(it)).sum::<usize>() + last_bits;
-        Self { prime, half_digits, count, shed, last_bits, bits }
+        Self { prime, half_digits, values, count, shed, last_bits, bits }
     }
 
     /// The values of half a number.
@@ -143,7 +145,7 @@ impl Spelling {
         let mut state = rest.iter().rfold(0, |high, &it| high * u64::from(base) + u64::from(it));
         for ((&low, &high), &shed) in lows.iter().zip(&*highs).zip(&self.shed) {
             let number = u64::from(low) + half * u64::from(high);
-            state = shed_from(state.wrapping_mul(half * half).wrapping_add(number), shed.into());
+            state = shed_from(state.wrapping_mul(self.values).wrapping_add(number), shed.into());
         }
         (shed_from(state, self.last_bits) == 0).then_some(())
     }
