@@ -8,7 +8,7 @@ use crate::medium::Medium;
 /// A commit is small if it moves the allocator on by fewer blocks than this.
 const SMALL_COMMIT_BLOCKS: u64 = 16;
 /// So many small commits in a row make a stream.
-const STREAM_COMMITS: u64 = 8;
+const STREAM_COMMITS: u64 = 16;
 const BLOCKS_AHEAD: u64 = 256;
 
 #[derive(Default)]
