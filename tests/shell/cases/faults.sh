@@ -86,6 +86,20 @@ test_drift_is_corrected_or_healed_by_rewriting_and_adds_no_defect() {
   cmp data m/file
 }
 
+test_damage_just_ahead_of_a_sequential_reader_is_met() {
+  psmcfs format img --size 16M --levels 6 --defect-rate 1%
+  random_bytes 12M >data
+  psmcfs mount img m
+  cp data m/file
+  remount
+  exec 3<m/file
+  cmp <(head -c 6M data) <(dd bs=1M count=6 status=none <&3)
+  psmcfs drift m --rate 5% --at m/file --offset 10M
+  exits 1 'Input/output' dd of=rest bs=4K <&3
+  cmp <(tail -c +$(((6 << 20) + 1)) data | head -c 4M) rest
+  exec 3<&-
+}
+
 test_at_aims_at_one_block_by_any_path() {
   format_mixed 2M
   psmcfs mount img m
