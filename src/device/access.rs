@@ -14,7 +14,7 @@ use super::block_map::{Demand, Entries, RUN_BLOCKS};
 use super::entry::{Entry, Kind, LogicalBlock, Mirror};
 use super::error::{Error, Result};
 use super::store::{Reading, Staging};
-use crate::code::block::{BLOCK_BYTES, Block, Scrutiny};
+use crate::code::block::{BLOCK_BYTES, Block, Verify};
 
 /// What a logical block that is in use holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -289,7 +289,7 @@ impl Lookup<'_> {
         let run = self.entries.iter().zip(&self.blocks).zip(first..).take_while(is_in_run).count();
         let done = self.device.take_decoded(first, self.changes, &mut data[..run]);
         let readings =
-            self.device.store.get(&self.entries[done..], Scrutiny::Data, &mut data[done..])?;
+            self.device.store.get(&self.entries[done..], Verify::Data, &mut data[done..])?;
         drop(self.guard);
         let mut outcome = Ok(());
         for (index, reading) in (done..data.len()).zip(readings).rev() {

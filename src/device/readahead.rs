@@ -10,7 +10,7 @@ use std::time::Duration;
 use super::Device;
 use super::entry::LogicalBlock;
 use super::store::Reading;
-use crate::code::block::{BLOCK_BYTES, Block, Scrutiny};
+use crate::code::block::{BLOCK_BYTES, Block, Verify};
 
 /// One step decodes this many, and a shorter read is no part of a stream.
 const PIECE_BLOCKS: u64 = 16;
@@ -76,7 +76,7 @@ impl Device {
         let lookup = self.lookup(piece.clone().map(|block| Some(LogicalBlock(block))));
         let mut blocks = vec![[0; BLOCK_BYTES]; lookup.entries.len()];
         let is_clean = lookup.changes == changes
-            && (self.store.get(&lookup.entries, Scrutiny::Data, &mut blocks))
+            && (self.store.get(&lookup.entries, Verify::Data, &mut blocks))
                 .is_ok_and(|readings| readings.iter().all(|&it| it == Reading::Clean));
         drop(lookup);
         let mut readahead = self.readahead.lock();

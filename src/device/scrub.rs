@@ -8,7 +8,7 @@ use super::entry::{Entry, LogicalBlock};
 use super::error::{Error, Result};
 use super::store::Reading;
 use super::table::{Copies, NodeId};
-use crate::code::block::{BLOCK_BYTES, Block, Scrutiny};
+use crate::code::block::{BLOCK_BYTES, Block, Verify};
 use crate::defects::DefectMap;
 
 /// Only the layer above knows when a commit is safe, so it passes in how to make one.
@@ -83,7 +83,7 @@ impl Device {
             }
             drop(map);
             data.resize(entries.len(), [0; BLOCK_BYTES]);
-            let readings = self.store.get(&entries, Scrutiny::EveryCell, &mut data)?;
+            let readings = self.store.get(&entries, Verify::EveryCell, &mut data)?;
             drop(pin);
             for (index, reading) in readings.into_iter().enumerate() {
                 scan.count(reading);
@@ -141,7 +141,7 @@ impl Device {
         let (mut decayed, mut block) = (Vec::new(), [0; BLOCK_BYTES]);
         for (node, copies) in nodes {
             for copy in copies.into_iter().filter(|&copy| copy != Entry::EMPTY) {
-                let reading = self.store.get_one(copy, Scrutiny::EveryCell, &mut block)?;
+                let reading = self.store.get_one(copy, Verify::EveryCell, &mut block)?;
                 scan.count(reading);
                 scan.bad_table_copies += u64::from(reading == Reading::Unreadable);
                 decayed.extend((reading != Reading::Clean).then_some(node));

@@ -9,7 +9,7 @@ use super::error::Result;
 use super::workers::{self, Helped, Pace};
 use crate::base::seeded::Generator;
 use crate::cell::Defect;
-use crate::code::block::{Block, BlockCode, Decoded, Scrutiny};
+use crate::code::block::{Block, BlockCode, Decoded, Verify};
 use crate::medium::{Medium, PhysicalBlock};
 
 /// Neighbouring blocks go to the medium together, as many as stay in the processor's cache.
@@ -224,7 +224,7 @@ impl Store {
     pub(super) fn get(
         self: &Arc<Self>,
         entries: &[Entry],
-        scrutiny: Scrutiny,
+        verify: Verify,
         blocks: &mut [Block],
     ) -> Result<Vec<Reading>> {
         let (kept, piece) = self.get_pace.divide(entries.len());
@@ -234,12 +234,12 @@ impl Store {
             let (store, entries) = (Arc::clone(self), entries.to_vec());
             Helped::start(move || {
                 let mut blocks = vec![[0; size_of::<Block>()]; entries.len()];
-                store.get_here(&entries, scrutiny, &mut blocks).map(|readings| (readings, blocks))
+                store.get_here(&entries, verify, &mut blocks).map(|readings| (readings, blocks))
             })
         };
         let helped: Vec<_> = other_entries.chunks(piece).map(delegate).collect();
         let mut readings =
-            self.get_pace.time(kept, || self.get_here(own_entries, scrutiny, own_blocks))?;
+            self.get_pace.time(kept, || self.get_here(own_entries, verify, own_blocks))?;
         for (helped, blocks) in helped.into_iter().zip(other_blocks.chunks_mut(piece)) {
             let (their_readings, their_blocks) = helped.wait()?;
             readings.extend(their_readings);
@@ -251,16 +251,16 @@ impl Store {
     pub(super) fn get_one(
         &self,
         entry: Entry,
-        scrutiny: Scrutiny,
+        verify: Verify,
         block: &mut Block,
     ) -> Result<Reading> {
-        Ok(self.get_here(&[entry], scrutiny, std::slice::from_mut(block))?[0])
+        Ok(self.get_here(&[entry], verify, std::slice::from_mut(block))?[0])
     }
 
     fn get_here(
         &self,
         entries: &[Entry],
-        scrutiny: Scrutiny,
+        verify: Verify,
         blocks: &mut [Block],
     ) -> Result<Vec<Reading>> {
         let adjoin = |one: &Entry, next: &Entry| {
@@ -281,7 +281,7 @@ impl Store {
             let cells = self.medium.sense_run(first, run.len())?;
             let cells = (first.0..).map(PhysicalBlock).zip(cells.chunks(self.code.shape().words()));
             for ((&entry, (place, cells)), block) in run.iter().zip(cells).zip(blocks) {
-                readings.push(self.decode(entry, place, cells, scrutiny, block));
+                readings.push(self.decode(entry, place, cells, verify, block));
             }
         }
         Ok(readings)
@@ -292,15 +292,14 @@ impl Store {
         entry: Entry,
         place: PhysicalBlock,
         cells: &[u64],
-        scrutiny: Scrutiny,
+        verify: Verify,
         block: &mut Block,
     ) -> Reading {
         if entry.kind() == Kind::Raw {
             self.code.read_raw(cells, block);
             return Reading::Clean;
         }
-        let decoded =
-            self.code.decode_tagged(cells, self.tag(place, Domain::Block), scrutiny, block);
+        let decoded = self.code.decode_tagged(cells, self.tag(place, Domain::Block), verify, block);
         match decoded.ok().filter(|decoded| entry.has_checksum(decoded.checksum)) {
             Some(Decoded { corrected_cells: 0, .. }) => Reading::Clean,
             Some(Decoded { corrected_cells: cells, .. }) => Reading::Corrected { cells },
@@ -318,7 +317,7 @@ impl Store {
             return Ok(None);
         }
         let (tag, mut block) = (self.tag(place, Domain::Record), [0; size_of::<Block>()]);
-        let decoded = self.code.decode_tagged(&cells, tag, Scrutiny::Data, &mut block);
+        let decoded = self.code.decode_tagged(&cells, tag, Verify::Data, &mut block);
         Ok(decoded.ok().map(|decoded| (block, decoded.corrected_cells == 0)))
     }
 }

@@ -11,7 +11,7 @@ use super::entry::{Entry, Kind, LogicalBlock};
 use super::error::{Error, Result};
 use super::store::{Reading, Store};
 use super::table::{LEAF_WORDS, NodeId};
-use crate::code::block::{BLOCK_BYTES, Scrutiny};
+use crate::code::block::{BLOCK_BYTES, Verify};
 use crate::medium::{Medium, PhysicalBlock};
 
 /// One commit's levelling moves no more blocks than this.
@@ -73,7 +73,7 @@ impl WearLeveller {
             // Raw data would come back with the damage of two places.
             if entry.kind() == Kind::Raw
                 || !is_cold(entry)?
-                || store.get_one(entry, Scrutiny::Data, &mut data)? == Reading::Unreadable
+                || store.get_one(entry, Verify::Data, &mut data)? == Reading::Unreadable
             {
                 continue;
             }

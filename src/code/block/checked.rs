@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use super::masking::{Masking, message_bits, passes_trials};
-use super::radix::Radix;
+use super::bits::radix::Radix;
+use super::families::masking::{Masking, message_bits, passes_trials};
 use super::{BLOCK_BYTES, Block, CodeName, CodeSpec};
 use crate::base::checksum::xxh3;
 use crate::base::vectors::with_vectors;
@@ -23,7 +23,7 @@ pub struct Undecodable;
 
 /// How closely a decoder looks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Scrutiny {
+pub(crate) enum Verify {
     /// Correct only if the checksum fails, so that clean blocks pay nothing for error correction.
     Data,
     /// Also find wrong cells that leave the data right, such as those that hold parity.
@@ -161,7 +161,7 @@ impl BlockCode {
         if cells.shape != self.shape() || data.len() != self.message_bytes() {
             return Err(Undecodable);
         }
-        Ok(self.decode_tagged(&cells.words, 0, Scrutiny::Data, data)?.corrected_cells)
+        Ok(self.decode_tagged(&cells.words, 0, Verify::Data, data)?.corrected_cells)
     }
 
     /// Gives the data's checksum. The block decodes only under the same `tag`.
@@ -181,7 +181,7 @@ impl BlockCode {
         &self,
         cells: &[u64],
         tag: u64,
-        scrutiny: Scrutiny,
+        verify: Verify,
         data: &mut [u8],
     ) -> Result<Decoded, Undecodable> {
         let unmask = |cells: &[u64], data: &mut [u8], corrected_cells| {
@@ -193,11 +193,11 @@ impl BlockCode {
             let corrected_cells = self.masking.correct(&mut cells)?;
             unmask(&cells, data, corrected_cells)
         };
-        match scrutiny {
-            Scrutiny::Data => unmask(cells, data, 0).or_else(|| correct_and_unmask(data)),
-            Scrutiny::EveryCell if self.correctable_cells() == 0 => unmask(cells, data, 0),
+        match verify {
+            Verify::Data => unmask(cells, data, 0).or_else(|| correct_and_unmask(data)),
+            Verify::EveryCell if self.correctable_cells() == 0 => unmask(cells, data, 0),
             // Right data under ruined parity has more wrong cells than can be corrected.
-            Scrutiny::EveryCell => correct_and_unmask(data)
+            Verify::EveryCell => correct_and_unmask(data)
                 .or_else(|| unmask(cells, data, self.correctable_cells() + 1)),
         }
         .ok_or(Undecodable)

@@ -1,7 +1,7 @@
 //! docs/format-planes.md against the codes: its test vectors, and a decoder that follows its words.
 
 use super::bits::bit;
-use super::layered::{Layout, Mask, bases};
+use super::families::layered::{Layout, Mask, bases};
 use super::*;
 use crate::base::checksum::xxh3;
 use crate::base::seeded::{Generator, golden_walk};
@@ -36,7 +36,7 @@ fn the_test_vectors_hold() {
         } else {
             cells.words = after("\ncells ").unwrap();
             let (mut back, tag) = (vec![0; data.len()], 0);
-            let decoded = code.decode_tagged(&cells.words, tag, Scrutiny::EveryCell, &mut back);
+            let decoded = code.decode_tagged(&cells.words, tag, Verify::EveryCell, &mut back);
             assert_eq!((decoded.unwrap().corrected_cells, &back), (0, &data), "{vector}");
             assert_eq!(decode_by_the_page(&code, &cells), data);
         }

@@ -21,41 +21,30 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod bad_blocks;
+mod baselines;
 mod bits;
 mod checked;
-mod chip;
-mod constructions;
-mod digits;
+mod families;
 #[cfg(test)]
 mod format_tests;
-mod layered;
-mod layout;
-mod masking;
 mod name;
-mod planes;
-mod planner;
-mod pointers;
-mod radix;
+mod planning;
 mod raw;
 mod saved;
 mod spec;
-mod stream;
-mod survey;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use bad_blocks::{BadBlockCounter, Until};
+pub(crate) use baselines::pointers::{PlainCode, PointerCode};
 pub use checked::{BlockCode, Undecodable};
-pub(crate) use checked::{Decoded, Scrutiny};
-pub(crate) use chip::Chip;
-pub(crate) use layout::{Layout, Room};
-
+pub(crate) use checked::{Decoded, Verify};
+pub(crate) use families::planes::MOST_CORRECTED;
 pub use name::CodeName;
-pub(crate) use planes::MOST_CORRECTED;
-pub use planner::Refusal;
-pub(crate) use planner::{Fit, fit, fit_candidates, least_in_total};
-pub(crate) use pointers::{PlainCode, PointerCode};
+pub(crate) use planning::bad_blocks::{BadBlockCounter, Until};
+pub(crate) use planning::chip::Chip;
+pub(crate) use planning::layout::{Layout, Room};
+pub use planning::planner::Refusal;
+pub(crate) use planning::planner::{Fit, fit, fit_candidates, least_in_total};
 pub use saved::NotACode;
 pub(crate) use spec::CodeSpec;
 

@@ -2,11 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::constructions::{self, Family};
-use super::layered::Layout;
-use super::masking::Masking;
-use super::survey::Survey;
-use super::{CodeName, MESSAGE_BYTES, MOST_CORRECTED, digits, planes};
+use super::families::constructions::{self, Family};
+use super::families::layered::Layout;
+use super::families::masking::Masking;
+use super::families::survey::Survey;
+use super::families::{digits, planes};
+use super::{CodeName, MESSAGE_BYTES, MOST_CORRECTED};
 use crate::cell::Levels;
 
 /// The variants' order is part of the format.

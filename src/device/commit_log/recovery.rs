@@ -3,7 +3,7 @@
 use super::ANCHOR_COPIES;
 use super::anchors::Anchors;
 use super::record::Record;
-use crate::code::block::{BLOCK_BYTES, Scrutiny};
+use crate::code::block::{BLOCK_BYTES, Verify};
 use crate::device::error::{Error, Result};
 use crate::device::store::{Reading, Store};
 use crate::medium::PhysicalBlock;
@@ -78,7 +78,7 @@ fn has_landed(store: &Store, record: &Record) -> Result<bool> {
     for change in record.journal.iter().filter(|change| change.is_new) {
         let Some(place) = change.entry.place() else { continue };
         if place.0 >= store.medium.blocks()
-            || store.get_one(change.entry, Scrutiny::Data, &mut block)? == Reading::Unreadable
+            || store.get_one(change.entry, Verify::Data, &mut block)? == Reading::Unreadable
         {
             return Ok(false);
         }

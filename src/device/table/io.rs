@@ -1,7 +1,7 @@
 //! Loads a table from its root, and stores its dirty nodes in new places.
 
 use super::{CHILDREN, Copies, Node, NodeId, Table, copies_in};
-use crate::code::block::{BLOCK_BYTES, Block, Scrutiny};
+use crate::code::block::{BLOCK_BYTES, Block, Verify};
 use crate::device::allocator::Allocator;
 use crate::device::entry::{Entry, Kind, Mirror};
 use crate::device::error::Result;
@@ -43,7 +43,7 @@ impl Table {
         let (mut block, mut reading) = ([0; BLOCK_BYTES], Reading::Unreadable);
         let mut has_bad_copy = owned != copies;
         for &copy in owned.iter().filter(|&&copy| copy != Entry::EMPTY) {
-            reading = store.get_one(copy, Scrutiny::Data, &mut block)?;
+            reading = store.get_one(copy, Verify::Data, &mut block)?;
             if reading != Reading::Unreadable {
                 break;
             }

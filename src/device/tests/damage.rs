@@ -118,9 +118,7 @@ fn a_stale_or_misplaced_block_is_unreadable() {
     let place = |block| device.locate(LogicalBlock(block)).unwrap();
     device.store.put(&[place(0)], &[contents(5)], Kind::Data).unwrap()[0].unwrap();
     let cells = device.medium().sense(place(1)).unwrap();
-    assert!(
-        device.code().decode_tagged(&cells.words, 0, Scrutiny::Data, &mut contents(0)).is_err()
-    );
+    assert!(device.code().decode_tagged(&cells.words, 0, Verify::Data, &mut contents(0)).is_err());
     device.medium().program(place(2), &cells).unwrap();
     assert_eq!(scan(&device).unreadable, [LogicalBlock(0), LogicalBlock(2)]);
     destroy(&device, LogicalBlock(1));

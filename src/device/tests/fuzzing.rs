@@ -68,7 +68,7 @@ impl Sample {
 /// Changes the node or one below it, in its place, and mends the checksums on the way up.
 fn forge_node(store: &Store, copies: &mut [Entry], is_inner: bool, random: &mut Generator) {
     let mut block = [0; BLOCK_BYTES];
-    store.get_one(copies[0], Scrutiny::Data, &mut block).unwrap();
+    store.get_one(copies[0], Verify::Data, &mut block).unwrap();
     if is_inner && random.below(2) == 0 {
         let mut words: [u64; 512] = bytemuck::cast(block);
         let first = 4 * random.below(2) as usize;

@@ -18,7 +18,7 @@ use super::testing::{assert_space_adds_up, options};
 use super::*;
 use crate::base::seeded::Generator;
 use crate::cell::{LevelRange, Levels};
-use crate::code::block::{BLOCK_BYTES, Block, Scrutiny};
+use crate::code::block::{BLOCK_BYTES, Block, Verify};
 use crate::defects::{DefectKind, DefectMap, DefectRun, Recipe};
 use crate::testing::generated_map;
 

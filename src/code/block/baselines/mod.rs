@@ -1,0 +1,3 @@
+//! Schemes that the masking codes are compared with. No image uses them.
+
+pub(super) mod pointers;

@@ -1,0 +1,151 @@
+//! The one planner: sizes each code on the actual map, and takes the least in total.
+
+use std::thread::ScopedJoinHandle;
+
+use super::bad_blocks::{BadBlockCounter, Verdicts};
+use super::chip::{Chip, GivenUp};
+use crate::code::block::families::survey::{MOST_GIVEN_UP, Survey, cost};
+use crate::code::block::{BLOCK_BYTES, BlockCode, CodeName, CodeSpec};
+use crate::defects::DefectMap;
+
+/// Why a code cannot serve a map.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{} cannot serve this medium: {reason}", self.subject())]
+pub struct Refusal {
+    name: CodeName,
+    pub(crate) reason: String,
+}
+
+impl Refusal {
+    pub(crate) fn too_few_blocks(name: CodeName) -> Self {
+        Self { name, reason: "too few of the blocks can be masked".into() }
+    }
+
+    fn subject(&self) -> String {
+        match self.name {
+            CodeName::Auto => "the codes".into(),
+            name => format!("the code `{name}`"),
+        }
+    }
+}
+
+/// A code, and how it fares on a chip.
+pub(crate) struct Fit {
+    pub(crate) code: BlockCode,
+    /// The share of the blocks that it cannot serve.
+    pub(crate) given_up: f64,
+    /// Whether that was counted, and not estimated from a sample.
+    pub(crate) is_exact: bool,
+    limit_redundancy: f64,
+    /// Of the blocks tried, so that laying out a medium need not try them again.
+    pub(in crate::code::block) verdicts: Verdicts,
+}
+
+impl Fit {
+    fn new(code: BlockCode, chip: &Chip) -> Self {
+        let serves = |defects: &[_]| code.serves(defects);
+        let mut counter = BadBlockCounter::of_code(&code, &serves);
+        let GivenUp { mut share, is_exact } = chip.measure(&mut counter);
+        let (verdicts, limit_redundancy) = (counter.verdicts, chip.severity().limit_redundancy);
+        if !is_exact {
+            // A sample may miss bad blocks that the limit proves to be there.
+            share = share.max(1.0 - (1.0 - limit_redundancy) / (1.0 - code.redundancy()));
+        }
+        Self { code, given_up: share, is_exact, limit_redundancy, verdicts }
+    }
+
+    /// The redundancy with the blocks given up counted in. The limit is that of the cells listed,
+    /// and healthy cells that fill up the last block must not seem to beat it.
+    pub(crate) fn redundancy_in_total(&self) -> f64 {
+        (1.0 - (1.0 - self.code.redundancy()) * (1.0 - self.given_up)).max(self.limit_redundancy)
+    }
+}
+
+impl std::fmt::Debug for Fit {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(formatter, "{:?}, giving up {}", self.code, self.given_up)
+    }
+}
+
+/// The cheapest code of this name that corrects `correct` wrong cells a block.
+pub(crate) fn fit(chip: &Chip, name: CodeName, correct: u32) -> Result<Fit, Refusal> {
+    let refusal = |reason: String| Refusal { name, reason };
+    let general = CodeName::general(chip.levels());
+    match name {
+        CodeName::Auto if correct > 0 && general != CodeName::Planes => {
+            Err(refusal("error correction needs a power of two of levels".into()))
+        }
+        CodeName::Auto => {
+            let mut fits = fit_candidates(chip, correct, &|| ());
+            let of_general = CodeName::CANDIDATES.iter().position(|&name| name == general);
+            let chosen = least_in_total(&fits).or(of_general).unwrap_or_default();
+            fits.swap_remove(chosen).map_err(|refused| refusal(refused.reason))
+        }
+        CodeName::None if correct > 0 => Err(refusal("it has no error correction".into())),
+        CodeName::None => fit(chip, CodeName::Auto, 0),
+        _ => {
+            let spec = CodeSpec::size(name, correct, chip).map_err(refusal)?;
+            let code = BlockCode::build(spec, chip.levels(), chip.message_bytes())
+                .ok_or_else(|| refusal("the code that it needs is too large".into()))?;
+            let fit = Fit::new(code, chip);
+            if fit.given_up > MOST_GIVEN_UP {
+                let percent = 100.0 * fit.given_up;
+                return Err(refusal(format!("it could not mask {percent:.0}% of the blocks")));
+            }
+            Ok(fit)
+        }
+    }
+}
+
+/// Fits each of [`CodeName::CANDIDATES`], side by side. `step` is called after each.
+pub(crate) fn fit_candidates(
+    chip: &Chip,
+    correct: u32,
+    step: &dyn Fn(),
+) -> Vec<Result<Fit, Refusal>> {
+    std::thread::scope(|scope| {
+        let start = |name| {
+            let work = move || fit(chip, name, correct);
+            std::thread::Builder::new().spawn_scoped(scope, work).map_err(|_| name)
+        };
+        let finish = |started: Result<ScopedJoinHandle<'_, _>, _>| {
+            let fit = match started {
+                Ok(thread) => thread.join().unwrap_or_else(|it| std::panic::resume_unwind(it)),
+                Err(name) => fit(chip, name, correct),
+            };
+            step();
+            fit
+        };
+        CodeName::CANDIDATES.map(start).map(finish).into()
+    })
+}
+
+/// The position of the code that spends the fewest cells for each usable block.
+pub(crate) fn least_in_total(fits: &[Result<Fit, Refusal>]) -> Option<usize> {
+    let costs = fits.iter().enumerate().filter_map(|(index, fit)| {
+        fit.as_ref().ok().map(|fit| (index, cost(fit.code.shape().cells, fit.given_up)))
+    });
+    costs.min_by(|one, other| one.1.total_cmp(&other.1)).map(|(index, _)| index)
+}
+
+impl BlockCode {
+    /// The code of this name that spends least on `map`, counting the blocks that it cannot mask,
+    /// and that corrects `correct` wrong cells a block.
+    pub fn for_map(map: &DefectMap, name: CodeName, correct: u32) -> Result<Self, Refusal> {
+        Self::for_messages(map, name, correct, BLOCK_BYTES)
+    }
+
+    /// As [`for_map`](Self::for_map), for blocks of `bytes` bytes, which is one of
+    /// [`MESSAGE_BYTES`](crate::code::block::MESSAGE_BYTES).
+    pub fn for_messages(
+        map: &DefectMap,
+        name: CodeName,
+        correct: u32,
+        bytes: usize,
+    ) -> Result<Self, Refusal> {
+        if name == CodeName::None {
+            return Err(Refusal { name, reason: "it is a setting of a device, not a code".into() });
+        }
+        Ok(fit(&Chip::unaged(map, None).for_messages(bytes), name, correct)?.code)
+    }
+}
