@@ -6,8 +6,8 @@ use anyhow::Result;
 
 use super::defect_source::DefectSource;
 use super::exit::wrong_call;
+use super::file_offset::FileOffsetFlags;
 use super::progress::spinner;
-use super::spot::SpotFlags;
 use super::target::Target;
 use crate::medium::Access;
 use crate::volume::{Geometry, Request};
@@ -29,7 +29,7 @@ pub(super) struct Arguments {
     #[command(flatten)]
     defects: DefectSource,
     #[command(flatten)]
-    spot: SpotFlags,
+    spot: FileOffsetFlags,
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<()> {

@@ -7,8 +7,8 @@ use anyhow::ensure;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
+use super::figures::percent;
 use super::output::{output_to, refuse_image};
-use super::spelling::percent;
 
 /// From the palette of Okabe and Ito, which stays distinct to colour-blind readers.
 pub(super) const PALETTE: [RGBColor; 7] = [

@@ -7,9 +7,9 @@ use std::process::ExitCode;
 use anyhow::Context;
 
 use super::exit::fail;
+use super::figures::counted;
 use super::output::{ClosedPipe, output_as};
 use super::progress::with_progress;
-use super::spelling::counted;
 use super::target::refuse_if_mounted;
 use crate::volume::check::{Status, Verdict, check};
 

@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
+use super::figures::counted;
+use super::file_offset::FileOffsetFlags;
 use super::output::output_as;
 use super::progress::spinner;
-use super::spelling::counted;
-use super::spot::SpotFlags;
 use super::target::{Target, unpack};
 use super::values::parse_rate;
 use crate::medium::{Access, Direction, Drift};
@@ -34,7 +34,7 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
     #[command(flatten)]
-    spot: SpotFlags,
+    spot: FileOffsetFlags,
     /// Print JSON
     #[arg(long)]
     json: bool,

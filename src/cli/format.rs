@@ -9,9 +9,9 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use self::misfit::{note_if_nearly_perfect, with_remedy};
 use super::defect_source::DefectSource;
+use super::figures::{count, percent, size};
 use super::output::{note, output};
 use super::progress::spinner;
-use super::spelling::{count, percent, size};
 use super::target::refuse_if_mounted;
 use super::values::{count_in, parse_device_size, parse_levels, parse_rate};
 use crate::cell::Levels;

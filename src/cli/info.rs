@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
+use super::figures::{count, counted, figure, percent, size, write_facts};
 use super::output::output_as;
-use super::spelling::{count, counted, figure, percent, size, write_facts};
 use super::target::{Target, unpack};
 use crate::medium::Access;
 use crate::volume::{Info, Request, Response};

@@ -3,13 +3,13 @@
 use anyhow::{Context, Result};
 
 use super::defect_source::{KindName, generated_map};
+use super::figures::{count, figure, percent};
 use super::output::output_as;
 use super::progress::with_progress;
-use super::spelling::{count, figure, percent};
 use super::values::{count_in, parse_device_size, parse_levels, parse_rate};
 use crate::cell::Levels;
 use crate::defects::Recipe;
-use crate::volume::lifetime::Experiment;
+use crate::volume::lifetime::LifetimeExperiment;
 
 /// Wear two media out, one with masking and one that retires a block at its first defect
 ///
@@ -45,7 +45,7 @@ pub(super) struct Arguments {
 pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let &Arguments { size, levels, endurance, plan_rate, defect_kind, seed, json } = arguments;
     let map = generated_map(levels, Recipe::new(0.0, defect_kind.into()))?;
-    let experiment = Experiment { size_bytes: size, map, endurance, plan_rate, seed };
+    let experiment = LifetimeExperiment { size_bytes: size, map, endurance, plan_rate, seed };
     let folder = tempfile::tempdir().context("cannot make a temporary folder")?;
     let outcome = with_progress("Wearing out", |progress| experiment.run(folder, progress))?;
     output_as(json, &outcome, |stream| {

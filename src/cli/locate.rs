@@ -9,7 +9,7 @@ use super::target::{Target, mount_containing, unpack};
 use super::values::parse_size;
 use crate::medium::Access;
 use crate::mount::Mounted;
-use crate::volume::{Examined, Request, Response, Spot};
+use crate::volume::{Examined, FileOffset, Request, Response};
 
 /// Tell which cells hold the block with a given byte
 ///
@@ -50,7 +50,7 @@ pub(super) fn run(Arguments { target, path, offset, json }: Arguments) -> Result
             (target, path)
         }
     };
-    let response = target.ask(Request::Locate(Spot { path: path.into(), offset }))?;
+    let response = target.ask(Request::Locate(FileOffset { path: path.into(), offset }))?;
     let place = unpack!(response, Response::Location);
     output_as(json, &place, |stream| {
         let (first, count, block) = (place.first_cell, place.cell_count, place.physical_block);

@@ -10,6 +10,8 @@ mod drift;
 mod dump;
 mod exit;
 mod fault;
+mod figures;
+mod file_offset;
 mod format;
 mod generate;
 mod info;
@@ -25,8 +27,6 @@ mod progress;
 mod report;
 mod scrub;
 mod simulate;
-mod spelling;
-mod spot;
 mod target;
 mod values;
 

@@ -17,7 +17,7 @@ use super::logging;
 use super::output::refuse_image;
 use super::target::refuse_if_mounted;
 use crate::mount::{
-    MountOptions, Mounted, OPTION_NAMES, Words, force_unmount, remount, serve,
+    MountOptions, MountWords, Mounted, OPTION_NAMES, force_unmount, remount, serve,
     survive_file_size_limit, unmount,
 };
 use crate::volume::Volume;
@@ -64,7 +64,7 @@ pub(super) fn run_unmount(arguments: &UnmountArguments) -> Result<()> {
 }
 
 pub(super) fn run(arguments: &Arguments) -> ExitCode {
-    let words = match Words::parse(MountOptions::default(), &arguments.options) {
+    let words = match MountWords::parse(MountOptions::default(), &arguments.options) {
         Ok(words) => words,
         Err(mistake) => return exit_code(Err(wrong_call(mistake))),
     };
@@ -97,7 +97,7 @@ fn start_in_background(arguments: &Arguments) -> Result<ExitCode> {
     Ok(ExitCode::from(code.max(1) as u8))
 }
 
-fn run_here(arguments: &Arguments, Words { options, log_file, .. }: Words) -> Result<()> {
+fn run_here(arguments: &Arguments, MountWords { options, log_file, .. }: MountWords) -> Result<()> {
     if arguments.background_process {
         close_inherited_files();
     }

@@ -5,10 +5,10 @@ use std::io::{self, Write};
 use anyhow::{Result, ensure};
 use serde::Serialize;
 
+use super::figures::{percent, write_facts};
 use super::format::ChipFlags;
 use super::output::{note, output_as};
 use super::progress::progress_bar;
-use super::spelling::{percent, write_facts};
 use super::values::parse_device_size;
 use crate::code::block::{
     Chip, CodeName, Fit, PointerCode, Refusal, fit_candidates, least_in_total,

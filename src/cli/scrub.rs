@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 
+use super::figures::{count, counted, write_facts};
 use super::output::output_as;
 use super::progress::with_progress;
-use super::spelling::{count, counted, write_facts};
 use super::target::{Target, unpack};
 use crate::medium::Access;
 use crate::volume::{Request, Response};

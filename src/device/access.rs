@@ -10,7 +10,7 @@ use parking_lot::{MutexGuard, RwLockReadGuard};
 
 use super::Device;
 use super::allocator::Claim;
-use super::block_map::{Demand, Entries, RUN_BLOCKS};
+use super::block_map::{Entries, PendingWrites, RUN_BLOCKS};
 use super::entry::{Entry, Kind, LogicalBlock, Mirror};
 use super::error::{Error, Result};
 use super::store::{Reading, Staging};
@@ -119,7 +119,8 @@ impl Device {
     /// The block map, with room promised for changing one run.
     fn map_with_room(&self) -> Result<MutexGuard<'_, Entries>> {
         let mut map = self.map.lock();
-        let is_granted = self.reserve_in(&mut map, Demand { runs: 1, ..Demand::default() });
+        let is_granted =
+            self.reserve_in(&mut map, PendingWrites { runs: 1, ..PendingWrites::default() });
         is_granted.then_some(map).ok_or(Error::NoSpare)
     }
 

@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 use super::allocator::Allocator;
 use super::error::Result;
 use super::store::Store;
-use super::table::{Copies, Damage, LEAF_WORDS, Table, Words};
+use super::table::{Copies, Damage, LEAF_WORDS, Table, TableKind};
 use crate::medium::PhysicalBlock;
 
 /// One commit records the retired blocks of no more leaves than this.
@@ -23,7 +23,7 @@ pub(super) struct BadBlockTable {
 
 impl BadBlockTable {
     pub(super) fn empty(blocks: u64) -> Self {
-        Self { table: Table::new(blocks.div_ceil(64), Words::Bits), waiting: BTreeSet::new() }
+        Self { table: Table::new(blocks.div_ceil(64), TableKind::Bits), waiting: BTreeSet::new() }
     }
 
     pub(super) fn load(

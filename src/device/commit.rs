@@ -6,7 +6,7 @@ use parking_lot::MutexGuard;
 
 use super::Device;
 use super::bad_blocks::BadBlockTable;
-use super::block_map::{Demand, Entries};
+use super::block_map::{Entries, PendingWrites};
 use super::commit_log::{Anchors, CommitLog, Record};
 use super::error::{Error, Result};
 use super::preallocation::Preallocation;
@@ -52,7 +52,7 @@ pub(crate) struct Commit<'a> {
 
 impl Device {
     /// Whether a commit is sure to find room after `demand` is met. If not, commit and ask again.
-    pub(crate) fn reserve(&self, demand: Demand) -> bool {
+    pub(crate) fn reserve(&self, demand: PendingWrites) -> bool {
         self.reserve_in(&mut self.map.lock(), demand)
     }
 
@@ -61,7 +61,7 @@ impl Device {
         self.can_commit.load(Relaxed) && self.allocator.spendable() >= 3 * blocks
     }
 
-    pub(super) fn reserve_in(&self, map: &mut Entries, demand: Demand) -> bool {
+    pub(super) fn reserve_in(&self, map: &mut Entries, demand: PendingWrites) -> bool {
         self.can_commit.load(Relaxed) && map.reserve(&self.allocator, demand)
     }
 
@@ -127,7 +127,7 @@ impl Device {
         let mut commit = self.begin(true)?;
         let log = &mut commit.committer.log;
         log.limit_chain(0);
-        if commit.record.as_ref().is_some_and(|record| log.is_news(record)) {
+        if commit.record.as_ref().is_some_and(|record| log.has_changes(record)) {
             log.request_anchor();
         }
         commit.make_durable()
@@ -168,9 +168,9 @@ impl Commit<'_> {
         let Self { device, mut committer, record, changes } = self;
         let Some(record) = record else { return Ok(()) };
         let (store, log) = (&device.store, &mut committer.log);
-        let is_news = log.is_news(&record);
+        let has_changes = log.has_changes(&record);
         let appended = log.append(store, &device.allocator, record);
-        if is_news {
+        if has_changes {
             let has_place = appended.is_ok() && log.has_named_next() || log.has_place(store);
             device.can_commit.store(has_place, Relaxed);
         }
@@ -179,7 +179,7 @@ impl Commit<'_> {
             Err(error) => return committer.forgive(error, changes),
         };
         (committer.committed_changes, committer.has_unsaved_repairs) = (changes, false);
-        if is_news {
+        if has_changes {
             committer.preallocation.after_commit(&store.medium, &device.allocator);
         }
         if !freed.is_empty() {

@@ -10,7 +10,7 @@ use super::settings::{GivenUpAtFormat, Purpose, Settings, check_size};
 use super::store::Store;
 use crate::base::checksum::xxh3;
 use crate::base::stored;
-use crate::code::block::{BlockCode, Chip, CodeName, Layout, Refusal, fit};
+use crate::code::block::{BlockCode, Chip, CodeName, MediumBlocks, Refusal, fit};
 use crate::defects::DefectMap;
 use crate::medium::{Datasheet, Draft, Endurance, FORMAT_VERSION, Medium};
 
@@ -100,7 +100,7 @@ impl FormatOptions {
     }
 
     /// The code and the medium's blocks, or why there are none. It makes no file.
-    pub(crate) fn design(&self) -> Result<(BlockCode, Layout)> {
+    pub(crate) fn design(&self) -> Result<(BlockCode, MediumBlocks)> {
         check_size(self.size_bytes)?;
         let (map, spares) = (&self.map, self.spares()?);
         let usable = room_for(self.size_bytes, spares, 0.0).usable;
@@ -142,7 +142,11 @@ impl FormatOptions {
 
 /// Anchors have fixed places, which follow from the number of blocks. Adds blocks until enough of
 /// those places are good for one set of copies to replace another.
-fn with_anchors(mut layout: Layout, code: &BlockCode, map: &DefectMap) -> Option<Layout> {
+fn with_anchors(
+    mut layout: MediumBlocks,
+    code: &BlockCode,
+    map: &DefectMap,
+) -> Option<MediumBlocks> {
     const WANTED: usize = 3 * ANCHOR_COPIES;
     const MOST_ADDED_BLOCKS: usize = 256;
     let serves = |block: u64| {
@@ -187,7 +191,7 @@ impl Device {
     }
 
     fn blank(draft: &Draft, options: &FormatOptions) -> Result<Self> {
-        let (code, Layout { tally, is_exact }) = options.design()?;
+        let (code, MediumBlocks { tally, is_exact }) = options.design()?;
         let mut settings = Settings {
             volume_id: 0,
             size_bytes: options.size_bytes,

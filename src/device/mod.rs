@@ -29,6 +29,7 @@ mod allocator;
 mod bad_blocks;
 mod block_map;
 pub(crate) mod bytes;
+mod coder_pool;
 mod commit;
 mod commit_log;
 mod entry;
@@ -49,7 +50,6 @@ pub(crate) mod testing;
 #[cfg(test)]
 mod tests;
 mod wear_levelling;
-mod workers;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -61,7 +61,8 @@ pub(crate) use self::access::{Content, Staged};
 use self::allocator::Allocator;
 use self::bad_blocks::BadBlockTable;
 use self::block_map::BlockMap;
-pub(crate) use self::block_map::{Demand, RUN_BLOCKS};
+pub(crate) use self::block_map::{PendingWrites, RUN_BLOCKS};
+pub(crate) use self::coder_pool::start_coders;
 use self::commit::Committer;
 use self::commit_log::{CommitLog, Counters};
 pub use self::entry::LogicalBlock;
@@ -77,7 +78,6 @@ pub(crate) use self::settings::{Purpose, check_size};
 use self::store::Store;
 pub(crate) use self::store::{Staging, help_coders};
 use self::wear_levelling::WearLeveller;
-pub(crate) use self::workers::start_coders;
 use crate::code::block::{BlockCode, CodeName};
 use crate::medium::{Access, Medium, PhysicalBlock};
 

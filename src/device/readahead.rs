@@ -66,7 +66,7 @@ impl Readahead {
 impl Device {
     /// Takes one short step, and tells whether there may be another.
     pub(crate) fn decode_ahead(&self) -> bool {
-        if self.store.get_pace.per_block() < LEAST_BLOCK_TIME {
+        if self.store.get_cost.per_block() < LEAST_BLOCK_TIME {
             return false;
         }
         let mut readahead = self.readahead.lock();

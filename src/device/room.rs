@@ -4,7 +4,7 @@ use super::bad_blocks::BadBlockTable;
 use super::block_map::ASSURED_STEP;
 use super::bytes::BLOCK;
 use super::commit_log::Anchors;
-use super::table::{Table, Words};
+use super::table::{Table, TableKind};
 use crate::code::block::Room;
 
 /// A full device without spares takes this many writes between two commits.
@@ -26,7 +26,8 @@ pub(super) const AGEING_SPARE: Spares = Spares { share: 0.022, fewest: 128 };
 
 /// The good blocks without which a full device could not go on being written.
 pub(super) fn essential_blocks(logical_blocks: u64, physical_blocks: u64) -> u64 {
-    let (map, anchors) = (Table::new(logical_blocks, Words::Entries), Anchors::of(physical_blocks));
+    let (map, anchors) =
+        (Table::new(logical_blocks, TableKind::Entries), Anchors::of(physical_blocks));
     let bad_blocks = BadBlockTable::empty(physical_blocks).table;
     let tables = map.blocks_to_save(u64::MAX) + bad_blocks.blocks_to_save(u64::MAX);
     let log = anchors.count() + anchors.assured_chain_blocks() + 4;

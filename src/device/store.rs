@@ -4,9 +4,9 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
+use super::coder_pool::{self, CostEstimate, JobHandle};
 use super::entry::{Entry, Kind};
 use super::error::Result;
-use super::workers::{self, Helped, Pace};
 use crate::base::seeded::Generator;
 use crate::cell::Defect;
 use crate::code::block::{Block, BlockCode, Decoded, Verify};
@@ -40,7 +40,7 @@ type Stored = Result<Vec<Option<Entry>>>;
 /// Blocks that other threads are storing.
 pub(crate) struct Staging {
     places: Vec<PhysicalBlock>,
-    pieces: Vec<Helped<Stored>>,
+    pieces: Vec<JobHandle<Stored>>,
 }
 
 impl Staging {
@@ -59,7 +59,7 @@ impl Drop for Staging {
 
 /// Takes a share in the [`Staging`] of all but the latest so many blocks.
 pub(crate) fn help_coders(blocks_left: usize) {
-    workers::help_until(blocks_left.div_ceil(BATCH_BLOCKS));
+    coder_pool::help_until(blocks_left.div_ceil(BATCH_BLOCKS));
 }
 
 pub(super) struct Store {
@@ -68,14 +68,14 @@ pub(super) struct Store {
     /// Whether any defect makes a block unusable, as in a controller that masks nothing.
     pub(super) shuns_defects: bool,
     volume_id: u64,
-    put_pace: Pace,
-    pub(super) get_pace: Pace,
+    put_cost: CostEstimate,
+    pub(super) get_cost: CostEstimate,
 }
 
 impl Store {
     pub(super) fn new(medium: Medium, code: BlockCode, volume_id: u64) -> Self {
-        let (put_pace, get_pace) = Default::default();
-        Self { medium, code, shuns_defects: false, volume_id, put_pace, get_pace }
+        let (put_cost, get_cost) = Default::default();
+        Self { medium, code, shuns_defects: false, volume_id, put_cost, get_cost }
     }
 
     /// Ties a block to its place and volume, so that a misplaced one fails its checksum.
@@ -104,18 +104,18 @@ impl Store {
         blocks: &[Block],
         kind: Kind,
     ) -> Result<Vec<Option<Entry>>> {
-        let (kept, piece) = self.put_pace.divide(places.len());
+        let (kept, piece) = self.put_cost.divide(places.len());
         let (own_places, own_blocks) = (&places[..kept], &blocks[..kept]);
         let pieces = places[kept..].chunks(piece).zip(blocks[kept..].chunks(piece));
         let delegate = |(places, blocks): (&[PhysicalBlock], &[Block])| {
             let (store, places, blocks) = (Arc::clone(self), places.to_vec(), blocks.to_vec());
-            Helped::start(move || store.put_here(&places, &blocks, kind, Domain::Block))
+            JobHandle::start(move || store.put_here(&places, &blocks, kind, Domain::Block))
         };
         let helped: Vec<_> = pieces.map(delegate).collect();
         let own = || self.put_here(own_places, own_blocks, kind, Domain::Block);
         // Even after a failure every piece must end before its places are handed out again.
-        let mut results = vec![self.put_pace.time(own_places.len(), own)];
-        results.extend(helped.into_iter().map(Helped::wait));
+        let mut results = vec![self.put_cost.time(own_places.len(), own)];
+        results.extend(helped.into_iter().map(JobHandle::wait));
         self.join(results)
     }
 
@@ -129,7 +129,7 @@ impl Store {
         let delegate = |(index, places): (usize, &[PhysicalBlock])| {
             let (store, places, blocks) = (Arc::clone(self), places.to_vec(), Arc::clone(blocks));
             let first = index * BATCH_BLOCKS;
-            Helped::start_behind(move || {
+            JobHandle::start_behind(move || {
                 store.put_here(&places, &blocks[first..], kind, Domain::Block)
             })
         };
@@ -137,7 +137,7 @@ impl Store {
     }
 
     pub(super) fn finish_put(&self, mut staging: Staging) -> (Vec<PhysicalBlock>, Stored) {
-        let stored = self.join(staging.pieces.drain(..).map(Helped::wait).collect());
+        let stored = self.join(staging.pieces.drain(..).map(JobHandle::wait).collect());
         (std::mem::take(&mut staging.places), stored)
     }
 
@@ -227,19 +227,19 @@ impl Store {
         verify: Verify,
         blocks: &mut [Block],
     ) -> Result<Vec<Reading>> {
-        let (kept, piece) = self.get_pace.divide(entries.len());
+        let (kept, piece) = self.get_cost.divide(entries.len());
         let (own_entries, other_entries) = entries.split_at(kept);
         let (own_blocks, other_blocks) = blocks.split_at_mut(own_entries.len());
         let delegate = |entries: &[Entry]| {
             let (store, entries) = (Arc::clone(self), entries.to_vec());
-            Helped::start(move || {
+            JobHandle::start(move || {
                 let mut blocks = vec![[0; size_of::<Block>()]; entries.len()];
                 store.get_here(&entries, verify, &mut blocks).map(|readings| (readings, blocks))
             })
         };
         let helped: Vec<_> = other_entries.chunks(piece).map(delegate).collect();
         let mut readings =
-            self.get_pace.time(kept, || self.get_here(own_entries, verify, own_blocks))?;
+            self.get_cost.time(kept, || self.get_here(own_entries, verify, own_blocks))?;
         for (helped, blocks) in helped.into_iter().zip(other_blocks.chunks_mut(piece)) {
             let (their_readings, their_blocks) = helped.wait()?;
             readings.extend(their_readings);

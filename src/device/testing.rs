@@ -7,7 +7,7 @@ use super::entry::Entry;
 use super::{Device, FormatOptions, LogicalBlock};
 use crate::code::block::CodeName;
 use crate::defects::{DefectKind, Recipe};
-pub(crate) use crate::medium::power_cut::{PowerSupply, Recording, Rewind};
+pub(crate) use crate::medium::crash_replay::{PowerSupply, Recording, Rewind};
 use crate::medium::{Medium, PhysicalBlock};
 
 /// Four levels with 1% of mixed defects, and nothing left to chance.

@@ -11,7 +11,7 @@ use super::numbers::{BlockNumber, FileBlock, FileBlocks, InodeNumber, MAX_FILE_B
 use super::record::{Inode, Place};
 use super::runs::first_step;
 use super::time::Timestamp;
-use super::transaction::{Purpose, State, Transaction};
+use super::transaction::{Privilege, State, Transaction};
 use super::writing::Target;
 use crate::device::Device;
 use crate::device::bytes::split;
@@ -84,25 +84,25 @@ impl State {
         let whole = FileBlock::within(bytes.clone());
         let (Allocation::Reserve { keep_size } | Allocation::Zero { keep_size }) = how else {
             self.zero_edges(device, number, &bytes, size_bytes)?;
-            return self.in_steps(device, Purpose::Free, number, whole, |step, inode, blocks| {
+            return self.in_steps(device, Privilege::Free, number, whole, |step, inode, blocks| {
                 step.unmap_some(number, inode, blocks)
             });
         };
         let touched = FileBlock::touching(bytes.clone());
         self.view(device).check_room(number, touched.clone())?;
-        self.in_steps(device, Purpose::Alter, number, touched, |step, inode, blocks| {
+        self.in_steps(device, Privilege::Alter, number, touched, |step, inode, blocks| {
             step.reserve_some(number, inode, blocks, false)
         })?;
         if matches!(how, Allocation::Zero { .. }) {
             self.zero_edges(device, number, &bytes, size_bytes)?;
-            self.in_steps(device, Purpose::Alter, number, whole, |step, inode, blocks| {
+            self.in_steps(device, Privilege::Alter, number, whole, |step, inode, blocks| {
                 step.reserve_some(number, inode, blocks, true)
             })?;
         }
         if keep_size || bytes.end <= size_bytes {
             return Ok(());
         }
-        self.transact(device, Purpose::Alter, |transaction| {
+        self.transact(device, Privilege::Alter, |transaction| {
             transaction.update_inode(number, |inode| inode.size_bytes = bytes.end).map(drop)
         })
     }
@@ -111,7 +111,7 @@ impl State {
     fn in_steps(
         &mut self,
         device: &Device,
-        purpose: Purpose,
+        purpose: Privilege,
         number: InodeNumber,
         mut blocks: FileBlocks,
         step: impl Fn(&mut Transaction<'_>, &mut Inode, FileBlocks) -> Result<FileBlock>,

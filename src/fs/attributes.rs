@@ -7,7 +7,7 @@ use super::flags::Flags;
 use super::numbers::{BlockNumber, FileBlock, InodeNumber, MAX_FILE_BYTES};
 use super::record::{Inode, Kind, Owner, PERMISSION_BITS};
 use super::time::Timestamp;
-use super::transaction::{Purpose, State};
+use super::transaction::{Privilege, State};
 use super::writing::{Target, install};
 use super::{Filesystem, need_version_2};
 use crate::device::Device;
@@ -123,7 +123,7 @@ impl Filesystem {
                 self.locked(|shared| shared.state.resize(&self.device, number, size_bytes, changes))
             }
             // The kernel sets times on its way to deleting a file, so this must work as long.
-            None => self.transact(Purpose::Free, |transaction| {
+            None => self.transact(Privilege::Free, |transaction| {
                 changes.check(transaction.inode(number)?.flags)?;
                 transaction.update_inode(number, |inode| changes.apply(inode))
             }),
@@ -135,7 +135,7 @@ impl Filesystem {
         if !flags.is_empty() {
             need_version_2(&self.device, "the flags of chattr")?;
         }
-        self.transact(Purpose::Free, |transaction| {
+        self.transact(Privilege::Free, |transaction| {
             let mut inode = transaction.inode(number)?;
             let new = inode.flags.difference(Flags::SETTABLE) | flags;
             if new != inode.flags {
@@ -152,7 +152,7 @@ impl Filesystem {
         if old.flags.contains(Flags::NO_ACCESS_TIME) || is_relative && !old.is_access_time_stale() {
             return Ok(());
         }
-        self.transact(Purpose::Alter, |transaction| {
+        self.transact(Privilege::Alter, |transaction| {
             transaction.update_inode(number, |inode| inode.accessed = Timestamp::now()).map(drop)
         })
     }
@@ -175,7 +175,7 @@ impl State {
         let cut_off = Target { number, bytes, sets_time: true };
         let last_block =
             if cut_off.bytes.is_empty() { None } else { self.stage_zeroed(device, &cut_off)? };
-        let runs = self.transact(device, Purpose::Free, |transaction| {
+        let runs = self.transact(device, Privilege::Free, |transaction| {
             let mut inode = transaction.update_inode(number, |inode| changes.apply(inode))?;
             if last_block.is_some() {
                 let last = FileBlock::holding(size_bytes).span(1);

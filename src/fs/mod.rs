@@ -59,7 +59,7 @@ pub(crate) use self::xattr::SetXattr;
 
 use self::record::{Inode, Key};
 use self::superblock::Superblock;
-use self::transaction::{Purpose, State, Transaction};
+use self::transaction::{Privilege, State, Transaction};
 use self::tree::{Link, Node};
 use crate::device::Device;
 
@@ -96,7 +96,7 @@ impl Filesystem {
     /// Writes and commits an empty filesystem on a new device.
     pub(crate) fn format(device: &Device, owner: Owner) -> Result<()> {
         let mut state = State::new(device, Superblock::EMPTY);
-        state.transact(device, Purpose::Free, |transaction| {
+        state.transact(device, Privilege::Free, |transaction| {
             transaction.tree.cache.put(Node::new(Link::ROOT.address, 0, Key::ALL, []));
             transaction.put_inode(ROOT, &Inode::new(Kind::Directory, 0o755, owner, ROOT))
         })?;
@@ -217,7 +217,7 @@ impl Filesystem {
 
     fn transact<T>(
         &self,
-        purpose: Purpose,
+        purpose: Privilege,
         mut change: impl FnMut(&mut Transaction<'_>) -> Result<T>,
     ) -> Result<T> {
         self.locked(|shared| shared.state.transact(&self.device, purpose, &mut change))

@@ -9,7 +9,7 @@ use super::numbers::InodeNumber;
 use super::record::{Entry, Inode, Key, Keys, Kind, MAX_VALUE_BYTES, Owner, Part};
 use super::references::Location;
 use super::time::Timestamp;
-use super::transaction::{Purpose, Transaction};
+use super::transaction::{Privilege, Transaction};
 use super::{Filesystem, Shared};
 
 /// The most names of one file, as on ext4. Subdirectories have no such limit.
@@ -142,20 +142,20 @@ impl Filesystem {
     }
 
     pub(crate) fn unlink(&self, directory: InodeNumber, name: &[u8]) -> Result<()> {
-        self.drop_name(Purpose::Free, |transaction| transaction.remove((directory, name), false))
+        self.drop_name(Privilege::Free, |transaction| transaction.remove((directory, name), false))
     }
 
     pub(crate) fn remove_directory(&self, directory: InodeNumber, name: &[u8]) -> Result<()> {
-        self.drop_name(Purpose::Free, |transaction| transaction.remove((directory, name), true))
+        self.drop_name(Privilege::Free, |transaction| transaction.remove((directory, name), true))
     }
 
     /// `from` and `to` are each a directory and a name in it.
     pub(crate) fn rename(&self, from: Location<'_>, to: Location<'_>, how: Rename) -> Result<()> {
         match how {
-            Rename::Whiteout { owner, replaces } => self.drop_name(Purpose::Add, |transaction| {
+            Rename::Whiteout { owner, replaces } => self.drop_name(Privilege::Add, |transaction| {
                 transaction.rename_with_whiteout(from, to, owner, replaces)
             }),
-            _ => self.drop_name(Purpose::Alter, |transaction| transaction.rename(from, to, how)),
+            _ => self.drop_name(Privilege::Alter, |transaction| transaction.rename(from, to, how)),
         }?;
         let Shared { state, references } = &mut *self.shared.lock();
         for at in [from, to] {
@@ -172,7 +172,7 @@ impl Filesystem {
         add: impl Fn(&mut Transaction<'_>) -> Result<Attributes>,
     ) -> Result<Attributes> {
         self.locked(|shared| {
-            let attributes = shared.state.transact(&self.device, Purpose::Add, &add)?;
+            let attributes = shared.state.transact(&self.device, Privilege::Add, &add)?;
             shared.references.add(attributes.inode, Some(at));
             Ok(attributes)
         })
@@ -181,7 +181,7 @@ impl Filesystem {
     /// `change` tells which inode has lost a name.
     fn drop_name(
         &self,
-        purpose: Purpose,
+        purpose: Privilege,
         change: impl Fn(&mut Transaction<'_>) -> Result<Option<InodeNumber>>,
     ) -> Result<()> {
         self.locked(|shared| {

@@ -7,7 +7,7 @@ use super::error::Result;
 use super::flags::Flags;
 use super::numbers::{FileBlock, InodeNumber};
 use super::record::{Key, Part};
-use super::transaction::{Purpose, State, Transaction};
+use super::transaction::{Privilege, State, Transaction};
 use crate::device::Device;
 
 const ITEMS_PER_STEP: usize = 16;
@@ -23,7 +23,7 @@ impl State {
 
     pub(super) fn reclaim(&mut self, device: &Device, number: InodeNumber) -> Result<()> {
         if self.view(device).tree.inode(number)?.is_some_and(|inode| inode.links == 0) {
-            while !self.transact(device, Purpose::Free, |step| step.delete_some(number))? {}
+            while !self.transact(device, Privilege::Free, |step| step.delete_some(number))? {}
             return Ok(());
         }
         self.finish_truncation(device, number)
@@ -38,7 +38,7 @@ impl State {
                 .inode(number)?
                 .is_some_and(|it| it.flags.contains(Flags::TRUNCATING))
         {
-            self.transact(device, Purpose::Free, |step| step.truncate_some(number))?;
+            self.transact(device, Privilege::Free, |step| step.truncate_some(number))?;
         }
         Ok(())
     }

@@ -10,7 +10,7 @@ use super::paths::Paths;
 use super::record::{Item, Key, Kind};
 use super::runs::RunSet;
 use super::superblock::Superblock;
-use super::transaction::{Purpose, State};
+use super::transaction::{Privilege, State};
 use super::tree::{Link, walk};
 use crate::device::{Content, Device, LogicalBlock};
 
@@ -87,7 +87,7 @@ fn for_each_item(device: &Device, mut visit: impl FnMut(Key, Item<'_>)) -> Resul
 impl State {
     /// Has the next commit write both copies.
     pub(super) fn rewrite_node(&mut self, device: &Device, link: &Link) -> Result<()> {
-        self.transact(device, Purpose::Free, |transaction| {
+        self.transact(device, Privilege::Free, |transaction| {
             let node = transaction.tree.node(link)?;
             transaction.tree.cache.edit(node);
             Ok(())

@@ -19,7 +19,7 @@ const DELETION_MARGIN_BLOCKS: u64 = 32;
 
 /// Which of the last resources a transaction may use.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Purpose {
+pub(super) enum Privilege {
     /// Adds files, names or attributes: none.
     Add,
     /// Changes what is there: the headroom of logical blocks.
@@ -76,7 +76,7 @@ impl State {
     pub(super) fn transact<T>(
         &mut self,
         device: &Device,
-        purpose: Purpose,
+        purpose: Privilege,
         mut change: impl FnMut(&mut Transaction<'_>) -> Result<T>,
     ) -> Result<T> {
         if device.is_read_only() {
@@ -156,9 +156,9 @@ impl State {
 }
 
 impl Transaction<'_> {
-    fn settle(self, purpose: Purpose) -> Result<()> {
+    fn settle(self, purpose: Privilege) -> Result<()> {
         let Tree { device, cache, space } = self.tree;
-        if purpose == Purpose::Add && space.is_overdrawn() {
+        if purpose == Privilege::Add && space.is_overdrawn() {
             return Err(Error::Full);
         }
         let discarded = || space.released().chain(self.zeroed.iter().cloned());
@@ -166,7 +166,7 @@ impl Transaction<'_> {
         let runs = discarded()
             .map(|run| device.discard_step(run.start.0..run.end.0, u64::MAX).1)
             .chain(written);
-        let margin_blocks = if purpose == Purpose::Free { 0 } else { DELETION_MARGIN_BLOCKS };
+        let margin_blocks = if purpose == Privilege::Free { 0 } else { DELETION_MARGIN_BLOCKS };
         if !cache.fits_commit(device, margin_blocks, runs.sum()) {
             return Err(Error::WornOut);
         }

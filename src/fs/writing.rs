@@ -13,7 +13,7 @@ use super::numbers::{BlockNumber, FileBlock, InodeNumber, MAX_FILE_BYTES, each, 
 use super::record::{Inode, Place};
 use super::runs::Run;
 use super::time::Timestamp;
-use super::transaction::{Purpose, State};
+use super::transaction::{Privilege, State};
 use super::write_buffer::BATCH_BLOCKS;
 use crate::code::block::{BLOCK_BYTES, Block};
 use crate::device::bytes::BLOCK;
@@ -247,7 +247,7 @@ impl State {
     ) -> Result<(Vec<Run>, usize)> {
         self.finish_truncation(device, number)?;
         let first = FileBlock::holding(bytes.start);
-        self.transact(device, Purpose::Alter, |transaction| {
+        self.transact(device, Privilege::Alter, |transaction| {
             let old = transaction.regular_file(number)?;
             let mut inode = old;
             let runs = transaction.map_some(number, &mut inode, first.span(blocks))?;

@@ -11,7 +11,7 @@ use super::error::{Error, Result};
 use super::numbers::InodeNumber;
 use super::record::{self, Key, Keys, MAX_NAME_BYTES, Part};
 use super::time::Timestamp;
-use super::transaction::{Purpose, Transaction};
+use super::transaction::{Privilege, Transaction};
 use super::{Filesystem, need_version_2};
 use crate::device::Device;
 
@@ -165,7 +165,7 @@ impl Filesystem {
         if is_acl(name) {
             return self.set_acl(number, name, &Acl::parse(value)?, true);
         }
-        self.transact(Purpose::Add, |transaction| {
+        self.transact(Privilege::Add, |transaction| {
             match (transaction.take_xattr(number, name)?, how) {
                 (true, SetXattr::Create) => Err(Error::Exists),
                 (false, SetXattr::Replace) => Err(Error::NoXattr),
@@ -191,7 +191,7 @@ impl Filesystem {
             need_version_2(&self.device, "access control lists")?;
         }
         let kept = if keeps_set_gid { 0o7000 } else { 0o5000 };
-        self.transact(Purpose::Add, |transaction| {
+        self.transact(Privilege::Add, |transaction| {
             transaction.take_xattr(number, name)?;
             if name == acl::ACCESS {
                 transaction.update_inode(number, |it| {
@@ -204,7 +204,7 @@ impl Filesystem {
 
     /// Removing an ACL that is not there is no error.
     pub(crate) fn remove_xattr(&self, number: InodeNumber, name: &[u8]) -> Result<()> {
-        self.transact(Purpose::Free, |transaction| {
+        self.transact(Privilege::Free, |transaction| {
             let was_there = transaction.take_xattr(number, name)?;
             if was_there || is_acl(name) { Ok(()) } else { Err(Error::NoXattr) }
         })

@@ -8,8 +8,8 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::endurance::Endurance;
 use super::error::{Error, Result};
-use super::lifetime::Endurance;
 use crate::cell::Levels;
 use crate::cell::packed::Shape;
 

@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use super::added::AddedMaps;
 use super::datasheet::{Datasheet, PhysicalBlock};
+use super::endurance::Endurance;
 use super::error::{Error, Result};
 use super::file::ImageFile;
 use super::header::Header;
 use super::layers;
-use super::lifetime::Endurance;
 use crate::base::seeded::mix;
 use crate::cell::{Defect, LevelRange};
 use crate::defects::{DefectMap, overlay};

@@ -21,9 +21,12 @@
 mod added;
 mod breaking;
 mod cells;
+#[cfg(test)]
+pub(crate) mod crash_replay;
 mod datasheet;
 mod draft;
 mod drift;
+mod endurance;
 mod error;
 mod file;
 mod header;
@@ -31,9 +34,6 @@ mod history;
 #[cfg(test)]
 mod host_faults;
 mod layers;
-mod lifetime;
-#[cfg(test)]
-pub(crate) mod power_cut;
 #[cfg(test)]
 mod tests;
 mod wear;
@@ -46,6 +46,7 @@ pub(crate) use self::datasheet::Datasheet;
 pub use self::datasheet::PhysicalBlock;
 pub(crate) use self::draft::Draft;
 pub(crate) use self::drift::{Direction, Drift};
+pub(crate) use self::endurance::Endurance;
 pub use self::error::Error;
 pub(crate) use self::error::FORMAT_VERSION;
 use self::error::Result;
@@ -55,7 +56,6 @@ use self::header::Header;
 pub(crate) use self::header::{MAGIC, is_image};
 pub(crate) use self::history::Flaws;
 use self::history::History;
-pub(crate) use self::lifetime::Endurance;
 use self::wear::Wear;
 use crate::cell::Levels;
 use crate::defects::DefectMap;

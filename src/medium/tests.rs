@@ -3,7 +3,7 @@
 
 use std::path::PathBuf;
 
-use super::power_cut::Recording;
+use super::crash_replay::Recording;
 use super::*;
 use crate::cell::{Cells, LevelRange};
 use crate::defects::{DefectKind, DefectRun, Recipe};

@@ -55,7 +55,7 @@ pub(super) enum AccessTimes {
 
 /// All that the words say.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Words {
+pub(crate) struct MountWords {
     pub(crate) options: MountOptions,
     pub(crate) is_remount: bool,
     pub(crate) log_file: Option<PathBuf>,
@@ -80,7 +80,7 @@ const NOTHING_TO_DO: [&str; 15] = [
     "big_writes",
 ];
 
-impl Words {
+impl MountWords {
     /// Changes `options` by each word in turn.
     pub(crate) fn parse(options: MountOptions, words: &[String]) -> Result<Self, String> {
         let is_remount = words.iter().any(|word| word == "remount");
@@ -200,7 +200,7 @@ mod tests {
 
     fn parse(options: MountOptions, text: &str) -> Result<MountOptions, String> {
         let words: Vec<String> = text.split(',').map(Into::into).collect();
-        Words::parse(options, &words).map(|words| words.options)
+        MountWords::parse(options, &words).map(|words| words.options)
     }
 
     #[test]

@@ -7,7 +7,7 @@ use nix::errno::Errno;
 use nix::mount::{MsFlags, mount};
 
 use super::control::{Answer, Command, Connection};
-use super::options::{MountOptions, Words};
+use super::options::{MountOptions, MountWords};
 use super::table::Mounted;
 
 pub(crate) fn remount(image: &Path, folder: &Path, words: &[String]) -> Result<()> {
@@ -23,7 +23,7 @@ pub(crate) fn remount(image: &Path, folder: &Path, words: &[String]) -> Result<(
     let Answer::Options(old) = connection.command(Command::Options)? else {
         bail!("the mount did not tell its options");
     };
-    let new = Words::parse(old, words).map_err(anyhow::Error::msg)?.options;
+    let new = MountWords::parse(old, words).map_err(anyhow::Error::msg)?.options;
     ensure!(
         new.fixed() == old.fixed(),
         "allow_other, allow_root, writeback, volatile, nopoll, commit and log cannot change while it \

@@ -4,7 +4,7 @@ use std::fs::{read_dir, read_to_string};
 
 use nix::unistd::gettid;
 
-use super::workers::Workers;
+use super::dispatch::Workers;
 
 /// The name of the threads that drop pages.
 pub(super) const DROPPING_THREAD: &str = "page cache";

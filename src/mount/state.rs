@@ -12,13 +12,13 @@ use anyhow::{Context, Result};
 use parking_lot::{MappedRwLockReadGuard, RwLock, RwLockReadGuard};
 
 use super::disk_folder::DiskFolder;
+use super::dispatch::Workers;
 use super::lost_writes::LostWrites;
 use super::open_files::OpenFiles;
 use super::options::MountOptions;
 use super::page_cache::{PageCache, WHOLE_FILE};
 use super::reclaiming::Reclaiming;
 use super::standstill::DROPPING_THREAD;
-use super::workers::Workers;
 use crate::faults::{Faults, UNSYNCED_LIMIT_BYTES};
 use crate::fs::{InodeNumber, ROOT};
 use crate::volume::Volume;

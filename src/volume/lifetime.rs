@@ -11,7 +11,7 @@ use crate::code::block::{BLOCK_BYTES, Block};
 use crate::defects::DefectMap;
 use crate::device::{Device, Error, FormatOptions, LogicalBlock};
 
-pub(crate) struct Experiment {
+pub(crate) struct LifetimeExperiment {
     pub(crate) size_bytes: u64,
     /// Perfect at first; worn cells get its kinds.
     pub(crate) map: DefectMap,
@@ -39,7 +39,7 @@ pub(crate) struct Outcome {
     pub(crate) gain: f64,
 }
 
-impl Experiment {
+impl LifetimeExperiment {
     /// Makes its images in `folder`, and removes that once they are open, so that however the
     /// process ends it leaves nothing.
     pub(crate) fn run(&self, folder: TempDir, progress: Progress<'_>) -> Result<Outcome> {
@@ -113,7 +113,7 @@ mod tests {
         let map = DefectMap::perfect(crate::cell::Levels::new(4).unwrap());
         let seed = crate::testing::seed(61);
         let experiment =
-            Experiment { size_bytes: 1 << 19, map, endurance: 60, plan_rate: 0.02, seed };
+            LifetimeExperiment { size_bytes: 1 << 19, map, endurance: 60, plan_rate: 0.02, seed };
         let run = || experiment.run(crate::testing::folder(), &mut |_, _| Ok(())).unwrap();
         let outcome = run();
         assert!(outcome.masking.cells - outcome.retiring.cells < 17_000, "{outcome:?}");

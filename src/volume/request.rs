@@ -6,7 +6,7 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
-use super::harm::{Drifted, Spot};
+use super::inject::{Drifted, FileOffset};
 use super::report::ReportData;
 use super::{Info, Scrub, Volume};
 use crate::cell::Levels;
@@ -23,16 +23,16 @@ pub(crate) enum Request {
     Report,
     /// What is at a path from the volume's root.
     Examine(OsString),
-    Locate(Spot),
+    Locate(FileOffset),
     Scrub,
     AddDefects {
         /// A [`DefectMap`] as bytes.
         map: Vec<u8>,
-        at: Option<Spot>,
+        at: Option<FileOffset>,
     },
     Drift {
         drift: Drift,
-        at: Option<Spot>,
+        at: Option<FileOffset>,
     },
 }
 
@@ -106,7 +106,7 @@ impl Volume {
         })
     }
 
-    fn locate(&self, spot: &Spot) -> Result<Location> {
+    fn locate(&self, spot: &FileOffset) -> Result<Location> {
         let block = self.block_at(spot)?;
         let (place, cell_count) =
             (self.place_of(block)?, u64::from(self.device().medium().cells_per_block()));

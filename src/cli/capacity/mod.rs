@@ -7,8 +7,8 @@ use std::path::PathBuf;
 
 use super::chart::write_plot;
 use super::exit::wrong_call;
+use super::figures::percent;
 use super::output::{output, output_json};
-use super::spelling::percent;
 use super::values::{parse_levels, parse_rate};
 use crate::cell::Levels;
 use crate::code::capacity::Channel;

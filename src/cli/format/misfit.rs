@@ -1,7 +1,7 @@
 //! What to tell a user whose listed map does not suit the medium that they asked for.
 
+use crate::cli::figures::{count, percent};
 use crate::cli::output::note;
-use crate::cli::spelling::{count, percent};
 use crate::defects::{DefectMap, Severity};
 use crate::device::FormatOptions;
 

@@ -33,7 +33,7 @@ pub(super) struct ClusterFlags {
 }
 
 /// Independent defects are the layout with no cluster.
-pub(super) struct Layout {
+pub(super) struct ClusterPattern {
     cells: u64,
     cluster_cells: u64,
     clusters: u64,
@@ -48,7 +48,7 @@ impl ClusterFlags {
         cells: u64,
         levels: Levels,
         recipe: Recipe,
-    ) -> anyhow::Result<Layout> {
+    ) -> anyhow::Result<ClusterPattern> {
         let cluster_cells =
             self.cluster_cells.unwrap_or((BLOCK_BITS as f64 / levels.bits()) as u64);
         let (mut clusters, mut inside_rate, mut outside_rate) = (0, recipe.rate, recipe.rate);
@@ -58,7 +58,7 @@ impl ClusterFlags {
             inside_rate *= self.cluster_factor;
             outside_rate *= ((1.0 - covered * self.cluster_factor) / (1.0 - covered)).max(0.0);
         }
-        Ok(Layout {
+        Ok(ClusterPattern {
             cells,
             cluster_cells,
             clusters,
@@ -88,7 +88,7 @@ impl ClusterFlags {
     }
 }
 
-impl Layout {
+impl ClusterPattern {
     /// Stretches that cover the cells in order, each with the map that its defects come from.
     pub(super) fn stretches(&self) -> impl Iterator<Item = (Range<u64>, &DefectMap)> {
         let (mut random, mut unplaced) = (self.random.clone(), self.clusters);

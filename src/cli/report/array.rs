@@ -4,7 +4,7 @@ use std::fmt::{self, Write};
 use std::ops::Range;
 
 use super::heat_map::{SHADES, shade_of, span_of};
-use crate::cli::spelling::{count, counted, percent};
+use crate::cli::figures::{count, counted, percent};
 use crate::volume::report::ArrayPicture;
 
 const WIDTH_UNITS: f64 = 900.0;

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Write};
 
-use crate::cli::spelling::{count, counted, figure, percent};
+use crate::cli::figures::{count, counted, figure, percent};
 
 /// One whole, cut into named parts, with a key. Names are trusted text.
 pub(super) fn write_parts(html: &mut String, parts: &[(String, f64)]) -> fmt::Result {

@@ -4,7 +4,7 @@ use std::fmt::{self, Write};
 
 use super::bars::write_parts;
 use super::heat_map::HeatMap;
-use crate::cli::spelling::{count, counted, percent};
+use crate::cli::figures::{count, counted, percent};
 use crate::volume::report::{DefectShare, Region, ReportData};
 
 const KINDS: [&str; 4] = ["floors", "ceilings", "stuck cells", "both floor and ceiling"];

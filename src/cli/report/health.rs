@@ -4,7 +4,7 @@ use std::fmt::{self, Write};
 
 use super::bars::{Column, write_histogram, write_parts};
 use super::heat_map::HeatMap;
-use crate::cli::spelling::{count, counted, figure, percent};
+use crate::cli::figures::{count, counted, figure, percent};
 use crate::volume::report::{Region, ReportData, WearBin};
 
 const MARGIN_STEP_PERCENT: usize = 10;

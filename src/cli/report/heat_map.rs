@@ -5,7 +5,7 @@
 
 use std::fmt::{self, Write};
 
-use crate::cli::spelling::{count, counted};
+use crate::cli::figures::{count, counted};
 use crate::volume::report::Region;
 
 /// Where one shade ends and the next begins, in multiples of the mean. Shade 0 is for exactly 0.

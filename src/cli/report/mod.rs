@@ -17,7 +17,7 @@ use std::fmt::{self, Write};
 
 use self::escape::escaped;
 use super::chart::{self, Axis, Chart, INK, Line, Marker, PALETTE};
-use crate::cli::spelling::{count, percent, size};
+use crate::cli::figures::{count, percent, size};
 use crate::volume::Info;
 use crate::volume::report::{CurvePoint, ReportData};
 

@@ -1,7 +1,7 @@
 //! docs/format-planes.md against the codes: its test vectors, and a decoder that follows its words.
 
 use super::bits::bit;
-use super::families::layered::{Layout, Mask, bases};
+use super::families::layered::{Mask, MaskLayout, bases};
 use super::*;
 use crate::base::checksum::xxh3;
 use crate::base::seeded::{Generator, golden_walk};
@@ -73,7 +73,7 @@ fn a_decoder_that_follows_the_page_reads_what_the_codes_write() {
 /// Goes by the saved code and the levels alone.
 fn decode_by_the_page(code: &BlockCode, cells: &Cells) -> Vec<u8> {
     let saved = code.to_bytes();
-    let (levels, bytes, variant, layout): (Levels, u32, u32, Layout) =
+    let (levels, bytes, variant, layout): (Levels, u32, u32, MaskLayout) =
         crate::base::stored::take(&mut &saved[8..]).unwrap();
     let (bases, bytes, held) = (bases(levels), bytes as usize, cells.to_levels());
     let layer = |number: usize| -> Vec<u8> {
@@ -117,7 +117,7 @@ fn column(z: &[u8], mask: Mask, place: usize) -> u8 {
     place.checked_sub(mask.overhang.into()).and_then(|it| z.get(it)).copied().unwrap_or(0)
 }
 
-fn plane_body(layout: &Layout, number: usize, mut cells: Vec<u8>) -> Vec<u8> {
+fn plane_body(layout: &MaskLayout, number: usize, mut cells: Vec<u8>) -> Vec<u8> {
     let (mask, plane) = (layout.masks[number], layout.masks.len() - 1 - number);
     let (length, span) = (cells.len() - mask.digits as usize, mask.span());
     if layout.interleaved {
@@ -153,7 +153,7 @@ fn plane_body(layout: &Layout, number: usize, mut cells: Vec<u8>) -> Vec<u8> {
     cells
 }
 
-fn layer_bits(layout: &Layout, number: usize, prime: u32, mut cells: Vec<u8>) -> Vec<u8> {
+fn layer_bits(layout: &MaskLayout, number: usize, prime: u32, mut cells: Vec<u8>) -> Vec<u8> {
     let (mask, span) = (layout.masks[number], layout.masks[number].span());
     if layout.interleaved {
         unshuffle(&mut cells, number, 0);

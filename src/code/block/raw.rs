@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use super::bits::{BitReader, BitWriter};
 use super::{BLOCK_BITS, BLOCK_BYTES, Block, BlockCode};
 
-type Words = [u64; BLOCK_BYTES / 8];
+type RawBlock = [u64; BLOCK_BYTES / 8];
 
 thread_local! {
     /// Kept so that a block allocates nothing.
@@ -19,7 +19,7 @@ impl BlockCode {
 
     /// Spells the data in the block's first cells, and sets the others to level 0.
     pub(crate) fn spell_raw(&self, data: &Block, cells: &mut [u64]) {
-        let words: Words = bytemuck::pod_read_unaligned(data);
+        let words: RawBlock = bytemuck::pod_read_unaligned(data);
         LEVELS.with_borrow_mut(|levels| {
             levels.clear();
             levels.resize(self.shape().cells, 0);

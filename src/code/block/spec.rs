@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::families::constructions::{self, Family};
-use super::families::layered::Layout;
+use super::families::layered::MaskLayout;
 use super::families::masking::Masking;
 use super::families::survey::Survey;
 use super::families::{digits, planes};
@@ -17,7 +17,7 @@ pub(crate) enum CodeSpec {
     DigitsV1(digits::v1::Spec),
     Construction(constructions::Spec),
     Planes(planes::Spec),
-    Digits(Layout),
+    Digits(MaskLayout),
 }
 
 const FAMILIES: [(CodeName, Family); 5] = [

@@ -5,22 +5,22 @@
 //! it. A block that an entry no longer points to stays taken until a commit without it is durable
 //! and every read that looked it up has ended.
 
-mod demand;
 mod journal;
+mod pending_writes;
 
 use std::ops::Range;
 
 use parking_lot::{Mutex, MutexGuard, RwLock, RwLockReadGuard};
 
-pub(super) use self::demand::ASSURED_STEP;
-pub(crate) use self::demand::{Demand, RUN_BLOCKS};
 use self::journal::Journal;
+pub(super) use self::pending_writes::ASSURED_STEP;
+pub(crate) use self::pending_writes::{PendingWrites, RUN_BLOCKS};
 use super::allocator::{Allocator, Claim};
 use super::commit_log::{Change, Record};
 use super::entry::{Entry, LogicalBlock};
 use super::error::{Error, Result};
 use super::store::Store;
-use super::table::{Copies, Damage, NodeId, Table, Words};
+use super::table::{Copies, Damage, NodeId, Table, TableKind};
 use crate::code::block::Block;
 use crate::medium::PhysicalBlock;
 
@@ -39,7 +39,7 @@ pub(super) struct Entries {
     /// Data blocks that have been replaced since the last commit began.
     replaced: Vec<PhysicalBlock>,
     /// The most that has been reserved since then.
-    demand: Demand,
+    demand: PendingWrites,
     /// How many blocks the layer above has written, and how many changes it has made in all.
     writes: u64,
     changes: u64,
@@ -62,7 +62,7 @@ impl BlockMap {
         store: &Store,
         allocator: &Allocator,
     ) -> Result<(Self, Damage)> {
-        let mut table = Table::new(blocks, Words::Entries);
+        let mut table = Table::new(blocks, TableKind::Entries);
         let mut journal = Journal::new(store.medium.format_version());
         let damage = table.load(record.map_root, store, allocator)?;
         if table.is_dirty() {
@@ -159,7 +159,7 @@ impl Entries {
     }
 
     /// Whether the next commit is sure of room for `demand`.
-    pub(super) fn reserve(&mut self, allocator: &Allocator, demand: Demand) -> bool {
+    pub(super) fn reserve(&mut self, allocator: &Allocator, demand: PendingWrites) -> bool {
         let is_granted = allocator.promise(demand.blocks(&self.table));
         if is_granted {
             self.demand = self.demand.max(demand);
@@ -171,7 +171,7 @@ impl Entries {
 
     /// Whether it is sure of this many blocks beside what the map needs.
     pub(super) fn reserve_beside(&self, allocator: &Allocator, blocks: u64) -> bool {
-        allocator.promise(Demand::default().blocks(&self.table) + blocks)
+        allocator.promise(PendingWrites::default().blocks(&self.table) + blocks)
     }
 
     fn set(&mut self, block: u64, entry: Entry) {
@@ -223,7 +223,7 @@ impl Entries {
     /// cannot do without, or if a `checkpoint` is asked for and finds room.
     pub(super) fn snapshot(&mut self, allocator: &Allocator, checkpoint: bool) -> Result<Snapshot> {
         let has_room =
-            |table: &Table| allocator.promise(Demand::default().and_a_run().blocks(table));
+            |table: &Table| allocator.promise(PendingWrites::default().and_a_run().blocks(table));
         self.is_refreshing |= self.table.dirty_stale(has_room);
         let mut replaced = Vec::new();
         if checkpoint || self.is_refreshing || self.journal.has_overflowed() {
@@ -237,7 +237,7 @@ impl Entries {
             }
         }
         replaced.append(&mut self.replaced);
-        self.demand = Demand::default();
+        self.demand = PendingWrites::default();
         allocator.renew_promise(ASSURED_STEP.blocks(&self.table));
         Ok(Snapshot { root: self.table.root(), journal: self.journal.take(), replaced })
     }

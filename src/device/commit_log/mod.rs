@@ -68,7 +68,9 @@ impl CommitLog {
         let found = recovery::recover(store)?;
         Ok(Self {
             next: found.latest.next.iter().copied().map(PhysicalBlock).collect(),
-            wants_anchor: found.is_thin || found.has_torn_successor || found.latest.is_superseded,
+            wants_anchor: found.is_degraded
+                || found.has_torn_successor
+                || found.latest.is_superseded,
             failed_attempts: found.has_torn_successor.into(),
             has_torn_successor: found.has_torn_successor,
             latest: found.latest,
@@ -117,7 +119,7 @@ impl CommitLog {
     }
 
     /// Whether committing `record` would write anything.
-    pub(super) fn is_news(&self, record: &Record) -> bool {
+    pub(super) fn has_changes(&self, record: &Record) -> bool {
         self.wants_anchor || !record.has_contents_of(&self.latest)
     }
 
@@ -141,7 +143,7 @@ impl CommitLog {
     /// Whether a mount would now miss the latest record, or a copy on the way to it.
     pub(super) fn has_decayed(&self, store: &Store) -> Result<bool> {
         match recovery::recover(store) {
-            Ok(found) => Ok(found.is_thin || found.latest != self.latest),
+            Ok(found) => Ok(found.is_degraded || found.latest != self.latest),
             Err(Error::NoCommit) => Ok(true),
             Err(error) => Err(error),
         }
@@ -187,7 +189,7 @@ impl CommitLog {
         allocator: &Allocator,
         mut record: Record,
     ) -> Result<Vec<PhysicalBlock>> {
-        if !self.is_news(&record) {
+        if !self.has_changes(&record) {
             return Ok(std::mem::take(&mut self.replaced));
         }
         for mirror in Mirror::BOTH.into_iter().skip(self.after_next.len()) {

@@ -14,7 +14,7 @@ pub(super) struct Recovered {
     pub(super) live_anchors: Vec<(PhysicalBlock, Record)>,
     pub(super) chain: Vec<PhysicalBlock>,
     /// Whether the way to the latest record lacks a copy.
-    pub(super) is_thin: bool,
+    pub(super) is_degraded: bool,
     /// Whether a commit after the latest did not land whole.
     pub(super) has_torn_successor: bool,
 }
@@ -31,7 +31,7 @@ pub(super) fn recover(store: &Store) -> Result<Recovered> {
             found.has_torn_successor = true;
             break;
         }
-        found.is_thin |= sound_copies < 2;
+        found.is_degraded |= sound_copies < 2;
         found.chain.extend(found.latest.next.iter().copied().map(PhysicalBlock));
         found.latest = record;
     }
@@ -49,11 +49,17 @@ fn newest_anchors(store: &Store) -> Result<Recovered> {
     found.sort_by_key(|(_, record, _)| std::cmp::Reverse((record.sequence, record.is_superseded)));
     let latest = found.first().ok_or(Error::NoCommit)?.1.clone();
     let sound_copies = found.iter().filter(|(_, record, is_clean)| *is_clean && *record == latest);
-    let is_thin = sound_copies.count() < ANCHOR_COPIES;
+    let is_degraded = sound_copies.count() < ANCHOR_COPIES;
     found.retain(|(_, record, _)| !record.is_superseded || *record == latest);
     found.truncate(3 * ANCHOR_COPIES);
     let live_anchors = found.into_iter().map(|(place, record, _)| (place, record)).collect();
-    Ok(Recovered { latest, live_anchors, chain: Vec::new(), is_thin, has_torn_successor: false })
+    Ok(Recovered {
+        latest,
+        live_anchors,
+        chain: Vec::new(),
+        is_degraded,
+        has_torn_successor: false,
+    })
 }
 
 /// The record after `parent` in the chain, and how many of its copies needed no correction.

@@ -61,7 +61,7 @@ impl NodeId {
 
 /// What a table's words are.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Words {
+pub(super) enum TableKind {
     /// Lost ones read as [`Entry::LOST`].
     Entries,
     /// Lost ones read as zero.
@@ -85,7 +85,7 @@ struct Tier {
 
 pub(super) struct Table {
     length: u64,
-    kind: Words,
+    kind: TableKind,
     /// Leaves first; the last has the root alone.
     tiers: Vec<Tier>,
     root: Copies,
@@ -96,7 +96,7 @@ pub(super) struct Table {
 }
 
 impl Table {
-    pub(super) fn new(length: u64, kind: Words) -> Self {
+    pub(super) fn new(length: u64, kind: TableKind) -> Self {
         let narrower = |&width: &u64| (width > 1).then(|| width.div_ceil(CHILDREN));
         let widths = std::iter::successors(Some(length.div_ceil(LEAF_WORDS)), narrower);
         let tiers = widths.map(|width| Tier { width, ..Tier::default() }).collect();
@@ -153,7 +153,7 @@ impl Table {
     /// The word that fills an absent node.
     fn filling(&self, id: NodeId) -> u64 {
         match self.copies_of(id) {
-            _ if id.tier == 0 && self.kind == Words::Bits => 0,
+            _ if id.tier == 0 && self.kind == TableKind::Bits => 0,
             [Entry::EMPTY, Entry::EMPTY, Entry::EMPTY, Entry::EMPTY] => 0,
             [Entry::WRITTEN_OFF, ..] => Entry::WRITTEN_OFF.0,
             _ => Entry::LOST.0,

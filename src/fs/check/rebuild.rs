@@ -14,7 +14,7 @@ use crate::fs::error::Result;
 use crate::fs::mirror::Address;
 use crate::fs::numbers::{BlockNumber, FileBlock, InodeNumber};
 use crate::fs::record::{Extent, Key, Keys, Kind, Place};
-use crate::fs::transaction::{Purpose, State};
+use crate::fs::transaction::{Privilege, State};
 use crate::fs::tree::{Link, MAX_CHILDREN, Node, pointer};
 
 /// For each gap, the lost extents that go in it and their inodes. Only the two files at its ends
@@ -92,7 +92,7 @@ pub(super) fn rebuild(state: &mut State, census: &Census<'_>) -> Result<()> {
     add_parents(state, device, children)?;
     // Removing a key that is not there still merges the nodes around it.
     gaps.iter().try_for_each(|(gap, _)| {
-        state.transact(device, Purpose::Free, |transaction| {
+        state.transact(device, Privilege::Free, |transaction| {
             let tree = &mut transaction.tree;
             let is_absent = tree.first_key(*gap.start()..=*gap.start())?.is_none();
             if is_absent { tree.remove(*gap.start()) } else { Ok(()) }
@@ -112,7 +112,7 @@ fn add_parents(state: &mut State, device: &Device, leaves: BTreeMap<Key, Address
         }
         (children, level) = (parents, level + 1);
     }
-    state.transact(device, Purpose::Free, |transaction| {
+    state.transact(device, Privilege::Free, |transaction| {
         let items = children.iter().map(|(low, pointer)| (*low, &pointer[..]));
         transaction.tree.cache.put(Node::new(Link::ROOT.address, level, Key::ALL, items));
         Ok(())
@@ -126,7 +126,7 @@ fn add_node(
     keys: Keys,
     items: &[(Key, impl AsRef<[u8]>)],
 ) -> Result<Address> {
-    state.transact(device, Purpose::Free, |transaction| {
+    state.transact(device, Privilege::Free, |transaction| {
         let address = transaction.tree.allocate()?;
         let items = items.iter().map(|(key, value)| (*key, value.as_ref()));
         transaction.tree.cache.put(Node::new(address, level, keys.clone(), items));

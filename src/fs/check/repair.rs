@@ -16,7 +16,7 @@ use crate::fs::record::{Extent, Inode, Kind};
 use crate::fs::record::{Owner, Place};
 use crate::fs::runs::{Run, RunSet, steps};
 use crate::fs::time::Timestamp;
-use crate::fs::transaction::{Purpose, State, Transaction};
+use crate::fs::transaction::{Privilege, State, Transaction};
 
 /// Every stage settles in a round or two; this only bounds what nobody has thought of.
 const MAX_ROUNDS: usize = 40;
@@ -93,14 +93,14 @@ impl Round<'_> {
     }
 
     fn change<T>(&mut self, change: impl FnMut(&mut Transaction<'_>) -> Result<T>) -> Result<T> {
-        self.state.transact(self.census.device, Purpose::Free, change)
+        self.state.transact(self.census.device, Privilege::Free, change)
     }
 }
 
 impl State {
     pub(super) fn discard(&mut self, device: &Device, run: Run) -> Result<()> {
         steps(device, run).try_for_each(|piece| {
-            self.transact(device, Purpose::Free, |it| it.tree.space.release(piece.clone()))
+            self.transact(device, Privilege::Free, |it| it.tree.space.release(piece.clone()))
         })
     }
 }

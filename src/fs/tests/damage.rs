@@ -73,7 +73,7 @@ fn an_operation_that_meets_a_lost_node_changes_nothing() {
     // This one fails only after it has removed a name and changed an inode.
     let name = b"moved";
     let position = *crate::fs::directory::positions(fs.device(), name).start();
-    let failing = fs.transact(crate::fs::transaction::Purpose::Alter, |transaction| {
+    let failing = fs.transact(crate::fs::transaction::Privilege::Alter, |transaction| {
         transaction.tree.remove(Key::new(source, Part::Entry, position))?;
         transaction.update_inode(moved, |inode| inode.links = 0)?;
         transaction.inode(last)

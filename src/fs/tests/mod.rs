@@ -1,9 +1,9 @@
 //! Tests of the filesystem on a real device with mixed defects, without mounting, and their tools.
 
+mod crashes;
 mod damage;
 mod fuzzing;
 mod model;
-mod power_cut;
 mod protection;
 mod reference;
 mod repair;

@@ -5,7 +5,7 @@ use crate::device::LogicalBlock;
 use crate::device::bytes::BLOCK;
 use crate::fs::numbers::{BlockNumber, FileBlock, InodeNumber};
 use crate::fs::record::{Extent, Key, Part, Place};
-use crate::fs::transaction::{Purpose, Transaction};
+use crate::fs::transaction::{Privilege, Transaction};
 use crate::fs::tree::Link;
 use crate::fs::{Filesystem, Kind, ROOT, Result};
 
@@ -178,7 +178,7 @@ fn each_kind_of_inconsistency_is_named_and_repaired() {
     for (expected, spoil) in cases {
         let image = original.copy();
         let fs = image.open();
-        fs.transact(Purpose::Alter, spoil).unwrap();
+        fs.transact(Privilege::Alter, spoil).unwrap();
         fs.commit().unwrap();
         drop(fs);
         let (fs, report) = repaired(&image);
@@ -199,7 +199,7 @@ fn regression_a_node_whose_second_block_was_freed_or_reused_is_repaired() {
         fs.device().discard(LogicalBlock(second), 1).unwrap();
         let fs = image.remount(fs);
         if is_reused {
-            fs.transact(Purpose::Add, |it| {
+            fs.transact(Privilege::Add, |it| {
                 it.tree.put_pieces(Key::new(InodeNumber(9), Part::Target, 0), &[1; 5000])
             })
             .unwrap();

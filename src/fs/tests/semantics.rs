@@ -11,7 +11,7 @@ use crate::fs::directory::positions;
 use crate::fs::namespace::MAX_LINKS;
 use crate::fs::numbers::{InodeNumber, MAX_FILE_BYTES};
 use crate::fs::record::{Entry, Key, Part};
-use crate::fs::transaction::Purpose;
+use crate::fs::transaction::Privilege;
 use crate::fs::{
     Allocation, Changes, Error, Filesystem, Kind, NewFile, ROOT, Rename, Seek, SetXattr,
 };
@@ -96,7 +96,7 @@ fn the_limits_are_as_stated() {
     fs.allocate(file, 0, MAX_FILE_BYTES, Allocation::PunchHole).unwrap();
     assert_eq!(fs.read_range(file, MAX_FILE_BYTES - 3, 9).unwrap(), [0; 3]);
 
-    fs.transact(Purpose::Alter, |it| it.update_inode(file, |it| it.links = MAX_LINKS)).unwrap();
+    fs.transact(Privilege::Alter, |it| it.update_inode(file, |it| it.links = MAX_LINKS)).unwrap();
     assert_eq!(errno(fs.link(file, ROOT, b"more")), libc::EMLINK);
 }
 
@@ -191,13 +191,13 @@ fn names_whose_hashes_collide_live_side_by_side() {
     let (_image, fs) = Image::format(MIB);
     let key = Key::new(ROOT, Part::Entry, *positions(fs.device(), b"second").start());
     let first = Entry { inode: InodeNumber(99), kind: Kind::File, name: b"first" }.encode();
-    fs.transact(Purpose::Add, |transaction| transaction.tree.put(key, &first)).unwrap();
+    fs.transact(Privilege::Add, |transaction| transaction.tree.put(key, &first)).unwrap();
     let second = fs.make_file(ROOT, "second", b"");
     assert_eq!(
         fs.children(ROOT).unwrap(),
         [("first".into(), InodeNumber(99)), ("second".into(), second)]
     );
-    fs.transact(Purpose::Free, |transaction| transaction.tree.remove(key)).unwrap();
+    fs.transact(Privilege::Free, |transaction| transaction.tree.remove(key)).unwrap();
     assert_eq!(fs.resolve("second").unwrap(), second);
     fs.assert_clean();
 }

@@ -5,7 +5,7 @@ use crate::device::bytes::BLOCK;
 use crate::device::{self, Device};
 use crate::fs::numbers::FileBlock;
 use crate::fs::record::{Key, Part};
-use crate::fs::transaction::Purpose;
+use crate::fs::transaction::Privilege;
 use crate::fs::{Allocation, Error, Kind, ROOT, Rename, SetXattr};
 
 #[test]
@@ -61,7 +61,7 @@ fn a_huge_file_is_allocated_zeroed_and_deleted_by_what_it_holds() {
     let number = fs.make_file(ROOT, "huge", b"start");
     fs.allocate(number, 2, 1000 << 30, Allocation::Zero { keep_size: false }).unwrap();
     assert_eq!(fs.read_range(number, 0, 6).unwrap(), b"st\0\0\0\0");
-    let is_gone = fs.transact(Purpose::Free, |step| {
+    let is_gone = fs.transact(Privilege::Free, |step| {
         let mut inode = step.inode(number)?;
         let reached = step.unmap_some(number, &mut inode, FileBlock::FIRST..FileBlock::END)?;
         step.put_inode(number, &inode).map(|()| reached == FileBlock::END)

@@ -8,7 +8,7 @@ use crate::device::LogicalBlock;
 use crate::fs::numbers::{BlockNumber, InodeNumber, each};
 use crate::fs::record::{self, Inode, Key, Kind, MAX_VALUE_BYTES, Part};
 use crate::fs::runs::RunSet;
-use crate::fs::transaction::Purpose;
+use crate::fs::transaction::Privilege;
 use crate::fs::tree::Link;
 use crate::fs::{Error, Filesystem};
 use crate::testing::{generator, random_bytes};
@@ -40,7 +40,7 @@ fn the_tree_grows_three_levels_undoes_failures_and_shrinks_to_its_root() {
         };
         let changes = [change(), change(), change(), change()];
         let fails = generator.below(5) == 0;
-        let outcome = fs.transact(Purpose::Add, |transaction| {
+        let outcome = fs.transact(Privilege::Add, |transaction| {
             changes.iter().try_for_each(|(key, value)| match value {
                 Some(value) => transaction.tree.put(*key, value),
                 None => transaction.tree.remove(*key),
@@ -63,7 +63,7 @@ fn the_tree_grows_three_levels_undoes_failures_and_shrinks_to_its_root() {
     let mut keys: Vec<Key> = expected.into_keys().collect();
     while !keys.is_empty() {
         let key = keys.swap_remove(generator.below(keys.len() as u64) as usize);
-        fs.transact(Purpose::Free, |transaction| transaction.tree.remove(key)).unwrap();
+        fs.transact(Privilege::Free, |transaction| transaction.tree.remove(key)).unwrap();
     }
     assert_eq!(fs.usage(), empty);
     fs.assert_clean();

@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::node::{Link, Node};
 use crate::code::block::Block;
-use crate::device::{Demand, Device};
+use crate::device::{Device, PendingWrites};
 use crate::fs::error::{Error, Result};
 use crate::fs::mirror::{self, Address, Copies, Found};
 use crate::fs::write_buffer::WriteBuffer;
@@ -136,7 +136,11 @@ impl Cache {
         let (data_blocks, data_runs) = self.buffer.demand();
         let metadata_blocks = 2 * (self.dirty_nodes() as u64 + 1) + blocks;
         self.dirty_nodes() <= MAX_DIRTY_NODES
-            && device.reserve(Demand { metadata_blocks, data_blocks, runs: runs + data_runs })
+            && device.reserve(PendingWrites {
+                metadata_blocks,
+                data_blocks,
+                runs: runs + data_runs,
+            })
     }
 
     pub(in crate::fs) fn dirty_nodes(&self) -> usize {

@@ -9,10 +9,10 @@ use super::answer::Found;
 use super::caller::Caller;
 use crate::faults::{Call, Error, Process, Result, Route};
 use crate::fs::{self, Attributes, Filesystem, InodeNumber, Kind};
+use crate::mount::dispatch::Length;
 use crate::mount::options::{MountOptions, Users};
 use crate::mount::page_cache::WHOLE_FILE;
 use crate::mount::state::{Mount, Served};
-use crate::mount::workers::Length;
 use crate::volume::Volume;
 
 /// Every change goes through the kernel, so its cache stays true until the mount drops it.

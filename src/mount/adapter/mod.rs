@@ -21,9 +21,9 @@ use fuser::{InitFlags, KernelConfig};
 
 use self::answer::Answer;
 use self::context::{Ask, Context};
+use super::dispatch::{Length, Serving};
 use super::options::AccessTimes;
 use super::state::Mount;
-use super::workers::{Length, Serving};
 use crate::faults::Result;
 use crate::volume::Volume;
 

@@ -20,9 +20,9 @@ use super::context::{Ask, Context};
 use super::ioctl;
 use crate::faults::Route;
 use crate::fs::{Cause, Changes, InodeNumber, Kind, NewFile, Owner, Rename, Seek};
+use crate::mount::dispatch::Length;
 use crate::mount::open_files::OpenFile;
 use crate::mount::page_cache::WHOLE_FILE;
-use crate::mount::workers::Length;
 use crate::volume::Volume;
 
 /// Only root can widen the kernel's readahead.

@@ -22,7 +22,7 @@ pub(crate) struct Room {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Layout {
+pub(crate) struct MediumBlocks {
     /// The medium's blocks, and those that the code gives up today.
     pub(crate) tally: Tally,
     pub(crate) is_exact: bool,
@@ -30,7 +30,7 @@ pub(crate) struct Layout {
 
 impl Fit {
     /// `None` if the good blocks are too few and far between.
-    pub(crate) fn lay_out(&self, chip: &Chip, room: Room) -> Option<Layout> {
+    pub(crate) fn lay_out(&self, chip: &Chip, room: Room) -> Option<MediumBlocks> {
         let (code, today) = (&self.code, std::slice::from_ref(chip.today()));
         let serves = |defects: &[_]| code.serves(defects);
         let mut counter = BadBlockCounter::of_code(code, &serves);
@@ -50,7 +50,7 @@ impl Fit {
             counted => counted,
         };
         if let Some(tally) = counted {
-            return Some(Layout { tally, is_exact: true });
+            return Some(MediumBlocks { tally, is_exact: true });
         }
         let (blocks, sample) = if chip.today().is_random() {
             by_chance(chip, &mut counter, room, when_aged)
@@ -58,7 +58,7 @@ impl Fit {
             over_tiles(chip, &mut counter, room, grown(room.usable, self.given_up))?
         };
         let tally = Tally { blocks, bad: (blocks as f64 * sample.share()).round() as u64 };
-        (blocks <= until.blocks).then_some(Layout { tally, is_exact: false })
+        (blocks <= until.blocks).then_some(MediumBlocks { tally, is_exact: false })
     }
 }
 

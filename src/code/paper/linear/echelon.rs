@@ -12,7 +12,7 @@ use crate::code::paper::field::Field;
 
 /// A cell that holds `level` before the mask is added, and must end up in `range`.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Demand {
+pub(crate) struct CellConstraint {
     pub(crate) cell: usize,
     pub(crate) level: u8,
     pub(crate) range: LevelRange,
@@ -24,7 +24,7 @@ struct Row {
     direction: Vec<u8>,
     pivot: usize,
     /// Each with its column's coordinates in this row and those above; the last is not zero.
-    cells: Vec<(Demand, Vec<u8>)>,
+    cells: Vec<(CellConstraint, Vec<u8>)>,
 }
 
 /// A row's multiplier serves fewer than q cells for sure, and this many next to never. Giving up
@@ -34,7 +34,7 @@ pub(crate) const fn hopeless_surplus(order: u32) -> usize {
 }
 
 /// The order of `demands` decides the echelon form. Entries of z that are left free are zero.
-pub(crate) fn find_mask(matrix: &Matrix, demands: &[Demand]) -> Option<Vec<u8>> {
+pub(crate) fn find_mask(matrix: &Matrix, demands: &[CellConstraint]) -> Option<Vec<u8>> {
     let field = matrix.field();
     let rows = echelon(matrix, demands)?;
     let mut multipliers = Vec::with_capacity(rows.len());
@@ -51,7 +51,7 @@ pub(crate) fn find_mask(matrix: &Matrix, demands: &[Demand]) -> Option<Vec<u8>> 
 }
 
 /// `None` if a row is hopeless, or a cell that no mask reaches does not fit as it is.
-fn echelon(matrix: &Matrix, demands: &[Demand]) -> Option<Vec<Row>> {
+fn echelon(matrix: &Matrix, demands: &[CellConstraint]) -> Option<Vec<Row>> {
     let field = matrix.field();
     let mut rows: Vec<Row> = Vec::new();
     for &demand in demands {
@@ -80,7 +80,7 @@ fn echelon(matrix: &Matrix, demands: &[Demand]) -> Option<Vec<Row>> {
 
 fn choose_multiplier(field: &Field, row: &Row, above: &[u8]) -> Option<u8> {
     // The cell's level is `offset + slope * multiplier`.
-    let line = |(demand, coordinates): &(Demand, Vec<u8>)| {
+    let line = |(demand, coordinates): &(CellConstraint, Vec<u8>)| {
         let terms = above.iter().copied().zip(coordinates.iter().copied());
         (field.add(demand.level, dot(field, terms)), coordinates[above.len()], demand.range)
     };

@@ -12,7 +12,7 @@ pub(crate) use catalogue::Catalogue;
 pub(super) use catalogue::search;
 pub(crate) use condition::RowCondition;
 pub(super) use condition::Unmet;
-pub(crate) use echelon::{Demand, find_mask, hopeless_surplus};
+pub(crate) use echelon::{CellConstraint, find_mask, hopeless_surplus};
 pub(crate) use inner::Inner;
 pub(crate) use matrix::Matrix;
 

@@ -7,10 +7,10 @@
 //! The paper puts z in the first cells, which its own Examples 4 and 6 do not allow. Here z goes
 //! to the pivot cells of H, wherever they are. All arithmetic is the field's, never modulo q.
 
-use super::{Digits, Layout, Scheme};
+use super::{CodewordLayout, Digits, Scheme};
 use crate::cell::Defect;
 use crate::code::CannotMask;
-use crate::code::paper::linear::{Demand, Matrix, RowCondition, find_mask};
+use crate::code::paper::linear::{CellConstraint, Matrix, RowCondition, find_mask};
 
 pub(crate) struct Additive {
     pub(crate) matrix: Matrix,
@@ -19,11 +19,15 @@ pub(crate) struct Additive {
 }
 
 impl Additive {
-    pub(crate) const fn layout_of(order: u32, cells: usize, rows: usize) -> Layout {
-        Layout { cells, symbols: Digits { count: cells - rows, base: order }, extra: Digits::NONE }
+    pub(crate) const fn layout_of(order: u32, cells: usize, rows: usize) -> CodewordLayout {
+        CodewordLayout {
+            cells,
+            symbols: Digits { count: cells - rows, base: order },
+            extra: Digits::NONE,
+        }
     }
 
-    fn find_mask_reordered(&self, demands: &[Demand]) -> Option<Vec<u8>> {
+    fn find_mask_reordered(&self, demands: &[CellConstraint]) -> Option<Vec<u8>> {
         let cells: Vec<usize> = demands.iter().map(|demand| demand.cell).collect();
         let order = self.reorder_for?.arrange(&self.matrix, &cells)?;
         let demand_of = |cell: usize| demands[cells.partition_point(|&other| other < cell)];
@@ -32,7 +36,7 @@ impl Additive {
 }
 
 impl Scheme for Additive {
-    fn layout(&self) -> Layout {
+    fn layout(&self) -> CodewordLayout {
         Self::layout_of(self.matrix.field().order(), self.matrix.columns(), self.matrix.rows())
     }
 
@@ -44,12 +48,12 @@ impl Scheme for Additive {
         word: &mut [u8],
     ) -> Result<(), CannotMask> {
         self.matrix.spread(symbols, word);
-        let demand = |&Defect { cell, range }: &Defect| Demand {
+        let demand = |&Defect { cell, range }: &Defect| CellConstraint {
             cell: cell as usize,
             level: word[cell as usize],
             range,
         };
-        let demands: Vec<Demand> = defects.iter().map(demand).collect();
+        let demands: Vec<CellConstraint> = defects.iter().map(demand).collect();
         let mask = find_mask(&self.matrix, &demands).or_else(|| self.find_mask_reordered(&demands));
         self.matrix.add_product(word, &mask.ok_or(CannotMask)?);
         Ok(())

@@ -37,13 +37,13 @@ impl Digits {
 
 /// What a codeword carries: the paper's m and m'.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Layout {
+pub(crate) struct CodewordLayout {
     pub(crate) cells: usize,
     pub(crate) symbols: Digits,
     pub(crate) extra: Digits,
 }
 
-impl Layout {
+impl CodewordLayout {
     /// In cells. Whole numbers come out exactly.
     pub(crate) fn redundancy(self, levels: Levels) -> f64 {
         let worth = |it: Digits| it.count as f64 * (f64::from(it.base).log2() / levels.bits());
@@ -53,7 +53,7 @@ impl Layout {
 
 /// Every slice has the length that the layout gives, and every digit and level is in range.
 pub(crate) trait Scheme: Send + Sync {
-    fn layout(&self) -> Layout;
+    fn layout(&self) -> CodewordLayout;
 
     /// `defects` are sorted and lie in the word. They may be any: the word fits all, or it fails.
     fn encode(

@@ -7,7 +7,7 @@
 //! or the shift 0 would yield an extra symbol out of range; and the shift is sought inside the
 //! extra symbol's window, since moving a good shift there afterwards can undo the masking.
 
-use super::{Digits, Layout, Scheme, minus, plus};
+use super::{CodewordLayout, Digits, Scheme, minus, plus};
 use crate::cell::{Defect, Levels};
 use crate::code::CannotMask;
 
@@ -26,10 +26,10 @@ impl One {
 }
 
 impl Scheme for One {
-    fn layout(&self) -> Layout {
+    fn layout(&self) -> CodewordLayout {
         let symbols = Digits { count: self.cells - 1, base: self.levels.count() };
         let extra = Digits { count: 1, base: self.levels.count() / self.window() };
-        Layout { cells: self.cells, symbols, extra }
+        CodewordLayout { cells: self.cells, symbols, extra }
     }
 
     fn encode(

@@ -3,9 +3,9 @@
 //! After the shift every cell gains a correction from 0 to Q - 1. A defective cell is *critical*
 //! if some correction would take it out of its range; the inner code must then fix that correction.
 
-use super::{Digits, Layout, minus, plus};
+use super::{CodewordLayout, Digits, minus, plus};
 use crate::cell::{Defect, LevelRange, Levels};
-use crate::code::paper::linear::Demand;
+use crate::code::paper::linear::CellConstraint;
 
 /// How Construction III keeps its shift z in cells that may be defective themselves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,10 +28,10 @@ const MOST_SHIFTS_TRIED: usize = 4;
 #[derive(Default)]
 pub(crate) struct Parted {
     /// The inner code's defective cells, with their levels before the shift.
-    cells: Vec<Demand>,
+    cells: Vec<CellConstraint>,
     /// Of every cell of the tail.
     ranges: Vec<LevelRange>,
-    critical: Vec<Demand>,
+    critical: Vec<CellConstraint>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -92,9 +92,9 @@ impl Shifter {
     }
 
     /// With an inner code of this length and redundancy.
-    pub(crate) fn layout(self, length: usize, rows: usize) -> Layout {
+    pub(crate) fn layout(self, length: usize, rows: usize) -> CodewordLayout {
         let base = self.levels.count();
-        Layout {
+        CodewordLayout {
             cells: length + self.tail_cells(),
             symbols: Digits { count: length - rows, base },
             extra: Digits { count: rows - self.reference_cells(), base: base / self.inner_order() },
@@ -129,7 +129,7 @@ impl Shifter {
             match cell.checked_sub(length) {
                 Some(index) => ranges[index] = range,
                 None if range.is_healthy(self.levels) => {}
-                None => cells.push(Demand { cell, level: level_of(cell), range }),
+                None => cells.push(CellConstraint { cell, level: level_of(cell), range }),
             }
         }
     }
@@ -140,7 +140,7 @@ impl Shifter {
         self,
         Parted { cells, ranges, critical }: &mut Parted,
         tail: &mut [u8],
-        mut solve: impl FnMut(&[Demand]) -> Option<T>,
+        mut solve: impl FnMut(&[CellConstraint]) -> Option<T>,
     ) -> Option<(u8, T)> {
         let safe = self.safe_cells_by_shift(cells);
         let mut shifts: [u8; 256] = std::array::from_fn(|shift| shift as u8);
@@ -155,7 +155,7 @@ impl Shifter {
     }
 
     /// Only the first q counts mean anything.
-    fn safe_cells_by_shift(self, cells: &[Demand]) -> [i32; 512] {
+    fn safe_cells_by_shift(self, cells: &[CellConstraint]) -> [i32; 512] {
         // A cell is safe under a run of shifts. Runs are marked at their ends, on two laps.
         let (lap, mut steps) = (self.levels.count() as usize, [0; 512]);
         for cell in cells {
@@ -173,9 +173,14 @@ impl Shifter {
 
     /// Each as a cell of the inner code that is stuck at the least correction that makes it fit.
     /// `None` if there is a cell that none does.
-    fn list_critical(self, cells: &[Demand], shift: u8, critical: &mut Vec<Demand>) -> Option<()> {
+    fn list_critical(
+        self,
+        cells: &[CellConstraint],
+        shift: u8,
+        critical: &mut Vec<CellConstraint>,
+    ) -> Option<()> {
         critical.clear();
-        for &Demand { cell, level, range } in cells {
+        for &CellConstraint { cell, level, range } in cells {
             let level = plus(self.levels, level, shift);
             let fits = range.contains(level);
             if fits && range.max() - level >= self.largest_correction {
@@ -185,7 +190,7 @@ impl Shifter {
             if correction > self.largest_correction {
                 return None;
             }
-            critical.push(Demand { cell, level: 0, range: LevelRange::stuck(correction) });
+            critical.push(CellConstraint { cell, level: 0, range: LevelRange::stuck(correction) });
         }
         Some(())
     }

@@ -9,10 +9,10 @@
 //! decoder takes off; the cells that store the shift are never critical, as H has no column for
 //! them; and a shift below the last cell's floor needs a marker as much as the shift 0 does.
 
-use super::{Layout, Parted, Scheme, Shifter, minus, plus};
+use super::{CodewordLayout, Parted, Scheme, Shifter, minus, plus};
 use crate::cell::Defect;
 use crate::code::CannotMask;
-use crate::code::paper::linear::{Demand, Matrix, find_mask};
+use crate::code::paper::linear::{CellConstraint, Matrix, find_mask};
 
 pub(crate) struct Three {
     pub(crate) shifter: Shifter,
@@ -29,7 +29,7 @@ impl Three {
 }
 
 impl Scheme for Three {
-    fn layout(&self) -> Layout {
+    fn layout(&self) -> CodewordLayout {
         self.shifter.layout(self.matrix.columns(), self.matrix.rows())
     }
 
@@ -49,7 +49,7 @@ impl Scheme for Three {
 
         let mut parted = Parted::default();
         self.shifter.part(word.len(), defects, |cell| word[cell], &mut parted);
-        let solve = |critical: &[Demand]| find_mask(&self.matrix, critical);
+        let solve = |critical: &[CellConstraint]| find_mask(&self.matrix, critical);
         let (shift, multipliers) =
             self.shifter.choose(&mut parted, tail, solve).ok_or(CannotMask)?;
 

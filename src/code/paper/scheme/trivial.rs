@@ -1,6 +1,6 @@
 //! The trivial code of Theorem 2: use only the levels that every cell can hold.
 
-use super::{Digits, Layout, Scheme};
+use super::{CodewordLayout, Digits, Scheme};
 use crate::cell::{Defect, LevelRange};
 use crate::code::CannotMask;
 
@@ -10,9 +10,9 @@ pub(crate) struct Trivial {
 }
 
 impl Scheme for Trivial {
-    fn layout(&self) -> Layout {
+    fn layout(&self) -> CodewordLayout {
         let symbols = Digits { count: self.cells, base: self.used.width() };
-        Layout { cells: self.cells, symbols, extra: Digits::NONE }
+        CodewordLayout { cells: self.cells, symbols, extra: Digits::NONE }
     }
 
     fn encode(

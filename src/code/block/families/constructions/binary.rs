@@ -7,7 +7,7 @@
 use super::polynomial::{Polynomial, shift_up};
 use crate::base::vectors::with_vectors;
 use crate::code::block::bits::{bit, xor_into};
-use crate::code::paper::linear::{Demand, hopeless_surplus};
+use crate::code::paper::linear::{CellConstraint, hopeless_surplus};
 
 fn pack(bits: impl ExactSizeIterator<Item = u64>) -> Vec<u64> {
     let mut words = vec![0; bits.len().div_ceil(64)];
@@ -80,7 +80,7 @@ impl BinaryCyclic {
     /// elimination, it takes the lowest unknowns that will do, and leaves the rest zero.
     pub(super) fn solve(
         &self,
-        stuck: &[Demand],
+        stuck: &[CellConstraint],
         scratch: &mut Scratch,
         mask: &mut [u64],
     ) -> Option<()> {
@@ -113,7 +113,7 @@ impl BinaryCyclic {
     #[inline(always)]
     fn set_up(
         &self,
-        (units, dense): (&[Demand], &[Demand]),
+        (units, dense): (&[CellConstraint], &[CellConstraint]),
         words: usize,
         Scratch { equations, .. }: &mut Scratch,
     ) {
@@ -121,7 +121,8 @@ impl BinaryCyclic {
         equations.resize((words + 1) * count, 0);
         let (unknowns, sides) = equations.split_at_mut(words * count);
         // Short loops let the columns' cache misses overlap.
-        let word_of = |demand: &Demand, word| self.columns[demand.cell * self.column_words + word];
+        let word_of =
+            |demand: &CellConstraint, word| self.columns[demand.cell * self.column_words + word];
         for (word, own) in unknowns.chunks_mut(count.max(1)).enumerate() {
             own.iter_mut().zip(dense).for_each(|(it, demand)| *it = word_of(demand, word));
         }

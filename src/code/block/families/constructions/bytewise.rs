@@ -8,7 +8,7 @@ use super::quick::{QuickAdditive, QuickThree};
 use super::rule::Kind;
 use super::shifts::Shifts;
 use super::spec::Geometry;
-use super::spelling::Spelling;
+use super::stream_digits::Spelling;
 use crate::base::vectors::VECTOR;
 use crate::cell::Defect;
 use crate::code::CannotMask;
@@ -36,7 +36,7 @@ thread_local! {
 }
 
 /// Maps all of a block's symbols and extra symbols to its levels, and back.
-pub(super) trait Words: Send + Sync {
+pub(super) trait BlockScheme: Send + Sync {
     fn encode(
         &self,
         geometry: &Geometry,
@@ -48,7 +48,7 @@ pub(super) trait Words: Send + Sync {
 }
 
 /// One codeword after another.
-impl<S: Scheme> Words for S {
+impl<S: Scheme> BlockScheme for S {
     fn encode(
         &self,
         geometry: &Geometry,
@@ -81,7 +81,7 @@ const fn share(digits: Digits, codeword: usize) -> std::ops::Range<usize> {
 
 pub(super) struct Bytewise {
     geometry: Geometry,
-    words: Box<dyn Words>,
+    words: Box<dyn BlockScheme>,
     symbols: Spelling,
     extra: Spelling,
 }
@@ -89,7 +89,7 @@ pub(super) struct Bytewise {
 impl Bytewise {
     pub(super) fn new(geometry: &Geometry) -> Option<Self> {
         let dense = || matrix(geometry).map(Dense::new);
-        let words: Box<dyn Words> = match geometry.rule.kind {
+        let words: Box<dyn BlockScheme> = match geometry.rule.kind {
             Kind::Trivial(used) => Box::new(Trivial { cells: geometry.layout.cells, used }),
             Kind::One => Box::new(Shifts),
             Kind::StuckAt | Kind::Two { .. } => Box::new(QuickAdditive(dense()?)),
@@ -103,7 +103,7 @@ impl Bytewise {
     pub(super) fn generic(geometry: &Geometry) -> Option<Self> {
         use crate::code::paper::scheme::{Additive, One, Three};
         let (levels, cells) = (geometry.rule.levels, geometry.layout.cells);
-        let words: Box<dyn Words> = match geometry.rule.kind {
+        let words: Box<dyn BlockScheme> = match geometry.rule.kind {
             Kind::Trivial(used) => Box::new(Trivial { cells, used }),
             Kind::One => Box::new(One { levels, cells, floor_sum: geometry.strength as u8 }),
             Kind::StuckAt | Kind::Two { .. } => {
@@ -114,7 +114,7 @@ impl Bytewise {
         Some(Self::on(geometry, words))
     }
 
-    fn on(geometry: &Geometry, words: Box<dyn Words>) -> Self {
+    fn on(geometry: &Geometry, words: Box<dyn BlockScheme>) -> Self {
         let Geometry { codewords, layout, symbol_bits, .. } = *geometry;
         Self {
             geometry: geometry.clone(),

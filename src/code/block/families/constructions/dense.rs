@@ -4,7 +4,7 @@
 //! kernel never waits for its own result.
 
 use crate::base::vectors::VECTOR;
-use crate::code::paper::linear::{Demand, Matrix, find_mask, hopeless_surplus};
+use crate::code::paper::linear::{CellConstraint, Matrix, find_mask, hopeless_surplus};
 
 pub(super) struct Dense {
     pub(super) matrix: Matrix,
@@ -47,7 +47,7 @@ impl Dense {
 
     pub(super) fn find_mask(
         &self,
-        demands: &[Demand],
+        demands: &[CellConstraint],
         scratch: &mut Scratch,
         mask: &mut Vec<u8>,
     ) -> Option<()> {
@@ -73,7 +73,7 @@ impl Dense {
     }
 
     /// Tells how many demands began no row. `None` if one that no mask reaches does not fit.
-    fn reduce(&self, demands: &[Demand], scratch: &mut Scratch) -> Option<usize> {
+    fn reduce(&self, demands: &[CellConstraint], scratch: &mut Scratch) -> Option<usize> {
         let Scratch { columns, rows, directions, coordinates, dependent, .. } = scratch;
         let (field, height) = (self.matrix.field(), self.height);
         let stride = demands.len().next_multiple_of(VECTOR);
@@ -111,7 +111,7 @@ impl Dense {
         Some(dependent.len())
     }
 
-    fn choose_multipliers(&self, demands: &[Demand], scratch: &mut Scratch) -> Option<()> {
+    fn choose_multipliers(&self, demands: &[CellConstraint], scratch: &mut Scratch) -> Option<()> {
         let (field, Scratch { rows, coordinates, dependent, levels, .. }) =
             (self.matrix.field(), scratch);
         let stride = demands.len().next_multiple_of(VECTOR);

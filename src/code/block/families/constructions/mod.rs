@@ -14,7 +14,7 @@ mod rule;
 mod shifts;
 mod sizing;
 mod spec;
-mod spelling;
+mod stream_digits;
 #[cfg(test)]
 mod tests;
 

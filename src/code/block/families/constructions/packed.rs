@@ -14,7 +14,7 @@ use crate::cell::Defect;
 use crate::cell::packed::Shape;
 use crate::code::CannotMask;
 use crate::code::block::bits::or_bits;
-use crate::code::paper::linear::{Demand, Inner};
+use crate::code::paper::linear::{CellConstraint, Inner};
 use crate::code::paper::scheme::{Parted, Shifter, Side};
 
 pub(super) struct Packed {
@@ -143,7 +143,7 @@ impl Codewords for Packed {
 
             self.geometry.take_defects(codeword, &mut defects, own);
             self.shifter.part(last, own, |at| shape.level(word, at), parted);
-            let solve = |critical: &[Demand]| self.matrix.solve(critical, matrix, mask);
+            let solve = |critical: &[CellConstraint]| self.matrix.solve(critical, matrix, mask);
             let mut tail = [0];
             let (shift, ()) = self.shifter.choose(parted, &mut tail, solve)?;
 

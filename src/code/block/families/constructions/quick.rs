@@ -7,13 +7,13 @@ use super::dense::{self, Dense};
 use crate::base::vectors::with_vectors;
 use crate::cell::Defect;
 use crate::code::CannotMask;
-use crate::code::paper::linear::Demand;
-use crate::code::paper::scheme::{Additive, Layout, Parted, Scheme, Shifter, minus, plus};
+use crate::code::paper::linear::CellConstraint;
+use crate::code::paper::scheme::{Additive, CodewordLayout, Parted, Scheme, Shifter, minus, plus};
 
 #[derive(Default)]
 struct Scratch {
     dense: dense::Scratch,
-    demands: Vec<Demand>,
+    demands: Vec<CellConstraint>,
     parted: Parted,
     mask: Vec<u8>,
     product: Vec<u8>,
@@ -26,7 +26,7 @@ thread_local! {
 pub(super) struct QuickAdditive(pub(super) Dense);
 
 impl Scheme for QuickAdditive {
-    fn layout(&self) -> Layout {
+    fn layout(&self) -> CodewordLayout {
         let matrix = &self.0.matrix;
         Additive::layout_of(matrix.field().order(), matrix.columns(), matrix.rows())
     }
@@ -41,7 +41,7 @@ impl Scheme for QuickAdditive {
         self.0.matrix.spread(symbols, word);
         SCRATCH.with_borrow_mut(|Scratch { dense, demands, mask, product, .. }| {
             demands.clear();
-            demands.extend(defects.iter().map(|&Defect { cell, range }| Demand {
+            demands.extend(defects.iter().map(|&Defect { cell, range }| CellConstraint {
                 cell: cell as usize,
                 level: word[cell as usize],
                 range,
@@ -85,7 +85,7 @@ impl QuickThree {
 }
 
 impl Scheme for QuickThree {
-    fn layout(&self) -> Layout {
+    fn layout(&self) -> CodewordLayout {
         self.shifter.layout(self.dense.matrix.columns(), self.dense.matrix.rows())
     }
 
@@ -105,7 +105,7 @@ impl Scheme for QuickThree {
         SCRATCH.with_borrow_mut(|scratch| {
             let Scratch { dense, parted, mask, .. } = scratch;
             shifter.part(word.len(), defects, |cell| word[cell], parted);
-            let solve = |critical: &[Demand]| self.dense.find_mask(critical, dense, mask);
+            let solve = |critical: &[CellConstraint]| self.dense.find_mask(critical, dense, mask);
             let (shift, ()) = shifter.choose(parted, tail, solve).ok_or(CannotMask)?;
             self.correct(word, scratch, move |it, by| plus(levels, plus(levels, it, shift), by));
             Ok(())

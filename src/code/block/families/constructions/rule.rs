@@ -8,7 +8,7 @@ use crate::cell::{Defect, LevelRange, Levels};
 use crate::code::paper::field::Field;
 use crate::code::paper::linear::RowCondition;
 use crate::code::paper::scheme::{
-    Additive, Layout, One, Scheme, ShiftStore, Shifter, Side, Trivial,
+    Additive, CodewordLayout, One, Scheme, ShiftStore, Shifter, Side, Trivial,
 };
 
 #[derive(Clone, Copy, Debug)]
@@ -78,7 +78,12 @@ impl Rule {
     }
 
     /// `None` if the family has no code of this strength. `rows` is the inner code's redundancy.
-    pub(super) fn layout(&self, cells: usize, strength: usize, rows: usize) -> Option<Layout> {
+    pub(super) fn layout(
+        &self,
+        cells: usize,
+        strength: usize,
+        rows: usize,
+    ) -> Option<CodewordLayout> {
         let levels = self.levels;
         Some(match self.kind {
             _ if strength == 0 => return None,

@@ -4,7 +4,7 @@
 //! Its codewords are short, and few of them have a defect. So only those search for a shift, and
 //! each codeword is moved in whole vectors, whose excess the next one overwrites.
 
-use super::bytewise::{Scratch, Words};
+use super::bytewise::{BlockScheme, Scratch};
 use super::spec::Geometry;
 use crate::base::vectors::{VECTOR, Vector, with_vectors};
 use crate::cell::Defect;
@@ -13,7 +13,7 @@ use crate::code::paper::scheme::{minus, plus};
 
 pub(super) struct Shifts;
 
-impl Words for Shifts {
+impl BlockScheme for Shifts {
     fn encode(
         &self,
         geometry: &Geometry,

@@ -10,7 +10,7 @@ use crate::cell::{Defect, LevelRange, Levels};
 use crate::code::block::bits::radix::Radix;
 use crate::code::block::families::masking::{message_bits, most_cells};
 use crate::code::paper::linear::{Inner, Matrix};
-use crate::code::paper::scheme::{Digits, Layout, Side};
+use crate::code::paper::scheme::{CodewordLayout, Digits, Side};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Family {
@@ -62,7 +62,7 @@ impl Spec {
 pub(super) struct Geometry {
     pub(super) rule: Rule,
     pub(super) codewords: usize,
-    pub(super) layout: Layout,
+    pub(super) layout: CodewordLayout,
     /// The demand that each codeword is guaranteed to meet: at least 1.
     pub(super) strength: usize,
     /// With its redundancy.

@@ -242,7 +242,7 @@ fn the_packed_path_gives_the_generic_one_s_bits() {
 #[test]
 fn a_binary_mask_is_found_when_the_lowest_unknowns_do_not_suffice() {
     use crate::code::paper::field::Field;
-    use crate::code::paper::linear::{Demand, find_mask};
+    use crate::code::paper::linear::{CellConstraint, find_mask};
     let (field, inner) = (Field::of(2).unwrap(), bch(4095, 1, 30));
     let (matrix, mut random) = (inner.matrix(field, 4000).unwrap(), testing::generator(9));
     let packed = binary::BinaryCyclic::new(&inner.generator(field).unwrap(), 4000);
@@ -252,7 +252,7 @@ fn a_binary_mask_is_found_when_the_lowest_unknowns_do_not_suffice() {
     for _ in 0..30_000 {
         let cells =
             crate::code::block::tests::distinct_cells(52, 4000 - matrix.rows(), &mut random);
-        let stuck = Vec::from_iter(cells.into_iter().map(|cell| Demand {
+        let stuck = Vec::from_iter(cells.into_iter().map(|cell| CellConstraint {
             cell: matrix.rows() + cell,
             level: 0,
             range: LevelRange::stuck(random.below(2) as u8),

@@ -8,7 +8,7 @@ use super::spelling::Spelling;
 use crate::base::seeded::Generator;
 use crate::cell::LevelRange;
 use crate::code::CannotMask;
-use crate::code::block::families::layered::{Layout, Shuffle};
+use crate::code::block::families::layered::{MaskLayout, Shuffle};
 
 pub(super) struct Layer {
     pub(super) prime: Prime,
@@ -33,7 +33,7 @@ pub(super) struct Scratch {
 
 impl Layer {
     /// `bases` are this layer's and those of the lower ones.
-    pub(super) fn new(number: usize, bases: &[u32], layout: &Layout) -> Self {
+    pub(super) fn new(number: usize, bases: &[u32], layout: &MaskLayout) -> Self {
         let (prime, mask, cells) =
             (Prime::new(bases[0]), layout.masks[number], layout.cells as usize);
         let body_digits = cells - mask.digits as usize;

@@ -21,7 +21,7 @@ use std::cell::RefCell;
 use self::layer::Layer;
 use self::prime::Prime;
 use self::spelling::Spelling;
-use super::layered::{self, Banding, Design, Layered, Layout, bases};
+use super::layered::{self, Banding, Design, Layered, MaskLayout, bases};
 use super::masking::{Masking, message_bits, most_cells};
 use super::stream;
 use super::survey::Survey;
@@ -61,7 +61,7 @@ thread_local! {
 impl Digits {
     /// `None` if the layout describes no code for these levels.
     pub(in crate::code::block) fn new(
-        layout: &Layout,
+        layout: &MaskLayout,
         levels: Levels,
         data_bytes: usize,
     ) -> Option<Self> {
@@ -238,12 +238,12 @@ impl Design for DigitsDesign {
         Spelling::new(self.primes[layer], cells).bits
     }
 
-    fn build(&self, layout: &Layout) -> Option<Digits> {
+    fn build(&self, layout: &MaskLayout) -> Option<Digits> {
         Digits::new(layout, self.levels, self.data_bytes)
     }
 }
 
-pub(in crate::code::block) fn size(survey: &dyn Survey) -> Result<Layout, String> {
+pub(in crate::code::block) fn size(survey: &dyn Survey) -> Result<MaskLayout, String> {
     let (levels, data_bytes) = (survey.levels(), survey.message_bytes());
     if levels.is_power_of_two() {
         return Err("with a power of two of levels, the plane code does the same faster".into());

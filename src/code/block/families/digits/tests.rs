@@ -8,7 +8,7 @@ use crate::testing::{levels, random_bytes};
 fn by_hand(count: u32, bytes: usize, mask: Mask, interleaved: bool) -> Digits {
     let masks = vec![mask; bases(levels(count)).len()];
     let least = (message_bits(bytes) as f64 / levels(count).bits()) as u32 + mask.digits;
-    let layout = |cells| Layout { cells, masks: masks.clone(), interleaved };
+    let layout = |cells| MaskLayout { cells, masks: masks.clone(), interleaved };
     (least..)
         .step_by(3)
         .find_map(|cells| Digits::new(&layout(cells), levels(count), bytes))
@@ -72,7 +72,7 @@ fn any_layout_masks_and_decodes() {
 fn refuses_layouts_that_describe_no_code() {
     let mask = Mask { digits: 40, band: 32, overhang: 8, lead: 8 };
     let builds = |cells, masks: &[Mask]| {
-        Digits::new(&Layout { cells, masks: masks.into(), interleaved: true }, levels(6), 64)
+        Digits::new(&MaskLayout { cells, masks: masks.into(), interleaved: true }, levels(6), 64)
             .is_some()
     };
     assert!(builds(270, &[mask; 2]) && !builds(260, &[mask; 2]) && !builds(270, &[mask]));

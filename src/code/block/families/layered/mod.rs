@@ -26,7 +26,7 @@ pub(in crate::code::block) fn bases(levels: Levels) -> Vec<u32> {
 
 /// All that fixes a layered code, but for its error correction.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Layout {
+pub(crate) struct MaskLayout {
     pub(in crate::code::block) cells: u32,
     /// Most significant layer first.
     pub(in crate::code::block) masks: Vec<Mask>,
@@ -84,7 +84,7 @@ pub(in crate::code::block) trait Design {
     /// The bits that a layer's body of so many cells holds.
     fn bits_in(&self, layer: usize, cells: usize) -> usize;
 
-    fn build(&self, layout: &Layout) -> Option<Self::Code>;
+    fn build(&self, layout: &MaskLayout) -> Option<Self::Code>;
 }
 
 /// What sizing asks of a code that it has built.

@@ -3,7 +3,7 @@
 use super::matrix::BANDS;
 use super::{Planes, Spec, bch};
 use crate::cell::Levels;
-use crate::code::block::families::layered::{self, Banding, Design, Layout};
+use crate::code::block::families::layered::{self, Banding, Design, MaskLayout};
 use crate::code::block::families::survey::Survey;
 
 struct PlanesDesign {
@@ -41,7 +41,7 @@ impl Design for PlanesDesign {
         cells
     }
 
-    fn build(&self, layout: &Layout) -> Option<Planes> {
+    fn build(&self, layout: &MaskLayout) -> Option<Planes> {
         Planes::new(
             &Spec { layout: layout.clone(), correct: self.correct },
             self.levels,

@@ -37,7 +37,7 @@ use self::bch::Bch;
 pub(in crate::code::block) use self::design::size;
 use self::kernel::Kernel;
 use self::matrix::{BANDS, Matrix};
-use super::layered::{self, Layered, Layout, MOST_LAYERS, Mask, Shuffle};
+use super::layered::{self, Layered, MOST_LAYERS, Mask, MaskLayout, Shuffle};
 use super::masking::{Masking, message_bits, most_cells};
 use crate::cell::packed::Shape;
 use crate::cell::{Defect, Levels};
@@ -50,7 +50,7 @@ pub(crate) const MOST_CORRECTED: u32 = 64;
 /// All that fixes a plane code.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Spec {
-    layout: Layout,
+    layout: MaskLayout,
     pub(in crate::code::block) correct: u32,
 }
 

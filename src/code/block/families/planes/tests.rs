@@ -18,7 +18,7 @@ fn by_hand(count: u32, bytes: usize, mask: Mask, interleaved: bool, correct: u32
     let mut masks = vec![mask; planes];
     let body = cells - bch::parity_bits(cells, correct) - mask.digits as usize;
     masks[0].digits += (planes * body - message_bits(bytes)) as u32;
-    let spec = Spec { layout: Layout { cells: cells as u32, masks, interleaved }, correct };
+    let spec = Spec { layout: MaskLayout { cells: cells as u32, masks, interleaved }, correct };
     Planes::new(&spec, levels(count), bytes).unwrap()
 }
 
@@ -242,7 +242,7 @@ fn refuses_specs_that_describe_no_code() {
     let mask = |bits| Mask { digits: bits, band: 64, overhang: 3, lead: 3 };
     let build = |cells, masks: &[Mask], correct| {
         let spec =
-            Spec { layout: Layout { cells, masks: masks.into(), interleaved: false }, correct };
+            Spec { layout: MaskLayout { cells, masks: masks.into(), interleaved: false }, correct };
         Planes::new(&spec, levels(4), BLOCK_BYTES).is_some()
     };
     assert!(build(16_466, &[mask(20), mask(80)], 0) && build(16_416, &[mask(0); 2], 0));

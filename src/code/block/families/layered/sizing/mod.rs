@@ -9,7 +9,7 @@ mod sample;
 
 use self::need::{Counts, Need};
 use self::sample::Sample;
-use super::{Design, Layered, Layout, MOST_LAYERS, Mask, bases};
+use super::{Design, Layered, MOST_LAYERS, Mask, MaskLayout, bases};
 use crate::base::seeded::{Fixed, Generator};
 use crate::code::block::BLOCK_BYTES;
 use crate::code::block::families::masking::{Masking, message_bits, most_cells};
@@ -25,7 +25,7 @@ const PATTERNED_FAILURES: f64 = 0.25;
 pub(in crate::code::block) fn size<D: Design>(
     design: &D,
     survey: &dyn Survey,
-) -> Result<Layout, String> {
+) -> Result<MaskLayout, String> {
     let bases = bases(survey.levels());
     let mut sizer =
         Sizer { design, survey, bases, margins: [0.0; MOST_LAYERS], interleaves: false };
@@ -44,9 +44,9 @@ struct Sizer<'a, D> {
 }
 
 impl<D: Design> Sizer<'_, D> {
-    fn size(&mut self) -> Option<Layout> {
+    fn size(&mut self) -> Option<MaskLayout> {
         let mut layout = self.first_guess()?;
-        let mut best: Option<(f64, Layout)> = None;
+        let mut best: Option<(f64, MaskLayout)> = None;
         for round in 0..COUNTING_ROUNDS + MOST_TRIALS {
             let (Some(code), Some(sample)) =
                 (self.design.build(&layout), self.sample(layout.cells as usize))
@@ -83,7 +83,7 @@ impl<D: Design> Sizer<'_, D> {
     }
 
     /// By the model alone, and with room for chance, so that few counts are cut short.
-    fn first_guess(&self) -> Option<Layout> {
+    fn first_guess(&self) -> Option<MaskLayout> {
         let least = self.fixed_bits(0) / self.survey.levels().bits();
         let sample = self.sample(self.sample(least.ceil() as usize)?.cells_needed)?;
         let counts = (0..self.bases.len()).map(|layer| {
@@ -129,7 +129,7 @@ impl<D: Design> Sizer<'_, D> {
         failures.map(|count| count / tried)
     }
 
-    fn learn_from(&mut self, layout: &Layout, failures: &[f64]) {
+    fn learn_from(&mut self, layout: &MaskLayout, failures: &[f64]) {
         if !layout.interleaved && failures.iter().sum::<f64>() > PATTERNED_FAILURES {
             self.interleaves = true;
             return;
@@ -141,7 +141,7 @@ impl<D: Design> Sizer<'_, D> {
     }
 
     /// The code for these counts of equations.
-    fn fit(&self, sample: &Sample, counts: Vec<Vec<f64>>) -> Option<Layout> {
+    fn fit(&self, sample: &Sample, counts: Vec<Vec<f64>>) -> Option<MaskLayout> {
         let data_bytes = self.survey.message_bytes();
         let mut searched_above = 0.0;
         let choose = |(layer, mut counts): (usize, Vec<f64>)| {
@@ -178,7 +178,7 @@ impl<D: Design> Sizer<'_, D> {
                 .unwrap_or(*mask);
         }
         let cells = self.fill(cells as usize, &mut masks)?;
-        Some(Layout {
+        Some(MaskLayout {
             cells: cells as u32,
             masks,
             interleaved: self.interleaves || sample.has_runs,

@@ -6,12 +6,12 @@ use crate::device::table::{LEAF_WORDS, Table};
 pub(crate) const RUN_BLOCKS: u64 = LEAF_WORDS;
 
 /// A step of this many metadata blocks and runs always has room after a commit.
-pub(in crate::device) const ASSURED_STEP: Demand =
-    Demand { metadata_blocks: 300, data_blocks: 0, runs: 64 };
+pub(in crate::device) const ASSURED_STEP: PendingWrites =
+    PendingWrites { metadata_blocks: 300, data_blocks: 0, runs: 64 };
 
 /// What the layer above means to write before the next commit.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Demand {
+pub(crate) struct PendingWrites {
     pub(crate) metadata_blocks: u64,
     /// User data that has been accepted, and is not staged yet. It lies in the runs.
     pub(crate) data_blocks: u64,
@@ -19,7 +19,7 @@ pub(crate) struct Demand {
     pub(crate) runs: u64,
 }
 
-impl Demand {
+impl PendingWrites {
     /// The physical blocks that this demand and the commit take together.
     pub(in crate::device) fn blocks(self, map: &Table) -> u64 {
         /// Two for a record. The others are further tries: a good block can fail for some data.

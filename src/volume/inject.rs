@@ -16,7 +16,7 @@ use crate::medium::{Drift, PhysicalBlock};
 
 /// A byte of a file, which stands for the block that holds it.
 #[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Spot {
+pub(crate) struct FileOffset {
     /// From the volume's root.
     pub(crate) path: OsString,
     pub(crate) offset: u64,
@@ -30,7 +30,10 @@ pub(crate) struct Drifted {
 }
 
 impl Volume {
-    pub(super) fn block_at(&self, &Spot { ref path, offset }: &Spot) -> Result<LogicalBlock> {
+    pub(super) fn block_at(
+        &self,
+        &FileOffset { ref path, offset }: &FileOffset,
+    ) -> Result<LogicalBlock> {
         let (path, size_bytes) = (Path::new(path), self.device().size_bytes());
         // Metadata has no cells until it is committed, and moves with each change.
         self.commit_or_log();
@@ -49,7 +52,7 @@ impl Volume {
     }
 
     /// With a spot, the map's cells count from the start of that block, and end with it.
-    pub(super) fn add_defects(&self, map: &DefectMap, at: Option<&Spot>) -> Result<()> {
+    pub(super) fn add_defects(&self, map: &DefectMap, at: Option<&FileOffset>) -> Result<()> {
         let medium = self.device().medium();
         let Some(block) = at.map(|spot| self.block_at(spot)).transpose()? else {
             return self.damage(|| Ok(medium.add_defects(map)?));
@@ -71,7 +74,7 @@ impl Volume {
         })
     }
 
-    pub(super) fn drift(&self, drift: Drift, at: Option<&Spot>) -> Result<Drifted> {
+    pub(super) fn drift(&self, drift: Drift, at: Option<&FileOffset>) -> Result<Drifted> {
         let block = at.map(|spot| self.block_at(spot)).transpose()?;
         self.damage(|| {
             let places = match block {

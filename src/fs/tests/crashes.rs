@@ -6,7 +6,7 @@ use crate::device::Device;
 use crate::device::bytes::BLOCK;
 use crate::device::testing::Recording;
 use crate::fs::record::Key;
-use crate::fs::transaction::Purpose;
+use crate::fs::transaction::Privilege;
 use crate::fs::{Filesystem, Kind, ROOT};
 use crate::medium::Access;
 use crate::testing::generator;
@@ -57,7 +57,7 @@ fn a_truncation_cut_short_is_finished_by_the_next_mount() {
     let number = fs.make_file(ROOT, "file", &[1; 4096]);
     let free_blocks = fs.usage().free_blocks;
     (1..50).for_each(|index| assert_eq!(fs.write(number, 2 * index * BLOCK, b"x").unwrap(), 1));
-    let first_step = fs.transact(Purpose::Free, |transaction| {
+    let first_step = fs.transact(Privilege::Free, |transaction| {
         transaction.update_inode(number, |inode| inode.size_bytes = BLOCK)?;
         transaction.truncate_some(number)
     });

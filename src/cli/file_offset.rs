@@ -6,10 +6,10 @@ use anyhow::Result;
 
 use super::target::Target;
 use super::values::parse_size;
-use crate::volume::Spot;
+use crate::volume::FileOffset;
 
 #[derive(clap::Args)]
-pub(super) struct SpotFlags {
+pub(super) struct FileOffsetFlags {
     /// Only the block that holds one byte of this file, or of `disk`
     #[arg(long, value_name = "PATH")]
     at: Option<PathBuf>,
@@ -18,10 +18,10 @@ pub(super) struct SpotFlags {
     offset: Option<u64>,
 }
 
-impl SpotFlags {
-    pub(super) fn resolve(&self, target: &mut Target) -> Result<Option<Spot>> {
+impl FileOffsetFlags {
+    pub(super) fn resolve(&self, target: &mut Target) -> Result<Option<FileOffset>> {
         let Some(path) = &self.at else { return Ok(None) };
         let path = target.resolve_block(Some(path))?.into();
-        Ok(Some(Spot { path, offset: self.offset.unwrap_or(0) }))
+        Ok(Some(FileOffset { path, offset: self.offset.unwrap_or(0) }))
     }
 }

@@ -39,9 +39,9 @@ pub(super) fn help_until(pieces_left: usize) {
 }
 
 /// A piece that any thread may work on.
-pub(super) struct Helped<T>(Receiver<T>);
+pub(super) struct JobHandle<T>(Receiver<T>);
 
-impl<T: Send + 'static> Helped<T> {
+impl<T: Send + 'static> JobHandle<T> {
     pub(super) fn start(job: impl FnOnce() -> T + Send + 'static) -> Self {
         let (result, receiver) = channel::bounded(1);
         // Nobody is left to tell if the caller has failed meanwhile.
@@ -79,11 +79,11 @@ impl<T: Send + 'static> Helped<T> {
 
 /// How long one kind of work lately took for a block, which decides whether to share it out.
 #[derive(Default)]
-pub(super) struct Pace {
+pub(super) struct CostEstimate {
     nanoseconds_per_block: AtomicU64,
 }
 
-impl Pace {
+impl CostEstimate {
     /// The blocks that the caller keeps, and those in each piece of the rest.
     pub(super) fn divide(&self, blocks: usize) -> (usize, usize) {
         let pace = self.nanoseconds_per_block.load(Ordering::Relaxed).max(1);
