@@ -8,11 +8,17 @@
 //! | [`code::paper`] | the codes and bounds of Wachter-Zeh and Yaakobi, for single codewords |
 //! | [`code::capacity`] | the channel's capacity, and the rates that those codes reach |
 //! | [`code::block`] | codes for 4 KiB blocks, sized for a map |
-//! | [`medium`] | the emulated chip, in an image file |
-//! | [`device`] | reliable blocks with atomic commits |
+//! | `medium` | the emulated chip, in an image file |
+//! | `device` | reliable blocks with atomic commits |
+//!
+//! The last two need Linux and the default feature `mount`. The rest builds on any 64-bit
+//! little-endian system.
 
-#[cfg(not(all(target_os = "linux", target_endian = "little", target_pointer_width = "64")))]
-compile_error!("psmcfs needs 64-bit little-endian Linux");
+// Some of what the codes offer has no user but the storage.
+#![cfg_attr(not(mount), allow(dead_code, unused_imports))]
+
+#[cfg(not(all(target_endian = "little", target_pointer_width = "64")))]
+compile_error!("psmcfs needs a 64-bit little-endian system");
 
 mod base;
 pub mod cell;
@@ -20,19 +26,26 @@ pub mod cell;
 pub mod cli;
 pub mod code;
 pub mod defects;
-pub mod device;
-mod faults;
-mod fs;
-pub mod medium;
-mod mount;
+mod experiments;
 #[cfg(feature = "python")]
 mod python;
-mod simulation;
-
 #[cfg(test)]
 mod testing;
+
+// build.rs sets `mount` where the feature is on and the system is Linux.
+#[cfg(mount)]
+pub mod device;
+#[cfg(mount)]
+mod faults;
+#[cfg(mount)]
+mod fs;
+#[cfg(mount)]
+pub mod medium;
+#[cfg(mount)]
+mod mount;
+#[cfg(mount)]
 mod volume;
 
-#[cfg(doctest)]
+#[cfg(all(doctest, mount))]
 #[doc = include_str!("../docs/recipes.md")]
 struct Recipes;

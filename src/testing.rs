@@ -32,9 +32,12 @@ pub(crate) fn generated_map(count: u32, recipe: Recipe) -> DefectMap {
 
 /// A temporary folder, in memory where the machine allows it: the tests flush very often.
 pub(crate) fn folder() -> tempfile::TempDir {
-    const ROOM_BYTES: u64 = 1 << 30;
-    let roomy = nix::sys::statvfs::statvfs("/dev/shm")
-        .is_ok_and(|memory| memory.blocks_available() * memory.fragment_size() >= ROOM_BYTES);
-    let in_memory = roomy.then(|| tempfile::tempdir_in("/dev/shm").ok());
-    in_memory.flatten().unwrap_or_else(|| tempfile::tempdir().expect("a temporary folder"))
+    #[cfg(mount)]
+    if nix::sys::statvfs::statvfs("/dev/shm")
+        .is_ok_and(|memory| memory.blocks_available() * memory.fragment_size() >= 1 << 30)
+        && let Ok(in_memory) = tempfile::tempdir_in("/dev/shm")
+    {
+        return in_memory;
+    }
+    tempfile::tempdir().expect("a temporary folder")
 }

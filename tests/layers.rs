@@ -9,7 +9,7 @@ const LAYERS: [&[&str]; 11] = [
     &["cell"],
     &["defects"],
     &["code", "medium"],
-    &["device", "simulation"],
+    &["device", "experiments"],
     &["fs"],
     &["volume"],
     &["faults"],

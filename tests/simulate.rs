@@ -1,4 +1,4 @@
-//! `psmcfs simulate`, as a script sees it. The closed forms are tested in `src/simulation`.
+//! `psmcfs simulate`, as a script sees it. The closed forms are tested in `src/experiments`.
 
 mod program;
 

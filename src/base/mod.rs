@@ -2,5 +2,6 @@
 
 pub(crate) mod checksum;
 pub(crate) mod seeded;
+pub(crate) mod signature;
 pub(crate) mod stored;
 pub(crate) mod vectors;

@@ -1,50 +1,15 @@
 //! Commands, messages and reports. This is the program, and no part of the library's face.
 
-mod add;
-mod capacity;
-mod chart;
-mod check;
-mod codeword;
-mod defect_source;
-mod drift;
-mod dump;
-mod exit;
-mod fault;
-mod figures;
-mod file_offset;
-mod format;
-mod generate;
-mod info;
-mod launcher;
-mod lifetime;
-mod locate;
-mod logging;
-mod manual;
-mod mount;
-mod output;
-mod plan;
-mod progress;
-mod report;
-mod scrub;
-mod simulate;
-mod target;
-mod values;
+mod arguments;
+mod commands;
+mod terminal;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser};
 
-// The Python module gives the same results as the commands, and writes files as they do.
-#[cfg(feature = "python")]
-pub(crate) use self::{
-    capacity::capacity_json,
-    chart::{check_plot_path, write_plot},
-    codeword::bounds_json,
-    output::{partial_file_in, refuse_image},
-    plan::Plan,
-    simulate::plot::svg as simulation_plot,
-};
+use self::commands::CommandChoice;
 
 /// A filesystem and block device on an emulated multi-level-cell memory with defective cells
 ///
@@ -60,54 +25,8 @@ pub(crate) use self::{
 
 Set RUST_LOG=debug for more messages.")]
 struct Arguments {
-    #[command(subcommand)]
-    command: Command,
-}
-
-#[derive(Subcommand)]
-enum Command {
-    Format(format::Arguments),
-    Mount(mount::Arguments),
-    Unmount(mount::UnmountArguments),
-    Info(info::Arguments),
-    Check(check::Arguments),
-    Scrub(scrub::Arguments),
-    Locate(locate::Arguments),
-    /// Make reads, writes or syncs on a running mount fail
-    #[command(subcommand)]
-    #[command(after_help = "Example:\n  psmcfs fault add /mnt/chip/db write-error --count 1")]
-    Fault(fault::Command),
-    PowerCut(fault::PowerCutArguments),
-    Drift(drift::Arguments),
-    Cells(dump::CellsArguments),
-    /// Export, add or generate defects
-    #[command(subcommand)]
-    #[command(after_help = "Example:\n  psmcfs defects export chip.img --first 0 --count 1000")]
-    Defects(DefectsCommand),
-    Plan(plan::Arguments),
-    Simulate(simulate::Arguments),
-    Report(report::command::Arguments),
-    Lifetime(lifetime::Arguments),
-    /// Work with single codewords, bounds and capacity
-    #[command(subcommand)]
-    #[command(after_help = "Example:\n  psmcfs code capacity --levels 4 --defect-rate 1%")]
-    Code(CodeCommand),
-    Completions(manual::CompletionsArguments),
-    Man(manual::ManArguments),
-}
-
-#[derive(Subcommand)]
-enum DefectsCommand {
-    Export(dump::ExportArguments),
-    Add(add::Arguments),
-    Generate(generate::Arguments),
-}
-
-#[derive(Subcommand)]
-enum CodeCommand {
     #[command(flatten)]
-    Codeword(codeword::Command),
-    Capacity(capacity::Arguments),
+    choice: CommandChoice,
 }
 
 /// `mount -t fuse.psmcfs` runs `psmcfs IMAGE DIR -o OPTIONS`, with no command.
@@ -139,41 +58,22 @@ pub fn main() -> ExitCode {
 /// Runs a command line in an interpreter's process. `launcher` starts another such process.
 #[cfg(feature = "python")]
 pub(crate) fn main_within(words: Vec<OsString>, launcher: Vec<OsString>) -> ExitCode {
-    launcher::LAUNCHER.get_or_init(|| launcher);
+    terminal::launcher::LAUNCHER.get_or_init(|| launcher);
     run(words)
 }
 
 fn run(words: Vec<OsString>) -> ExitCode {
-    let matches = ignoring_case(Arguments::command()).get_matches_from(with_command(words));
-    let command = Arguments::from_arg_matches(&matches).unwrap_or_else(|it| it.exit()).command;
-    logging::start();
-    let outcome = match command {
-        Command::Check(arguments) => return check::run(&arguments),
-        Command::Mount(arguments) => return mount::run(&arguments),
-        Command::Format(arguments) => format::run(&arguments),
-        Command::Unmount(arguments) => mount::run_unmount(&arguments),
-        Command::Info(arguments) => info::run(&arguments),
-        Command::Scrub(arguments) => scrub::run(&arguments),
-        Command::Locate(arguments) => locate::run(arguments),
-        Command::Fault(command) => fault::run(command),
-        Command::PowerCut(arguments) => fault::run_power_cut(&arguments),
-        Command::Drift(arguments) => drift::run(&arguments),
-        Command::Cells(arguments) => dump::run_cells(&arguments),
-        Command::Defects(DefectsCommand::Export(arguments)) => dump::run_export(&arguments),
-        Command::Defects(DefectsCommand::Add(arguments)) => add::run(&arguments),
-        Command::Defects(DefectsCommand::Generate(arguments)) => generate::run(arguments),
-        Command::Plan(arguments) => plan::run(&arguments),
-        Command::Simulate(arguments) => simulate::run(&arguments),
-        Command::Report(arguments) => report::command::run(&arguments),
-        Command::Lifetime(arguments) => lifetime::run(&arguments),
-        Command::Code(CodeCommand::Codeword(command)) => codeword::run(command),
-        Command::Code(CodeCommand::Capacity(arguments)) => capacity::run(arguments),
-        Command::Completions(arguments) => {
-            manual::run_completions(&arguments, Arguments::command())
-        }
-        Command::Man(_) => manual::run_man(Arguments::command()),
-    };
-    exit::exit_code(outcome)
+    let words = with_command(words);
+    if !cfg!(mount)
+        && let Err(refusal) = commands::unavailable::check(&words[1.min(words.len())..])
+    {
+        return terminal::exit::fail(&refusal, 1);
+    }
+    let matches = ignoring_case(Arguments::command()).get_matches_from(words);
+    let choice = Arguments::from_arg_matches(&matches).unwrap_or_else(|it| it.exit()).choice;
+    #[cfg(mount)]
+    terminal::logging::start();
+    choice.run(Arguments::command)
 }
 
 #[cfg(test)]

@@ -2,6 +2,7 @@
 
 use super::entry::LogicalBlock;
 use crate::code::block::Refusal;
+use crate::code::block::room::WrongSize;
 use crate::medium;
 
 /// A failure of a device.
@@ -24,7 +25,7 @@ pub enum Error {
     #[error("the request is not for whole blocks inside the device")]
     OutOfRange,
     /// The size is not one that a device can have.
-    #[error("the size must be from 64K to 16T, not {0} bytes")]
+    #[error("{}", WrongSize(*.0))]
     Size(u64),
     /// The share of spare blocks is not from 0 to 1.
     #[error("the share of spare blocks must be from 0 to 100%, not {0}")]
@@ -52,6 +53,12 @@ pub enum Error {
 impl Error {
     pub(crate) fn is_host_full(&self) -> bool {
         matches!(self, Self::Medium(error) if error.is_host_full())
+    }
+}
+
+impl From<WrongSize> for Error {
+    fn from(WrongSize(bytes): WrongSize) -> Self {
+        Self::Size(bytes)
     }
 }
 

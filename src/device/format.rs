@@ -5,11 +5,11 @@ use std::path::Path;
 use super::Device;
 use super::commit_log::{ANCHOR_COPIES, Anchors, CommitLog};
 use super::error::{Error, Result};
-use super::room::{AGEING_SPARE, DEFAULT_SPARE, Spares, room_for};
-use super::settings::{GivenUpAtFormat, Purpose, Settings, check_size};
+use super::settings::{GivenUpAtFormat, Purpose, Settings};
 use super::store::Store;
 use crate::base::checksum::xxh3;
 use crate::base::stored;
+use crate::code::block::room::{AGEING_SPARE, DEFAULT_SPARE, Spares, check_size, room_for};
 use crate::code::block::{BlockCode, Chip, CodeName, MediumBlocks, Refusal, fit};
 use crate::defects::DefectMap;
 use crate::medium::{Datasheet, Draft, Endurance, FORMAT_VERSION, Medium};
@@ -177,7 +177,7 @@ impl Device {
         options: &FormatOptions,
         fill: impl FnOnce(&Self) -> std::result::Result<(), E>,
     ) -> std::result::Result<Self, E> {
-        check_size(options.size_bytes)?;
+        check_size(options.size_bytes).map_err(Error::from)?;
         let draft = Draft::begin(path, options.overwrite).map_err(Error::from)?;
         let device = Self::blank(&draft, options)?;
         fill(&device)?;

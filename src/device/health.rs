@@ -3,7 +3,7 @@
 use super::Device;
 use super::commit_log::Counters;
 use super::error::Result;
-use super::room::essential_blocks;
+use crate::code::block::room::essential_blocks;
 use crate::code::block::{BadBlockCounter, Until};
 use crate::defects::DefectMap;
 use crate::medium::PhysicalBlock;

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::bytes::BLOCK;
 use super::commit_log::Anchors;
-use super::error::{Error, Result};
 use crate::base::stored;
+use crate::code::block::room::check_size;
 use crate::code::block::{BlockCode, CodeSpec};
 use crate::medium::Datasheet;
 
@@ -33,10 +33,6 @@ pub(super) struct Settings {
 pub(super) struct GivenUpAtFormat {
     pub(super) blocks: u64,
     pub(super) is_exact: bool,
-}
-
-pub(crate) fn check_size(size_bytes: u64) -> Result<()> {
-    if (1 << 16..=1 << 44).contains(&size_bytes) { Ok(()) } else { Err(Error::Size(size_bytes)) }
 }
 
 impl Settings {

@@ -9,23 +9,15 @@ use super::error::{Error, FORMAT_VERSION, Result};
 use super::file::ImageFile;
 use super::layers::LayerPointer;
 use crate::base::checksum::xxh3;
+use crate::base::signature::MAGIC;
 use crate::base::stored;
 
 type Page = [u8; PAGE_BYTES as usize];
 
-pub(crate) const MAGIC: &[u8; 8] = b"PSMCFS\r\n";
 const VERSION: Range<usize> = MAGIC.len()..MAGIC.len() + 4;
 const BODY: Range<usize> = VERSION.end..PAGE_BYTES as usize - 8;
 
 const NEWER_VERSION: u32 = FORMAT_VERSION + 1;
-
-/// Whether a regular file that starts like an image is at this path.
-pub(crate) fn is_image(path: &std::path::Path) -> bool {
-    let mut start = [0; MAGIC.len()];
-    let read =
-        |file: std::fs::File| std::os::unix::fs::FileExt::read_exact_at(&file, &mut start, 0);
-    path.is_file() && std::fs::File::open(path).and_then(read).is_ok() && start == *MAGIC
-}
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Header {

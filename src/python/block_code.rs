@@ -9,11 +9,11 @@ use super::arrays::{defects_of, exactly, to_numpy};
 use super::defect_map::DefectMap;
 use super::{CannotMask, CannotServe, Undecodable, as_json, bad_value, patiently, raised, within};
 use crate::cell::Levels;
-use crate::cli::Plan;
+use crate::code::block::room::{check_size, usable_blocks_for};
 use crate::code::block::{self, Chip, MESSAGE_BYTES, MOST_CORRECTED};
 use crate::defects;
-use crate::device::{check_size, usable_blocks_for};
-use crate::simulation::{Codec, Contender};
+use crate::experiments::failure_rate::{Codec, Contender};
+use crate::experiments::plan::Plan;
 
 /// A code for whole blocks, sized for a chip. Its encoder knows the defects; its decoder does not.
 #[pyclass(frozen, module = "psmcfs")]

@@ -2,7 +2,7 @@
 
 use std::ffi::CString;
 use std::fs::File;
-use std::io::{self, BufWriter, Read, Write};
+use std::io::{self, Read, Write};
 use std::num::NonZeroU64;
 use std::path::{Path, PathBuf};
 
@@ -11,11 +11,12 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyType};
 
 use super::arrays::{Array, MOST_CELLS, range_of, to_numpy};
-use super::{bad_value, heed_signals, levels_of, named, patiently, within};
+use super::{bad_value, heed_signals, levels_of, named, patiently, raised, within};
 use crate::cell::{Defect, Levels};
 use crate::code::block::Chip;
 use crate::defects::file::{Format, ReadError, Reader, Writer};
 use crate::defects::{self, ArrayShape, DefectKind, DefectRun, MAX_CELLS, Recipe};
+use crate::experiments::output::{refuse_image, write_file};
 
 const WINDOW_CELLS: u64 = 1 << 20;
 
@@ -127,18 +128,14 @@ impl DefectMap {
         let listed = self.0.finite_runs().map(|runs| runs.last().map_or(0, DefectRun::end));
         let cells = cells.or(self.0.tile_cells()).or(listed);
         let cells = cells.ok_or(bad_value("a generated map has no end: say how many cells"))?;
-        crate::cli::refuse_image(&path).map_err(bad_value)?;
-        py.detach(|| {
-            let folder = path.parent().unwrap_or(&path);
-            // Half a map is a valid map, so the file gets its name only when it is whole.
-            let partial = crate::cli::partial_file_in(folder).map_err(|it| os_error(&path, it))?;
-            let mut stream = BufWriter::new(partial.as_file());
-            let mut writer = Writer::new(&mut stream)?;
+        refuse_image(&path).map_err(bad_value)?;
+        let write = |stream: &mut dyn Write| {
+            let mut writer = Writer::new(stream)?;
             self.for_each_window(0, cells, |first, defects| Ok(writer.write(first, defects)?))?;
-            stream.flush()?;
-            drop(stream);
-            partial.persist(&path).map(drop).map_err(|it| os_error(&path, it.error))
-        })
+            anyhow::Ok(())
+        };
+        py.detach(|| write_file(&path, true, write))
+            .map_err(|error| error.downcast().map_or_else(raised, |it| os_error(&path, it)))
     }
 
     /// The levels of a healthy cell.
@@ -302,8 +299,14 @@ fn runs_of(low: &[u8], high: &[u8], levels: Levels) -> PyResult<Vec<DefectRun>> 
 fn os_error(path: &Path, error: io::Error) -> PyErr {
     match error.raw_os_error() {
         Some(number) => {
-            let text = nix::errno::Errno::from_raw(number).desc();
-            PyOSError::new_err((number, text, path.as_os_str().to_owned()))
+            let text = error.to_string().replace(&format!(" (os error {number})"), "");
+            let path = path.as_os_str().to_owned();
+            // On Windows the number is the system's own, which Python takes as a fourth argument.
+            if cfg!(windows) {
+                PyOSError::new_err((0, text, path, number))
+            } else {
+                PyOSError::new_err((number, text, path))
+            }
         }
         None => io::Error::new(error.kind(), format!("{}: {error}", path.display())).into(),
     }

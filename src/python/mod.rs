@@ -17,7 +17,7 @@ use pyo3::exceptions::{PyException, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
 use crate::cell::Levels;
-use crate::simulation;
+use crate::experiments::failure_rate::interruptibly;
 
 create_exception!(
     psmcfs,
@@ -96,7 +96,7 @@ fn patiently<T: Send + 'static>(
     py: Python<'_>,
     work: impl FnOnce() -> T + Send + 'static,
 ) -> PyResult<T> {
-    py.detach(|| simulation::interruptibly(work, &mut || Ok(heed_signals()?))).map_err(raised)
+    py.detach(|| interruptibly(work, &mut || Ok(heed_signals()?))).map_err(raised)
 }
 
 /// What the commands print with `--json`, as dictionaries and lists.

@@ -7,10 +7,11 @@ use super::arrays::{Array, defects_of, exactly, to_numpy};
 use super::defect_map::kind_named;
 use super::{CannotMask, Undecodable, as_json, bad_value, levels_of, named, patiently};
 use crate::cell::Levels;
-use crate::cli::{bounds_json, capacity_json};
 use crate::code::capacity::Channel;
 use crate::code::paper::{BigUint, Bounds, Code, Construction, Design, EncodeError, ShiftStore};
 use crate::defects::DefectKind;
+use crate::experiments::bounds::bounds_json;
+use crate::experiments::capacity::capacity_json;
 
 const CONSTRUCTIONS: [(&str, Construction); 5] = [
     ("construction-1", Construction::One),

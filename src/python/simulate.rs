@@ -1,8 +1,10 @@
 //! `psmcfs.simulate`, and a code that is written in Python.
 
+use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use anyhow::Context;
 use anyhow::Result;
 use pyo3::exceptions::{PyOSError, PyTypeError};
 use pyo3::prelude::*;
@@ -12,12 +14,15 @@ use super::arrays::{ends_of, exactly, to_numpy};
 use super::block_code::BlockCode;
 use super::defect_map::DefectMap;
 use super::{CannotMask, Undecodable, as_json, bad_value, named, raised, within};
+use crate::cell::drift::Direction;
 use crate::cell::{Defect, Levels};
-use crate::cli::{check_plot_path, simulation_plot, write_plot};
 use crate::code::block::{MESSAGE_BYTES, MOST_CORRECTED};
 use crate::defects;
-use crate::medium::Direction;
-use crate::simulation::{Codec, Contender, Experiment, MOST_BLOCKS, MOST_THREADS, all_threads};
+use crate::experiments::failure_rate::plot::svg;
+use crate::experiments::failure_rate::{
+    Codec, Contender, Experiment, MOST_BLOCKS, MOST_THREADS, all_threads,
+};
+use crate::experiments::output::{check_plot_path, write_file};
 
 const MOST_OWN_CELLS: usize = 1 << 24;
 const DIRECTIONS: [(&str, Direction); 3] =
@@ -163,7 +168,13 @@ fn run<'py>(
     let rows = py.detach(|| experiment.run(&mut tell)).map_err(raised)?;
     tell(experiment.steps()).map_err(raised)?;
     if let Some(path) = plot {
-        write_plot(&path, &simulation_plot(experiment, &rows).map_err(raised)?)
+        let picture = svg(experiment, &rows).map_err(raised)?;
+        let write = |stream: &mut dyn Write| stream.write_all(picture.as_bytes());
+        (check_plot_path(&path))
+            .and_then(|()| {
+                write_file(&path, true, write)
+                    .with_context(|| format!("cannot write {}", path.display()))
+            })
             .map_err(unwritable)?;
     }
     as_json(py, &rows)

@@ -9,10 +9,11 @@ use serde::{Deserialize, Serialize};
 
 use super::Volume;
 use crate::cell::Defect;
+use crate::cell::drift::Drift;
 use crate::defects::{DefectMap, DefectRun};
 use crate::device::bytes::BLOCK;
 use crate::device::{Content, LogicalBlock};
-use crate::medium::{Drift, PhysicalBlock};
+use crate::medium::PhysicalBlock;
 
 /// A byte of a file, which stands for the block that holds it.
 #[derive(Debug, Serialize, Deserialize)]

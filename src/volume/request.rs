@@ -9,9 +9,10 @@ use serde::{Deserialize, Serialize};
 use super::inject::{Drifted, FileOffset};
 use super::report::ReportData;
 use super::{Info, Scrub, Volume};
+use crate::base::signature::MAGIC;
 use crate::cell::Levels;
+use crate::cell::drift::Drift;
 use crate::defects::DefectMap;
-use crate::medium::{Drift, MAGIC};
 
 /// Is told the steps done and their total. Failing ends the work.
 pub(crate) type Progress<'a> = &'a mut dyn FnMut(u64, u64) -> Result<()>;

@@ -42,9 +42,10 @@ pub(crate) use families::planes::MOST_CORRECTED;
 pub use name::CodeName;
 pub(crate) use planning::bad_blocks::{BadBlockCounter, Until};
 pub(crate) use planning::chip::Chip;
-pub(crate) use planning::layout::{MediumBlocks, Room};
+pub(crate) use planning::layout::MediumBlocks;
 pub use planning::planner::Refusal;
 pub(crate) use planning::planner::{Fit, fit, fit_candidates, least_in_total};
+pub(crate) use planning::room;
 pub use saved::NotACode;
 pub(crate) use spec::CodeSpec;
 

@@ -1,7 +1,11 @@
 //! Whatever `format` accepts can be filled and overwritten, and its count of spares is true.
 
 use super::*;
-use crate::device::room::essential_blocks;
+use crate::code::block::room::{FEWEST_WRITES, essential_blocks, usable_blocks_for};
+use crate::device::bad_blocks::BadBlockTable;
+use crate::device::block_map::ASSURED_STEP;
+use crate::device::commit_log::Anchors;
+use crate::device::table::{Table, TableKind};
 
 fn tiled(runs: &[(u64, u64)], tile: u64) -> DefectMap {
     let map = listed(runs, 0);
@@ -94,5 +98,20 @@ fn spares_and_map_take_about_a_point_from_4_gib_up() {
 fn a_share_of_spares_that_is_none_is_refused() {
     for share in [-0.1, 1.5, f64::NAN] {
         assert!(matches!(options(1 << 20).spare(share).design(), Err(Error::Spare(_))));
+    }
+}
+
+#[test]
+fn the_planner_counts_the_blocks_that_the_tables_and_the_log_take() {
+    let sizes = (4..=32).flat_map(|power| [-1, 0, 1].map(|step| ((1_i64 << power) + step) as u64));
+    for logical in sizes {
+        for physical in [logical + Anchors::FEWEST, logical + 700, 3 * logical + 4096] {
+            let (map, anchors) = (Table::new(logical, TableKind::Entries), Anchors::of(physical));
+            let bad_blocks = BadBlockTable::empty(physical).table;
+            let tables = map.blocks_to_save(u64::MAX) + bad_blocks.blocks_to_save(u64::MAX);
+            let log = anchors.count() + anchors.assured_chain_blocks() + 4;
+            let taken = logical + tables + log + ASSURED_STEP.blocks(&map) + FEWEST_WRITES;
+            assert_eq!(essential_blocks(logical, physical), taken, "{logical} of {physical}");
+        }
     }
 }

@@ -4,3 +4,4 @@ pub(super) mod bad_blocks;
 pub(super) mod chip;
 pub(super) mod layout;
 pub(super) mod planner;
+pub(crate) mod room;

@@ -1,0 +1,23 @@
+//! The flags that describe a chip, and what its code must do.
+
+use super::defect_source::DefectSource;
+use super::values::{count_in, parse_levels, parse_rate};
+use crate::cell::Levels;
+use crate::code::block::MOST_CORRECTED;
+
+/// What `format` and `plan` are told about the chip and the code.
+#[derive(clap::Args)]
+pub(crate) struct ChipFlags {
+    /// The levels of a healthy cell, 2 to 256
+    #[arg(long, value_name = "Q", value_parser = parse_levels, default_value = "4")]
+    pub(crate) levels: Levels,
+    #[command(flatten)]
+    pub(crate) defects: DefectSource,
+    /// Size the code for this defect rate, to leave room for ageing
+    #[arg(long, value_name = "P", value_parser = parse_rate)]
+    pub(crate) plan_rate: Option<f64>,
+    /// Correct any T wrong cells in a block, up to 64
+    #[arg(long, value_name = "T", default_value_t = 0)]
+    #[arg(value_parser = count_in(0..=MOST_CORRECTED))]
+    pub(crate) correct: u32,
+}

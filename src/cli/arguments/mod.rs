@@ -1,0 +1,10 @@
+//! The flags and values that several commands take.
+
+pub(super) mod chip;
+pub(super) mod defect_source;
+pub(super) mod direction;
+#[cfg(mount)]
+pub(super) mod file_offset;
+#[cfg(mount)]
+pub(super) mod target;
+pub(super) mod values;

@@ -1,0 +1,100 @@
+//! `psmcfs plan`: every code on one map, beside the limit.
+
+use std::io::{self, Write};
+
+use anyhow::{Result, ensure};
+
+use crate::cli::arguments::chip::ChipFlags;
+use crate::cli::arguments::values::parse_device_size;
+use crate::cli::terminal::figures::{percent, write_facts};
+use crate::cli::terminal::output::{note, output_as};
+use crate::cli::terminal::progress::progress_bar;
+use crate::code::block::room::usable_blocks_for;
+use crate::code::block::{Chip, CodeName};
+use crate::experiments::plan::{Plan, Row};
+
+/// Show what each code would spend on a defect map, and which `format` would choose
+///
+/// Exits with 1 if no code serves the map.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  psmcfs plan --levels 4 --defect-rate 1%
+  psmcfs plan --levels 4 --defects chip.csv --tile 8192 --json")]
+pub(super) struct Arguments {
+    #[command(flatten)]
+    chip: ChipFlags,
+    /// Plan for a medium of this size [default: as far as the map goes]
+    #[arg(long, value_parser = parse_device_size)]
+    size: Option<u64>,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result<()> {
+    let flags = &arguments.chip;
+    let map = flags.defects.load(flags.levels)?.map;
+    if arguments.size.is_none() && map.finite_runs().is_some_and(|runs| !runs.is_empty()) {
+        note(
+            "planning for the cells up to the last one listed; --tile repeats the map, and \
+             --size lays it on a larger medium",
+        );
+    }
+    let blocks = arguments.size.map(usable_blocks_for);
+    let chip = Chip::new(&map, flags.plan_rate, blocks)?;
+    let bar = progress_bar("Sizing the codes", CodeName::CANDIDATES.len() as u64);
+    let plan = Plan::new(&chip, flags.correct, &|| bar.inc(1));
+    drop(bar);
+    let printed = output_as(arguments.json, &plan, |stream| write_table(stream, &plan));
+    ensure!(plan.chosen.is_some(), "no code serves this map");
+    printed
+}
+
+fn write_table(stream: &mut dyn Write, plan: &Plan) -> io::Result<()> {
+    let (levels, rate) = (plan.levels, percent(plan.defect_rate));
+    writeln!(stream, "Cells of {levels} levels, {rate} of them defective.\n")?;
+    let mut line = |mark: &str, name: &str, figures: [&str; 4], remark: &str| {
+        let [mask, code, given_up, combined] = figures;
+        let line = format!(
+            "{mark:1} {name:14} {mask:>7} {code:>10} {given_up:>9} {combined:>9}  {remark}"
+        );
+        writeln!(stream, "{}", line.trim_end())
+    };
+    line("", "code", ["mask", "redundancy", "given up", "together"], "masks")?;
+    let limit = percent(plan.limit_redundancy);
+    line("", "the limit", [&limit, "", "", &limit], "no code can spend less")?;
+    for row in plan.codes.iter().filter(|row| row.feasible) {
+        let figures = [
+            row.mask_redundancy,
+            row.code_redundancy,
+            row.blocks_given_up,
+            row.combined_redundancy,
+        ];
+        let mut figures = figures.map(|figure| percent(figure.unwrap_or_default()));
+        if row.sampled == Some(true) {
+            figures[2..].iter_mut().for_each(|figure| figure.insert(0, '~'));
+        }
+        let promise = if row.guaranteed {
+            "with a worst-case guarantee"
+        } else {
+            "nearly always; no guarantee"
+        };
+        let mark = if plan.chosen == Some(row.name) { "*" } else { "" };
+        line(mark, row.name, figures.each_ref().map(String::as_str), promise)?;
+    }
+    let pointers =
+        if plan.pointer_sampled { "~" } else { "" }.to_owned() + &percent(plan.pointer_redundancy);
+    line("", "pointers (ECP)", ["", "", "", &pointers], "a yardstick; not for images")?;
+    writeln!(
+        stream,
+        "\nRedundancy is the share of a 4 KiB block's cells that holds no user data: the mask,\n\
+             a check word and any parity. Blocks with more defects than a code masks are given up\n\
+             for spares. * is what `format` chooses, and ~ marks an estimate from a sample.\n"
+    )?;
+    let detail = |row: &Row| {
+        let refusal = if row.feasible { "" } else { "not possible: " };
+        (row.name, format!("{refusal}{}", row.description))
+    };
+    let pointers = ("pointers", plan.pointer_description.clone());
+    write_facts(stream, &plan.codes.iter().map(detail).chain([pointers]).collect::<Vec<_>>())
+}

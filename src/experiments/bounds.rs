@@ -1,0 +1,14 @@
+//! The bounds on a codeword's redundancy, as the command and Python give them.
+
+use serde_json::json;
+
+use crate::code::paper::Bounds;
+
+pub(crate) fn bounds_json(bounds: &Bounds) -> serde_json::Value {
+    json!({
+        "lower_counting": bounds.lower_counting,
+        "lower_improved": bounds.lower_improved,
+        "upper_trivial": bounds.upper_trivial,
+        "upper_stuck_at": bounds.upper_stuck_at,
+    })
+}

@@ -1,0 +1,9 @@
+//! The results that need no image. The commands and the Python module both take them from here.
+
+pub(crate) mod bounds;
+pub(crate) mod capacity;
+pub(crate) mod chart;
+pub(crate) mod failure_rate;
+pub(crate) mod numerals;
+pub(crate) mod output;
+pub(crate) mod plan;

@@ -1,0 +1,76 @@
+//! Every code on one map, beside the limit. The field names are the keys of the output.
+
+use serde::Serialize;
+
+use crate::code::block::{
+    Chip, CodeName, Fit, PointerCode, Refusal, fit_candidates, least_in_total,
+};
+
+#[derive(Serialize)]
+pub(crate) struct Plan {
+    pub(crate) levels: u32,
+    pub(crate) defect_rate: f64,
+    pub(crate) limit_redundancy: f64,
+    /// With the blocks that error-correcting pointers give up.
+    pub(crate) pointer_redundancy: f64,
+    pub(crate) pointer_sampled: bool,
+    pub(crate) pointer_description: String,
+    pub(crate) chosen: Option<&'static str>,
+    pub(crate) codes: Vec<Row>,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Row {
+    pub(crate) name: &'static str,
+    pub(crate) feasible: bool,
+    pub(crate) guaranteed: bool,
+    pub(crate) code_redundancy: Option<f64>,
+    /// The part of that which is neither check word nor parity.
+    pub(crate) mask_redundancy: Option<f64>,
+    pub(crate) blocks_given_up: Option<f64>,
+    /// Whether that share is an estimate from a sample, and not a count.
+    pub(crate) sampled: Option<bool>,
+    /// The two figures above together, which is what the choice minimises.
+    pub(crate) combined_redundancy: Option<f64>,
+    /// The code's parameters, or why there is none.
+    pub(crate) description: String,
+}
+
+impl Row {
+    fn new(name: CodeName, fit: &Result<Fit, Refusal>) -> Self {
+        let figure = |of: fn(&Fit) -> f64| fit.as_ref().ok().map(of);
+        Self {
+            name: name.as_str(),
+            feasible: fit.is_ok(),
+            guaranteed: name.has_guarantee(),
+            code_redundancy: figure(|fit| fit.code.redundancy()),
+            mask_redundancy: figure(|fit| fit.code.mask_redundancy()),
+            blocks_given_up: figure(|fit| fit.given_up),
+            sampled: fit.as_ref().ok().map(|fit| !fit.is_exact),
+            combined_redundancy: figure(Fit::redundancy_in_total),
+            description: fit
+                .as_ref()
+                .map_or_else(|it| it.reason.clone(), |it| it.code.description()),
+        }
+    }
+}
+
+impl Plan {
+    /// `step` is called after each code.
+    pub(crate) fn new(chip: &Chip, correct: u32, step: &dyn Fn()) -> Self {
+        let fits = fit_candidates(chip, correct, step);
+        let (severity, names) = (chip.severity(), CodeName::CANDIDATES.into_iter());
+        let pointers = PointerCode::sized_for(chip);
+        let (pointer_redundancy, is_exact) = pointers.redundancy_in_total(chip);
+        Self {
+            levels: chip.today().levels().count(),
+            defect_rate: severity.defect_rate,
+            limit_redundancy: severity.limit_redundancy,
+            pointer_redundancy,
+            pointer_sampled: !is_exact,
+            pointer_description: pointers.description(),
+            chosen: least_in_total(&fits).map(|index| CodeName::CANDIDATES[index].as_str()),
+            codes: names.zip(&fits).map(|(name, fit)| Row::new(name, fit)).collect(),
+        }
+    }
+}
