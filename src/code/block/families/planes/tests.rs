@@ -104,7 +104,7 @@ fn a_beam_that_holds_all_masks_finds_the_best_and_wider_beams_do_better() {
     }
 }
 
-/// The example of docs/codes.md: each row lists z2 z1 z0, and a cell is spared if it stores a 1.
+/// The example of docs/default-codes.md: each row lists z2 z1 z0, and a cell is spared if it stores a 1.
 #[test]
 fn the_manual_s_example_of_the_search() {
     let cells = [(0b100, 0), (0b110, 0), (0b010, 1), (0b101, 1), (0b011, 0), (0b111, 0)];
