@@ -162,6 +162,11 @@ impl Device {
         self.store.start_put(places, blocks, self.data_kind())
     }
 
+    /// Takes a share in the staging of all but the latest so many blocks.
+    pub(crate) fn help_coders(&self, blocks_left: usize) {
+        self.store.help_coders(blocks_left);
+    }
+
     pub(crate) fn finish_staging(&self, staging: Staging, blocks: &[Block]) -> Result<Staged<'_>> {
         let (places, stored) = self.store.finish_put(staging);
         let entries =

@@ -34,6 +34,7 @@ mod commit;
 mod commit_log;
 mod entry;
 mod error;
+mod executor;
 mod format;
 #[cfg(test)]
 pub(crate) mod fuzzing;
@@ -41,6 +42,8 @@ mod health;
 mod preallocation;
 mod readahead;
 mod scrub;
+#[cfg(test)]
+mod seeded_executor;
 mod settings;
 mod store;
 mod table;
@@ -68,13 +71,14 @@ pub use self::entry::LogicalBlock;
 pub(crate) use self::entry::Mirror;
 pub use self::error::Error;
 pub(crate) use self::error::Result;
+use self::executor::Executor;
 pub use self::format::FormatOptions;
 use self::readahead::Readahead;
 pub(crate) use self::scrub::Scan;
 pub(crate) use self::settings::Purpose;
 use self::settings::Settings;
+pub(crate) use self::store::Staging;
 use self::store::Store;
-pub(crate) use self::store::{Staging, help_coders};
 use self::wear_levelling::WearLeveller;
 use crate::code::block::{BlockCode, CodeName};
 use crate::medium::{Access, Medium, PhysicalBlock};
@@ -120,12 +124,16 @@ impl Device {
 
     /// Opens the latest commit that is left, whatever the [`losses`](Self::losses).
     pub(crate) fn on(medium: Medium) -> Result<Self> {
+        Self::with_executor(medium, coder_pool::shared())
+    }
+
+    fn with_executor(medium: Medium, executor: Arc<dyn Executor>) -> Result<Self> {
         let (settings, code) = Settings::read(medium.datasheet()).ok_or(Error::NoDevice)?;
         if !medium.is_read_only() {
             // A killed process may have left its last record unflushed, and this one builds on it.
             medium.flush()?;
         }
-        let store = Store::new(medium, code, settings.volume_id);
+        let store = Store::new(medium, code, settings.volume_id).with_executor(executor);
         let log = CommitLog::find(&store)?;
         Self::assemble(store, settings, log)
     }

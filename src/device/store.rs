@@ -4,9 +4,10 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use super::coder_pool::{self, CostEstimate, JobHandle};
+use super::coder_pool;
 use super::entry::{Entry, Kind};
 use super::error::Result;
+use super::executor::{CostEstimate, Executor, JobHandle};
 use crate::base::seeded::Generator;
 use crate::cell::Defect;
 use crate::code::block::{Block, BlockCode, Decoded, Verify};
@@ -50,32 +51,30 @@ impl Staging {
     }
 }
 
-impl Drop for Staging {
-    /// No thread is to go on writing to an image that has been let go.
-    fn drop(&mut self) {
-        self.pieces.drain(..).for_each(|piece| drop(piece.wait()));
-    }
-}
-
-/// Takes a share in the [`Staging`] of all but the latest so many blocks.
-pub(crate) fn help_coders(blocks_left: usize) {
-    coder_pool::help_until(blocks_left.div_ceil(BATCH_BLOCKS));
-}
-
 pub(super) struct Store {
     pub(super) medium: Medium,
     pub(super) code: BlockCode,
     /// Whether any defect makes a block unusable, as in a controller that masks nothing.
     pub(super) shuns_defects: bool,
     volume_id: u64,
+    executor: Arc<dyn Executor>,
     put_cost: CostEstimate,
     pub(super) get_cost: CostEstimate,
 }
 
 impl Store {
     pub(super) fn new(medium: Medium, code: BlockCode, volume_id: u64) -> Self {
-        let (put_cost, get_cost) = Default::default();
-        Self { medium, code, shuns_defects: false, volume_id, put_cost, get_cost }
+        let (executor, (put_cost, get_cost)) = (coder_pool::shared(), Default::default());
+        Self { medium, code, shuns_defects: false, volume_id, executor, put_cost, get_cost }
+    }
+
+    pub(super) fn with_executor(self, executor: Arc<dyn Executor>) -> Self {
+        Self { executor, ..self }
+    }
+
+    /// Takes a share in the [`Staging`] of all but the latest so many blocks.
+    pub(super) fn help_coders(&self, blocks_left: usize) {
+        self.executor.help_until(blocks_left.div_ceil(BATCH_BLOCKS));
     }
 
     /// Ties a block to its place and volume, so that a misplaced one fails its checksum.
@@ -104,12 +103,14 @@ impl Store {
         blocks: &[Block],
         kind: Kind,
     ) -> Result<Vec<Option<Entry>>> {
-        let (kept, piece) = self.put_cost.divide(places.len());
+        let (kept, piece) = self.executor.divide(places.len(), &self.put_cost);
         let (own_places, own_blocks) = (&places[..kept], &blocks[..kept]);
         let pieces = places[kept..].chunks(piece).zip(blocks[kept..].chunks(piece));
         let delegate = |(places, blocks): (&[PhysicalBlock], &[Block])| {
             let (store, places, blocks) = (Arc::clone(self), places.to_vec(), blocks.to_vec());
-            JobHandle::start(move || store.put_here(&places, &blocks, kind, Domain::Block))
+            JobHandle::start(&self.executor, move || {
+                store.put_here(&places, &blocks, kind, Domain::Block)
+            })
         };
         let helped: Vec<_> = pieces.map(delegate).collect();
         let own = || self.put_here(own_places, own_blocks, kind, Domain::Block);
@@ -129,16 +130,15 @@ impl Store {
         let delegate = |(index, places): (usize, &[PhysicalBlock])| {
             let (store, places, blocks) = (Arc::clone(self), places.to_vec(), Arc::clone(blocks));
             let first = index * BATCH_BLOCKS;
-            JobHandle::start_behind(move || {
+            JobHandle::start(&self.executor, move || {
                 store.put_here(&places, &blocks[first..], kind, Domain::Block)
             })
         };
         Staging { pieces: places.chunks(BATCH_BLOCKS).enumerate().map(delegate).collect(), places }
     }
 
-    pub(super) fn finish_put(&self, mut staging: Staging) -> (Vec<PhysicalBlock>, Stored) {
-        let stored = self.join(staging.pieces.drain(..).map(JobHandle::wait).collect());
-        (std::mem::take(&mut staging.places), stored)
+    pub(super) fn finish_put(&self, staging: Staging) -> (Vec<PhysicalBlock>, Stored) {
+        (staging.places, self.join(staging.pieces.into_iter().map(JobHandle::wait).collect()))
     }
 
     fn join(&self, results: Vec<Stored>) -> Stored {
@@ -227,12 +227,12 @@ impl Store {
         verify: Verify,
         blocks: &mut [Block],
     ) -> Result<Vec<Reading>> {
-        let (kept, piece) = self.get_cost.divide(entries.len());
+        let (kept, piece) = self.executor.divide(entries.len(), &self.get_cost);
         let (own_entries, other_entries) = entries.split_at(kept);
         let (own_blocks, other_blocks) = blocks.split_at_mut(own_entries.len());
         let delegate = |entries: &[Entry]| {
             let (store, entries) = (Arc::clone(self), entries.to_vec());
-            JobHandle::start(move || {
+            JobHandle::start(&self.executor, move || {
                 let mut blocks = vec![[0; size_of::<Block>()]; entries.len()];
                 store.get_here(&entries, verify, &mut blocks).map(|readings| (readings, blocks))
             })

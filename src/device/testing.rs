@@ -1,14 +1,16 @@
 //! Devices and faults for the tests of this layer and those above.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use super::commit_log::Anchors;
 use super::entry::Entry;
+pub(crate) use super::seeded_executor::SeededExecutor;
 use super::{Device, FormatOptions, LogicalBlock};
 use crate::code::block::CodeName;
 use crate::defects::{DefectKind, Recipe};
 pub(crate) use crate::medium::crash_replay::{PowerSupply, Recording, Rewind};
-use crate::medium::{Medium, PhysicalBlock};
+use crate::medium::{Access, Medium, PhysicalBlock};
 
 /// Four levels with 1% of mixed defects, and nothing left to chance.
 pub(crate) fn options(size_bytes: u64) -> FormatOptions {
@@ -18,6 +20,14 @@ pub(crate) fn options(size_bytes: u64) -> FormatOptions {
 
 pub(crate) fn format(path: &Path, size_bytes: u64) -> Device {
     Device::format(path, &options(size_bytes)).unwrap()
+}
+
+/// Opens an image for writing, with all of its latest commit.
+pub(crate) fn open(path: &Path, executor: &Arc<SeededExecutor>) -> Device {
+    let medium = Medium::open(path, Access::ReadWrite).unwrap();
+    let device = Device::with_executor(medium, executor.clone()).unwrap();
+    assert!(!device.losses().has_latest_commit_lost);
+    device
 }
 
 /// Makes a stored block unreadable.

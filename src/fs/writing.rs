@@ -17,7 +17,7 @@ use super::transaction::{Privilege, State};
 use super::write_buffer::BATCH_BLOCKS;
 use crate::code::block::{BLOCK_BYTES, Block};
 use crate::device::bytes::BLOCK;
-use crate::device::{Device, Staged, help_coders};
+use crate::device::{Device, Staged};
 
 /// The most that is staged at once.
 const STEP_BYTES: usize = 1 << 20;
@@ -105,7 +105,7 @@ impl Filesystem {
             Ok(Some(placed)) => {
                 if placed >= BATCH_BLOCKS * BLOCK_BYTES {
                     // The next such write would wait for the batch before this one under the lock.
-                    help_coders(placed / BLOCK_BYTES);
+                    self.device.help_coders(placed / BLOCK_BYTES);
                 }
                 return Ok(placed);
             }

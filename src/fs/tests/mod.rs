@@ -20,6 +20,7 @@ use super::record::Key;
 use super::superblock::Superblock;
 use super::{Attributes, Changes, Filesystem, Findings, Kind, NewFile, Owner, ROOT, Result, check};
 use crate::device::bytes::BLOCK;
+use crate::device::testing::SeededExecutor;
 use crate::device::{self, Device, LogicalBlock};
 use crate::fs::numbers::InodeNumber;
 use crate::medium::Access;
@@ -42,7 +43,10 @@ impl Image {
         let path = folder.path().join("image");
         let device = format_device(&path);
         Filesystem::format(&device, OWNER).unwrap();
-        (Self { path, _folder: folder }, Filesystem::open(device).unwrap())
+        drop(device);
+        let image = Self { path, _folder: folder };
+        let fs = image.open();
+        (image, fs)
     }
 
     fn copy(&self) -> Self {
@@ -53,11 +57,18 @@ impl Image {
     }
 
     fn device(&self) -> Device {
-        Device::open(&self.path, Access::ReadWrite).unwrap()
+        device::testing::open(&self.path, &SeededExecutor::new(crate::testing::seed(0)))
     }
 
     fn open(&self) -> Filesystem {
         Filesystem::open(self.device()).unwrap()
+    }
+
+    /// With the threads that a mount has.
+    fn format_for_threads(size_bytes: u64) -> (Self, Filesystem) {
+        let (image, _) = Self::format(size_bytes);
+        let fs = Filesystem::open(Device::open(&image.path, Access::ReadWrite).unwrap()).unwrap();
+        (image, fs)
     }
 
     fn remount(&self, fs: Filesystem) -> Filesystem {

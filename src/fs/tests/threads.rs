@@ -10,7 +10,7 @@ const THREADS: u8 = 4;
 
 #[test]
 fn writers_to_the_same_blocks_lose_no_bytes() {
-    let (_image, fs) = Image::format(MIB);
+    let (_image, fs) = Image::format_for_threads(MIB);
     let number = fs.make_file(ROOT, "shared", b"");
     let owner_of = |offset: u64| (offset / 100 % u64::from(THREADS)) as u8;
     thread::scope(|scope| {
@@ -28,7 +28,7 @@ fn writers_to_the_same_blocks_lose_no_bytes() {
 
 #[test]
 fn a_full_filesystem_takes_overwrites_from_all_threads_and_readers_see_whole_blocks() {
-    let (_image, fs) = Image::format(4 * MIB);
+    let (_image, fs) = Image::format_for_threads(4 * MIB);
     let number = fs.fill("full");
     thread::scope(|scope| {
         for thread in 0..THREADS {
@@ -49,7 +49,7 @@ fn a_full_filesystem_takes_overwrites_from_all_threads_and_readers_see_whole_blo
 
 #[test]
 fn files_come_and_go_while_others_commit() {
-    let (_image, fs) = Image::format(8 * MIB);
+    let (_image, fs) = Image::format_for_threads(8 * MIB);
     let empty = fs.usage();
     thread::scope(|scope| {
         for thread in 0..THREADS {

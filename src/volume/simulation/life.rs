@@ -1,15 +1,17 @@
 //! The steps of one simulated life, and what must hold after each.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use super::chips::{self, pick};
 use super::model::{ONES, Operation, State, ZEROS};
 use super::subject::NAMES;
 use crate::base::seeded::Generator;
-use crate::device::testing::{PowerSupply, assert_space_adds_up_with, table_places};
+use crate::device::testing::{
+    PowerSupply, SeededExecutor, assert_space_adds_up_with, table_places,
+};
 use crate::device::{self, Content, LogicalBlock};
 use crate::fs;
-use crate::medium::Access;
 use crate::volume::check::{Status, check};
 use crate::volume::{Request, Volume, is_worn_out};
 
@@ -20,6 +22,7 @@ const MOST_REFUSALS: u64 = 12;
 pub(super) struct Life {
     random: Generator,
     path: PathBuf,
+    executor: Arc<SeededExecutor>,
     /// `None` only while the image is closed.
     running: Option<(Volume, PowerSupply)>,
     /// Every state since the last commit, the present one last.
@@ -66,6 +69,9 @@ impl Life {
                 return None;
             }
         };
+        drop(volume);
+        let executor = SeededExecutor::new(seed);
+        let volume = Volume::on(device::testing::open(&path, &executor)).unwrap();
         let (device, history) = (volume.device(), vec![volume.observe().0]);
         let (blocks, endurance) = (device.blocks(), device.medium().datasheet().endurance);
         println!("{:?}, {blocks} blocks, {endurance:?}, {:?}", device.purpose(), device.code());
@@ -75,6 +81,7 @@ impl Life {
         Some(Self {
             random,
             path,
+            executor,
             running,
             history,
             is_damaged,
@@ -126,6 +133,7 @@ impl Life {
     }
 
     fn work(&mut self) {
+        self.executor.pass_time();
         match self.random.below(6) {
             0 => return self.commit(),
             1 => return self.note_commit(self.volume().commit_data().map_err(Into::into)),
@@ -227,7 +235,7 @@ impl Life {
 
     fn open(&mut self) {
         self.trail.push("open".into());
-        let volume = Volume::open(&self.path, Access::ReadWrite).unwrap();
+        let volume = Volume::on(device::testing::open(&self.path, &self.executor)).unwrap();
         let supply = PowerSupply::of(volume.device().medium());
         (self.running, self.is_host_failing) = (Some((volume, supply)), false);
     }
@@ -277,6 +285,7 @@ impl Life {
 
     fn fill_host(&mut self) {
         self.trail.push("the host fills up".into());
+        self.executor.finish_jobs();
         let (writes, wear) = (pick(&mut self.random, &[0, 0, 1, 2, 5, 20]), self.total_wear());
         self.volume().device().medium().fill_host_after(Some(writes));
         self.is_host_failing = true;
