@@ -10,7 +10,7 @@
 //! ```
 
 pub(crate) mod bytes_and_bits;
-pub(crate) mod drift;
+pub mod drift;
 pub(crate) mod packed;
 
 use serde::{Deserialize, Serialize};

@@ -10,7 +10,7 @@ use super::store::Store;
 use crate::base::checksum::xxh3;
 use crate::base::stored;
 use crate::code::block::room::{AGEING_SPARE, DEFAULT_SPARE, Spares, check_size, room_for};
-use crate::code::block::{BlockCode, Chip, CodeName, MediumBlocks, Refusal, fit};
+use crate::code::block::{BlockCode, Chip, CodeName, Correction, MediumBlocks, Refusal, fit};
 use crate::defects::DefectMap;
 use crate::medium::{Datasheet, Draft, Endurance, FORMAT_VERSION, Medium};
 
@@ -25,7 +25,7 @@ pub struct FormatOptions {
     pub(crate) size_bytes: u64,
     pub(crate) map: DefectMap,
     code: CodeName,
-    correct: u32,
+    correction: Correction,
     plan_rate: Option<f64>,
     pub(super) endurance: Option<Endurance>,
     spare: Option<f64>,
@@ -45,7 +45,7 @@ impl FormatOptions {
             size_bytes,
             map,
             code: CodeName::Auto,
-            correct: 0,
+            correction: Correction::none(),
             plan_rate: None,
             endurance: None,
             spare: None,
@@ -63,7 +63,7 @@ impl FormatOptions {
 
     /// Corrects any `cells` wrong cells in a block.
     pub fn correct(self, cells: u32) -> Self {
-        Self { correct: cells, ..self }
+        Self { correction: Correction::of_cells(cells), ..self }
     }
 
     /// Sizes the code for this share of defective cells, to leave room for ageing.
@@ -117,7 +117,7 @@ impl FormatOptions {
             CodeName::Auto if is_ageing_unplanned => CodeName::general(map.levels()),
             name => name,
         };
-        let designed = fit(&chip, name, self.correct).and_then(|fit| {
+        let designed = fit(&chip, name, &self.correction).and_then(|fit| {
             let layout = fit.lay_out(&chip, room_for(self.size_bytes, spares, fit.given_up));
             let layout = layout.and_then(|layout| with_anchors(layout, &fit.code, map));
             Ok((fit.code, layout.ok_or_else(|| Refusal::too_few_blocks(name))?))

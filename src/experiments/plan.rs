@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use crate::code::block::{
-    Chip, CodeName, Fit, PointerCode, Refusal, fit_candidates, least_in_total,
+    Chip, CodeName, Correction, Fit, PointerCode, Refusal, fit_candidates, least_in_total,
 };
 
 #[derive(Serialize)]
@@ -57,8 +57,8 @@ impl Row {
 
 impl Plan {
     /// `step` is called after each code.
-    pub(crate) fn new(chip: &Chip, correct: u32, step: &dyn Fn()) -> Self {
-        let fits = fit_candidates(chip, correct, step);
+    pub(crate) fn new(chip: &Chip, correction: &Correction, step: &dyn Fn()) -> Self {
+        let fits = fit_candidates(chip, correction, step);
         let (severity, names) = (chip.severity(), CodeName::CANDIDATES.into_iter());
         let pointers = PointerCode::sized_for(chip);
         let (pointer_redundancy, is_exact) = pointers.redundancy_in_total(chip);

@@ -10,7 +10,7 @@ use super::defect_map::DefectMap;
 use super::{CannotMask, CannotServe, Undecodable, as_json, bad_value, patiently, raised, within};
 use crate::cell::Levels;
 use crate::code::block::room::{check_size, usable_blocks_for};
-use crate::code::block::{self, Chip, MESSAGE_BYTES, MOST_CORRECTED};
+use crate::code::block::{self, Chip, Correction, MESSAGE_BYTES, MOST_CORRECTED};
 use crate::defects;
 use crate::experiments::failure_rate::{Codec, Contender};
 use crate::experiments::plan::Plan;
@@ -157,5 +157,5 @@ pub(super) fn plan<'py>(
     size.map(check_size).transpose().map_err(bad_value)?;
     let correct = within("correct", correct, 0..=MOST_CORRECTED)?;
     let chip = Chip::new(&chip.0, plan_rate, size.map(usable_blocks_for)).map_err(bad_value)?;
-    as_json(py, &patiently(py, move || Plan::new(&chip, correct, &|| ()))?)
+    as_json(py, &patiently(py, move || Plan::new(&chip, &Correction::of_cells(correct), &|| ()))?)
 }

@@ -10,7 +10,7 @@ use crate::cli::terminal::figures::{percent, write_facts};
 use crate::cli::terminal::output::{note, output_as};
 use crate::cli::terminal::progress::progress_bar;
 use crate::code::block::room::usable_blocks_for;
-use crate::code::block::{Chip, CodeName};
+use crate::code::block::{Chip, CodeName, Correction};
 use crate::experiments::plan::{Plan, Row};
 
 /// Show what each code would spend on a defect map, and which `format` would choose
@@ -43,7 +43,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let blocks = arguments.size.map(usable_blocks_for);
     let chip = Chip::new(&map, flags.plan_rate, blocks)?;
     let bar = progress_bar("Sizing the codes", CodeName::CANDIDATES.len() as u64);
-    let plan = Plan::new(&chip, flags.correct, &|| bar.inc(1));
+    let plan = Plan::new(&chip, &Correction::of_cells(flags.correct), &|| bar.inc(1));
     drop(bar);
     let printed = output_as(arguments.json, &plan, |stream| write_table(stream, &plan));
     ensure!(plan.chosen.is_some(), "no code serves this map");

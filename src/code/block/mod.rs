@@ -24,6 +24,7 @@
 mod baselines;
 mod bits;
 mod checked;
+mod correction;
 mod families;
 #[cfg(test)]
 mod format_tests;
@@ -38,6 +39,7 @@ mod tests;
 pub(crate) use baselines::pointers::{PlainCode, PointerCode};
 pub use checked::{BlockCode, Undecodable};
 pub(crate) use checked::{Decoded, Verify};
+pub use correction::Correction;
 pub(crate) use families::planes::MOST_CORRECTED;
 pub use name::CodeName;
 pub(crate) use planning::bad_blocks::{BadBlockCounter, Until};

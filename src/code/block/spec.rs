@@ -7,7 +7,7 @@ use super::families::layered::MaskLayout;
 use super::families::masking::Masking;
 use super::families::survey::Survey;
 use super::families::{digits, planes};
-use super::{CodeName, MESSAGE_BYTES, MOST_CORRECTED};
+use super::{CodeName, Correction, MESSAGE_BYTES, MOST_CORRECTED};
 use crate::cell::Levels;
 
 /// The variants' order is part of the format.
@@ -30,7 +30,12 @@ const FAMILIES: [(CodeName, Family); 5] = [
 
 impl CodeSpec {
     /// The cheapest code of one family for the surveyed chip, or why there is none.
-    pub(super) fn size(name: CodeName, correct: u32, survey: &dyn Survey) -> Result<Self, String> {
+    pub(super) fn size(
+        name: CodeName,
+        correction: &Correction,
+        survey: &dyn Survey,
+    ) -> Result<Self, String> {
+        let correct = correction.cells().unwrap_or(0);
         match name {
             _ if !MESSAGE_BYTES.contains(&survey.message_bytes()) => {
                 let (least, most) = MESSAGE_BYTES.into_inner();

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use anyhow::Result;
 
 use crate::cell::{Cells, Defect, Levels};
-use crate::code::block::{BlockCode, Chip, CodeName, PlainCode, PointerCode, fit};
+use crate::code::block::{BlockCode, Chip, CodeName, Correction, PlainCode, PointerCode, fit};
 
 /// An encoder and its decoder. An error ends the simulation.
 pub(crate) trait Codec: Send + Sync {
@@ -68,7 +68,11 @@ impl Contender {
             Self::Block(CodeName::None) => Arc::new(plain),
             Self::Block(name) => {
                 let correct = if self.can_correct() { correct } else { 0 };
-                Arc::new(fit(chip, name, correct).map_err(|refusal| refusal.reason)?.code)
+                Arc::new(
+                    fit(chip, name, &Correction::of_cells(correct))
+                        .map_err(|refusal| refusal.reason)?
+                        .code,
+                )
             }
             Self::Pointers(None) => Arc::new(PointerCode::sized_for(chip)),
             Self::Pointers(Some(entries)) => Arc::new(

@@ -13,7 +13,7 @@ use self::listed::Counter;
 use super::statistics::DefectStatistics;
 use super::{Progress, Volume};
 use crate::cell::LevelRange;
-use crate::code::block::{Chip, CodeName, fit};
+use crate::code::block::{Chip, CodeName, Correction, fit};
 use crate::defects::{DefectMap, Severity};
 use crate::device::Device;
 use crate::medium::PhysicalBlock;
@@ -130,7 +130,7 @@ fn curves(
         let correct = if name == CodeName::Planes { correct } else { 0 };
         let point = |defect_rate| {
             let chip = Chip::like(kinds, defect_rate).ok()?.sampled_by(BLOCKS_PER_CURVE_POINT);
-            let fit = fit(&chip, name, correct).ok()?;
+            let fit = fit(&chip, name, &Correction::of_cells(correct)).ok()?;
             Some(CurvePoint { defect_rate, redundancy: fit.code.redundancy() })
         };
         let points: Vec<CurvePoint> = CURVE_RATES.into_iter().map_while(point).collect();

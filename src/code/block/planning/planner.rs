@@ -5,7 +5,7 @@ use std::thread::ScopedJoinHandle;
 use super::bad_blocks::{BadBlockCounter, Verdicts};
 use super::chip::{Chip, GivenUp};
 use crate::code::block::families::survey::{MOST_GIVEN_UP, Survey, cost};
-use crate::code::block::{BLOCK_BYTES, BlockCode, CodeName, CodeSpec};
+use crate::code::block::{BLOCK_BYTES, BlockCode, CodeName, CodeSpec, Correction};
 use crate::defects::DefectMap;
 
 /// Why a code cannot serve a map.
@@ -67,24 +67,26 @@ impl std::fmt::Debug for Fit {
     }
 }
 
-/// The cheapest code of this name that corrects `correct` wrong cells a block.
-pub(crate) fn fit(chip: &Chip, name: CodeName, correct: u32) -> Result<Fit, Refusal> {
+/// The cheapest code of this name that has this correction.
+pub(crate) fn fit(chip: &Chip, name: CodeName, correction: &Correction) -> Result<Fit, Refusal> {
     let refusal = |reason: String| Refusal { name, reason };
     let general = CodeName::general(chip.levels());
     match name {
-        CodeName::Auto if correct > 0 && general != CodeName::Planes => {
+        CodeName::Auto if !correction.is_none() && general != CodeName::Planes => {
             Err(refusal("error correction needs a power of two of levels".into()))
         }
         CodeName::Auto => {
-            let mut fits = fit_candidates(chip, correct, &|| ());
+            let mut fits = fit_candidates(chip, correction, &|| ());
             let of_general = CodeName::CANDIDATES.iter().position(|&name| name == general);
             let chosen = least_in_total(&fits).or(of_general).unwrap_or_default();
             fits.swap_remove(chosen).map_err(|refused| refusal(refused.reason))
         }
-        CodeName::None if correct > 0 => Err(refusal("it has no error correction".into())),
-        CodeName::None => fit(chip, CodeName::Auto, 0),
+        CodeName::None if !correction.is_none() => {
+            Err(refusal("it has no error correction".into()))
+        }
+        CodeName::None => fit(chip, CodeName::Auto, correction),
         _ => {
-            let spec = CodeSpec::size(name, correct, chip).map_err(refusal)?;
+            let spec = CodeSpec::size(name, correction, chip).map_err(refusal)?;
             let code = BlockCode::build(spec, chip.levels(), chip.message_bytes())
                 .ok_or_else(|| refusal("the code that it needs is too large".into()))?;
             let fit = Fit::new(code, chip);
@@ -100,18 +102,18 @@ pub(crate) fn fit(chip: &Chip, name: CodeName, correct: u32) -> Result<Fit, Refu
 /// Fits each of [`CodeName::CANDIDATES`], side by side. `step` is called after each.
 pub(crate) fn fit_candidates(
     chip: &Chip,
-    correct: u32,
+    correction: &Correction,
     step: &dyn Fn(),
 ) -> Vec<Result<Fit, Refusal>> {
     std::thread::scope(|scope| {
         let start = |name| {
-            let work = move || fit(chip, name, correct);
+            let work = move || fit(chip, name, correction);
             std::thread::Builder::new().spawn_scoped(scope, work).map_err(|_| name)
         };
         let finish = |started: Result<ScopedJoinHandle<'_, _>, _>| {
             let fit = match started {
                 Ok(thread) => thread.join().unwrap_or_else(|it| std::panic::resume_unwind(it)),
-                Err(name) => fit(chip, name, correct),
+                Err(name) => fit(chip, name, correction),
             };
             step();
             fit
@@ -146,6 +148,7 @@ impl BlockCode {
         if name == CodeName::None {
             return Err(Refusal { name, reason: "it is a setting of a device, not a code".into() });
         }
-        Ok(fit(&Chip::unaged(map, None).for_messages(bytes), name, correct)?.code)
+        Ok(fit(&Chip::unaged(map, None).for_messages(bytes), name, &Correction::of_cells(correct))?
+            .code)
     }
 }
