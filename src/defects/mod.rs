@@ -14,6 +14,7 @@
 
 mod aged;
 mod array;
+mod error;
 pub mod file;
 mod gaps;
 mod generated;
@@ -24,8 +25,10 @@ mod stretch;
 
 pub(crate) use aged::AgedMap;
 pub use array::ArrayShape;
+pub use error::MapError;
+pub(crate) use error::{MAX_CELLS, check_rate};
 pub(crate) use gaps::Gaps;
 pub use generated::{DefectKind, Recipe};
 pub use listed::DefectRun;
-pub use map::{DefectMap, MapError};
-pub(crate) use map::{MAX_CELLS, Severity, check_rate, overlay};
+pub use map::DefectMap;
+pub(crate) use map::{Severity, overlay};

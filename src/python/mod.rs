@@ -31,15 +31,15 @@ create_exception!(psmcfs, CannotServe, PyValueError, "No code of this name suits
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::block_code::{BlockCode, plan};
+    use crate::python::block_code::{BlockCode, plan};
     #[pymodule_export]
-    use super::defect_map::DefectMap;
+    use crate::python::defect_map::DefectMap;
     #[pymodule_export]
-    use super::paper::{PaperCode, bounds, capacity};
+    use crate::python::paper::{PaperCode, bounds, capacity};
     #[pymodule_export]
-    use super::simulate::simulate;
+    use crate::python::simulate::simulate;
     #[pymodule_export]
-    use super::{CannotMask, CannotServe, Undecodable, run_command};
+    use crate::python::{CannotMask, CannotServe, Undecodable, run_command};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

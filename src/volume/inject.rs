@@ -52,10 +52,10 @@ impl Volume {
         place.context("no cells hold that block: it was never written, or is discarded or lost")
     }
 
-    /// With a spot, the map's cells count from the start of that block, and end with it.
+    /// With a file offset, the map's cells count from the start of that block, and end with it.
     pub(super) fn add_defects(&self, map: &DefectMap, at: Option<&FileOffset>) -> Result<()> {
         let medium = self.device().medium();
-        let Some(block) = at.map(|spot| self.block_at(spot)).transpose()? else {
+        let Some(block) = at.map(|offset| self.block_at(offset)).transpose()? else {
             return self.damage(|| Ok(medium.add_defects(map)?));
         };
         let mut defects = Vec::new();
@@ -76,7 +76,7 @@ impl Volume {
     }
 
     pub(super) fn drift(&self, drift: Drift, at: Option<&FileOffset>) -> Result<Drifted> {
-        let block = at.map(|spot| self.block_at(spot)).transpose()?;
+        let block = at.map(|offset| self.block_at(offset)).transpose()?;
         self.damage(|| {
             let places = match block {
                 Some(block) => [self.place_of(block)?].into(),

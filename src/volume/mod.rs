@@ -11,9 +11,9 @@ pub(crate) mod lifetime;
 pub(crate) mod report;
 mod request;
 mod scrub;
-#[cfg(test)]
-mod simulation;
 mod statistics;
+#[cfg(test)]
+mod tests;
 
 use std::path::Path;
 
@@ -22,11 +22,14 @@ use anyhow::Result;
 pub(crate) use self::disk::Disk;
 pub(crate) use self::info::Info;
 pub(crate) use self::inject::FileOffset;
-pub(crate) use self::request::{Examined, Geometry, Progress, Request, Response};
+pub(crate) use self::request::{Examined, Geometry, Request, Response};
 pub(crate) use self::scrub::Scrub;
 use crate::device::{self, Device, FormatOptions, Purpose};
 use crate::fs::{self, Filesystem, Owner, References};
 use crate::medium::Access;
+
+/// Is told the steps done and their total. Failing ends the work.
+pub(crate) type Progress<'a> = &'a mut dyn FnMut(u64, u64) -> Result<()>;
 
 pub(crate) enum Volume {
     Files(Box<Filesystem>),

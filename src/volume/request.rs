@@ -8,14 +8,11 @@ use serde::{Deserialize, Serialize};
 
 use super::inject::{Drifted, FileOffset};
 use super::report::ReportData;
-use super::{Info, Scrub, Volume};
+use super::{Info, Progress, Scrub, Volume};
 use crate::base::signature::MAGIC;
 use crate::cell::Levels;
 use crate::cell::drift::Drift;
 use crate::defects::DefectMap;
-
-/// Is told the steps done and their total. Failing ends the work.
-pub(crate) type Progress<'a> = &'a mut dyn FnMut(u64, u64) -> Result<()>;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) enum Request {
@@ -97,7 +94,7 @@ impl Volume {
             Request::Info => Response::Info(Box::new(self.info()?)),
             Request::Report => Response::Report(Box::new(self.report_data(progress)?)),
             Request::Examine(path) => Response::Examined(self.examine(Path::new(path))),
-            Request::Locate(spot) => Response::Location(self.locate(spot)?),
+            Request::Locate(at) => Response::Location(self.locate(at)?),
             Request::Scrub => Response::Scrub(self.scrub(progress)?),
             Request::AddDefects { map, at } => {
                 let map = DefectMap::from_bytes(map).context("that is no defect map")?;
@@ -107,8 +104,8 @@ impl Volume {
         })
     }
 
-    fn locate(&self, spot: &FileOffset) -> Result<Location> {
-        let block = self.block_at(spot)?;
+    fn locate(&self, at: &FileOffset) -> Result<Location> {
+        let block = self.block_at(at)?;
         let (place, cell_count) =
             (self.place_of(block)?, u64::from(self.device().medium().cells_per_block()));
         let first_cell = place.0 * cell_count;

@@ -7,10 +7,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, anyhow};
 
-use super::values::{is_standard_stream, parse_cells, parse_rate, parse_size};
+use super::values::{parse_cells, parse_rate, parse_size};
 use crate::cell::Levels;
 use crate::cli::terminal::exit::wrong_call;
-use crate::cli::terminal::output::note;
+use crate::cli::terminal::output::{is_standard_stream, note};
 use crate::cli::terminal::progress::progress_bar;
 use crate::defects::file::{self, Format, Listing, ReadError, Reader};
 use crate::defects::{ArrayShape, DefectKind, DefectMap, Recipe};

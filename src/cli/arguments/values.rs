@@ -1,11 +1,11 @@
 //! How values are written on the command line.
 
 use std::ops::RangeInclusive;
-use std::path::Path;
 
 use crate::cell::Levels;
 use crate::code::block::room::check_size;
 use crate::defects::MAX_CELLS;
+use crate::defects::file::{is_thousands_group, leads_thousands};
 
 /// What may stand between the thousands.
 const GROUP_MARKS: [char; 7] = [',', '.', '_', '\'', ' ', '\u{a0}', '\u{202f}'];
@@ -112,10 +112,7 @@ fn ambiguous(text: &str) -> String {
 fn thousands(text: &str) -> Option<(char, usize)> {
     let mark = text.chars().find(|it| GROUP_MARKS.contains(it))?;
     let (head, rest) = text.split_once(mark)?;
-    let is_grouped = (1..=3).contains(&head.len())
-        && !head.starts_with('0')
-        && rest.split(mark).all(|group| group.len() == 3)
-        && text.chars().all(|it| it == mark || it.is_ascii_digit());
+    let is_grouped = leads_thousands(head) && rest.split(mark).all(is_thousands_group);
     is_grouped.then(|| (mark, text.matches(mark).count()))
 }
 
@@ -127,10 +124,6 @@ fn fraction(text: &str) -> Option<(u128, u128)> {
     let exponent = i64::from(exponent.parse::<i16>().ok()?) - decimals.len() as i64;
     let scale = 10u128.checked_pow(exponent.unsigned_abs() as u32)?;
     Some(if exponent < 0 { (digits, scale) } else { (digits.checked_mul(scale)?, 1) })
-}
-
-pub(crate) fn is_standard_stream(path: &Path) -> bool {
-    path == Path::new("-")
 }
 
 #[cfg(test)]

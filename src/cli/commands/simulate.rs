@@ -9,12 +9,10 @@ use serde::Serialize;
 use crate::cell::Levels;
 use crate::cli::arguments::defect_source::{DefectSource, parse_rates};
 use crate::cli::arguments::direction::DirectionName;
-use crate::cli::arguments::values::{
-    count_in, is_standard_stream, parse_levels, parse_rate, parse_size,
-};
+use crate::cli::arguments::values::{count_in, parse_levels, parse_rate, parse_size};
 use crate::cli::terminal::exit::wrong_call;
 use crate::cli::terminal::figures::percent;
-use crate::cli::terminal::output::{note, output_as, write_plot};
+use crate::cli::terminal::output::{is_standard_stream, note, output_as, write_plot};
 use crate::cli::terminal::progress::progress_bar;
 use crate::code::block::{MESSAGE_BYTES, MOST_CORRECTED};
 use crate::experiments::failure_rate::{

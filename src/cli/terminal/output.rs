@@ -6,7 +6,6 @@ use std::path::Path;
 
 use anyhow::{Context, ensure};
 
-use crate::cli::arguments::values::is_standard_stream;
 use crate::experiments::output::{check_plot_path, refuse_image, write_buffered, write_file};
 
 /// A message for the user. `eprintln!` would panic on a closed standard error.
@@ -43,6 +42,10 @@ pub(crate) fn output_as(
     text: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> anyhow::Result<()> {
     if json { output_json(value) } else { output(text) }
+}
+
+pub(crate) fn is_standard_stream(path: &Path) -> bool {
+    path == Path::new("-")
 }
 
 /// Writes to a file, or to standard output if `path` is `-`.

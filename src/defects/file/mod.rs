@@ -41,7 +41,7 @@ use super::{ArrayShape, DefectMap, MapError};
 use crate::cell::{Defect, Levels};
 use lines::Lines;
 pub(crate) use lines::{check_size, decoded};
-pub(crate) use numbers::whole_number;
+pub(crate) use numbers::{is_thousands_group, leads_thousands, whole_number};
 use rows::Rows;
 pub(crate) use table::spreadsheet_error;
 

@@ -91,11 +91,11 @@ fn cell(text: &str) -> Result<u64, Flaw> {
     if leads && groups.all(is_thousands_group) { Err(Flaw::Grouped) } else { whole(text) }
 }
 
-pub(super) fn leads_thousands(text: &str) -> bool {
+pub(crate) fn leads_thousands(text: &str) -> bool {
     is_digits(text) && text.len() <= 3 && !text.starts_with('0')
 }
 
-pub(super) fn is_thousands_group(text: &str) -> bool {
+pub(crate) fn is_thousands_group(text: &str) -> bool {
     is_digits(text) && text.len() == 3
 }
 

@@ -10,10 +10,12 @@ use fuser::{
     ReplyOpen, ReplyStatfs, ReplyStatx, ReplyWrite, ReplyXattr, StatxAttr,
 };
 
-use super::context::CACHE_TIME;
 use crate::base::seeded::mix;
 use crate::code::block::BLOCK_BYTES;
 use crate::fs::{Attributes, InodeNumber, Kind, Listed, MAX_NAME_BYTES, ROOT, Usage};
+
+/// Every change goes through the kernel, so its cache stays true until the mount drops it.
+pub(super) const CACHE_TIME: Duration = Duration::from_secs(24 * 60 * 60);
 
 /// Programs that go by `st_blksize` then write in pieces that are worth a trip to the daemon.
 const PREFERRED_IO_BYTES: u32 = 16 * BLOCK_BYTES as u32;

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use fuser::{INodeNo, InitFlags, Request};
 
-use super::answer::Found;
+use super::answer::{CACHE_TIME, Found};
 use super::caller::Caller;
 use crate::faults::{Call, Error, Process, Result, Route};
 use crate::fs::{self, Attributes, Filesystem, InodeNumber, Kind};
@@ -14,9 +14,6 @@ use crate::mount::options::{MountOptions, Users};
 use crate::mount::page_cache::WHOLE_FILE;
 use crate::mount::state::{Mount, Served};
 use crate::volume::Volume;
-
-/// Every change goes through the kernel, so its cache stays true until the mount drops it.
-pub(super) const CACHE_TIME: Duration = Duration::from_secs(24 * 60 * 60);
 
 /// Who asks for what.
 #[derive(Clone, Copy)]

@@ -29,7 +29,7 @@ pub(super) struct Arguments {
     #[command(flatten)]
     defects: DefectSource,
     #[command(flatten)]
-    spot: FileOffsetFlags,
+    file_offset: FileOffsetFlags,
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<()> {
@@ -38,7 +38,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     }
     let mut target = Target::open(&arguments.target, Access::ReadWrite)?;
     let Geometry { levels, cells, cells_per_block, .. } = target.geometry()?;
-    let at = arguments.spot.resolve(&mut target)?;
+    let at = arguments.file_offset.resolve(&mut target)?;
     let cells = if at.is_some() { cells_per_block.into() } else { cells };
     let defects = arguments.defects.load(levels)?;
     defects.map.check_fits(cells).map_err(|_| defects.out_of_range(cells))?;

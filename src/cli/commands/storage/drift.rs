@@ -36,7 +36,7 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
     #[command(flatten)]
-    spot: FileOffsetFlags,
+    file_offset: FileOffsetFlags,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -46,7 +46,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let direction = arguments.direction.into();
     let drift = Drift { rate: arguments.rate, direction, seed: arguments.seed };
     let mut target = Target::open(&arguments.target, Access::ReadWrite)?;
-    let at = arguments.spot.resolve(&mut target)?;
+    let at = arguments.file_offset.resolve(&mut target)?;
     let working = spinner("Drifting");
     let drifted = unpack!(target.ask(Request::Drift { drift, at })?, Response::Drifted);
     drop(working);

@@ -7,13 +7,14 @@
 //! The paper puts z in the first cells, which its own Examples 4 and 6 do not allow. Here z goes
 //! to the pivot cells of H, wherever they are. All arithmetic is the field's, never modulo q.
 
+use super::solver::{MaskSolver, SCRATCH, Scratch};
 use super::{CodewordLayout, Digits, Scheme};
 use crate::cell::Defect;
 use crate::code::CannotMask;
-use crate::code::paper::linear::{CellConstraint, Matrix, RowCondition, find_mask};
+use crate::code::paper::linear::{CellConstraint, Matrix, RowCondition};
 
-pub(crate) struct Additive {
-    pub(crate) matrix: Matrix,
+pub(crate) struct Additive<S = Matrix> {
+    pub(crate) solver: S,
     /// Set for a matrix that may meet its condition only with the columns in the right order.
     pub(crate) reorder_for: Option<RowCondition>,
 }
@@ -26,18 +27,22 @@ impl Additive {
             extra: Digits::NONE,
         }
     }
+}
 
-    fn find_mask_reordered(&self, demands: &[CellConstraint]) -> Option<Vec<u8>> {
+impl<S: MaskSolver> Additive<S> {
+    fn find_mask_reordered(&self, demands: &[CellConstraint], mask: &mut Vec<u8>) -> Option<()> {
+        let condition = self.reorder_for?;
         let cells: Vec<usize> = demands.iter().map(|demand| demand.cell).collect();
-        let order = self.reorder_for?.arrange(&self.matrix, &cells)?;
+        let order = condition.arrange(self.solver.matrix(), &cells)?;
         let demand_of = |cell: usize| demands[cells.partition_point(|&other| other < cell)];
-        find_mask(&self.matrix, &order.into_iter().map(demand_of).collect::<Vec<_>>())
+        self.solver.find_mask(&order.into_iter().map(demand_of).collect::<Vec<_>>(), mask)
     }
 }
 
-impl Scheme for Additive {
+impl<S: MaskSolver> Scheme for Additive<S> {
     fn layout(&self) -> CodewordLayout {
-        Self::layout_of(self.matrix.field().order(), self.matrix.columns(), self.matrix.rows())
+        let matrix = self.solver.matrix();
+        Additive::layout_of(matrix.field().order(), matrix.columns(), matrix.rows())
     }
 
     fn encode(
@@ -47,23 +52,30 @@ impl Scheme for Additive {
         defects: &[Defect],
         word: &mut [u8],
     ) -> Result<(), CannotMask> {
-        self.matrix.spread(symbols, word);
-        let demand = |&Defect { cell, range }: &Defect| CellConstraint {
-            cell: cell as usize,
-            level: word[cell as usize],
-            range,
-        };
-        let demands: Vec<CellConstraint> = defects.iter().map(demand).collect();
-        let mask = find_mask(&self.matrix, &demands).or_else(|| self.find_mask_reordered(&demands));
-        self.matrix.add_product(word, &mask.ok_or(CannotMask)?);
-        Ok(())
+        let matrix = self.solver.matrix();
+        matrix.spread(symbols, word);
+        SCRATCH.with_borrow_mut(|Scratch { demands, mask, product, .. }| {
+            demands.clear();
+            demands.extend(defects.iter().map(|&Defect { cell, range }| CellConstraint {
+                cell: cell as usize,
+                level: word[cell as usize],
+                range,
+            }));
+            let found = self.solver.find_mask(demands, mask);
+            found.or_else(|| self.find_mask_reordered(demands, mask)).ok_or(CannotMask)?;
+            matrix.add_product_with(word, mask, product);
+            Ok(())
+        })
     }
 
     fn decode(&self, word: &mut [u8], symbols: &mut [u8], _extra: &mut [u8]) -> Option<()> {
-        let negated = |&pivot: &usize| self.matrix.field().negate(word[pivot]);
-        let unmask: Vec<u8> = self.matrix.pivots().iter().map(negated).collect();
-        self.matrix.add_product(word, &unmask);
-        self.matrix.gather(word, symbols);
+        let matrix = self.solver.matrix();
+        SCRATCH.with_borrow_mut(|Scratch { mask, product, .. }| {
+            mask.clear();
+            mask.extend(matrix.pivots().iter().map(|&pivot| matrix.field().negate(word[pivot])));
+            matrix.add_product_with(word, mask, product);
+        });
+        matrix.gather(word, symbols);
         Some(())
     }
 }

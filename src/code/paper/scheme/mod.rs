@@ -5,6 +5,7 @@ mod additive;
 mod one;
 mod shift;
 mod side;
+mod solver;
 mod three;
 mod trivial;
 
@@ -13,6 +14,7 @@ pub(crate) use one::One;
 pub use shift::ShiftStore;
 pub(crate) use shift::{Parted, Shifter};
 pub(crate) use side::Side;
+pub(crate) use solver::MaskSolver;
 pub(crate) use three::Three;
 pub(crate) use trivial::Trivial;
 

@@ -9,28 +9,37 @@
 //! decoder takes off; the cells that store the shift are never critical, as H has no column for
 //! them; and a shift below the last cell's floor needs a marker as much as the shift 0 does.
 
-use super::{CodewordLayout, Parted, Scheme, Shifter, minus, plus};
+use super::solver::{MaskSolver, SCRATCH, Scratch};
+use super::{CodewordLayout, Scheme, Shifter, minus, plus};
+use crate::base::vectors::with_vectors;
 use crate::cell::Defect;
 use crate::code::CannotMask;
-use crate::code::paper::linear::{CellConstraint, Matrix, find_mask};
+use crate::code::paper::linear::CellConstraint;
 
-pub(crate) struct Three {
+pub(crate) struct Three<S> {
     pub(crate) shifter: Shifter,
-    /// Over GF(Q), with a row at least for each of the shifter's reference cells.
-    pub(crate) matrix: Matrix,
+    /// Its matrix is over GF(Q), with a row at least for each of the shifter's reference cells.
+    pub(crate) solver: S,
 }
 
-impl Three {
-    fn corrections(&self, multipliers: &[u8]) -> Vec<u8> {
-        let mut corrections = vec![0; self.matrix.columns()];
-        self.matrix.add_product(&mut corrections, multipliers);
-        corrections
+impl<S: MaskSolver> Three<S> {
+    /// Moves each level by its correction, as `step` says.
+    #[inline(always)]
+    fn correct(&self, word: &mut [u8], scratch: &mut Scratch, step: impl Fn(u8, u8) -> u8) {
+        let Scratch { mask, product, .. } = scratch;
+        product.clear();
+        product.resize(word.len(), 0);
+        self.solver.matrix().add_product(product, mask);
+        with_vectors(
+            #[inline(always)]
+            move || word.iter_mut().zip(&*product).for_each(|(it, &by)| *it = step(*it, by)),
+        );
     }
 }
 
-impl Scheme for Three {
+impl<S: MaskSolver> Scheme for Three<S> {
     fn layout(&self) -> CodewordLayout {
-        self.shifter.layout(self.matrix.columns(), self.matrix.rows())
+        self.shifter.layout(self.solver.matrix().columns(), self.solver.matrix().rows())
     }
 
     fn encode(
@@ -40,39 +49,38 @@ impl Scheme for Three {
         defects: &[Defect],
         word: &mut [u8],
     ) -> Result<(), CannotMask> {
-        let (levels, inner_order) = (self.shifter.levels(), self.shifter.inner_order());
-        let (word, tail) = word.split_at_mut(self.matrix.columns());
-        self.matrix.spread(symbols, word);
-        for (&pivot, &symbol) in self.matrix.pivots().iter().zip(extra) {
-            word[pivot] = (inner_order * u32::from(symbol)) as u8;
+        let (shifter, matrix, levels) = (self.shifter, self.solver.matrix(), self.shifter.levels());
+        let (word, tail) = word.split_at_mut(matrix.columns());
+        matrix.spread(symbols, word);
+        for (&pivot, &symbol) in matrix.pivots().iter().zip(extra) {
+            word[pivot] = (shifter.inner_order() * u32::from(symbol)) as u8;
         }
-
-        let mut parted = Parted::default();
-        self.shifter.part(word.len(), defects, |cell| word[cell], &mut parted);
-        let solve = |critical: &[CellConstraint]| find_mask(&self.matrix, critical);
-        let (shift, multipliers) =
-            self.shifter.choose(&mut parted, tail, solve).ok_or(CannotMask)?;
-
-        for (level, correction) in word.iter_mut().zip(self.corrections(&multipliers)) {
-            *level = plus(levels, plus(levels, *level, shift), correction);
-        }
-        Ok(())
+        SCRATCH.with_borrow_mut(|scratch| {
+            let Scratch { parted, mask, .. } = scratch;
+            shifter.part(word.len(), defects, |cell| word[cell], parted);
+            let solve = |critical: &[CellConstraint]| self.solver.find_mask(critical, mask);
+            let (shift, ()) = shifter.choose(parted, tail, solve).ok_or(CannotMask)?;
+            self.correct(word, scratch, move |it, by| plus(levels, plus(levels, it, shift), by));
+            Ok(())
+        })
     }
 
     fn decode(&self, word: &mut [u8], symbols: &mut [u8], extra: &mut [u8]) -> Option<()> {
-        let (levels, inner_order) = (self.shifter.levels(), self.shifter.inner_order());
-        let (word, tail) = word.split_at_mut(self.matrix.columns());
-        let pivots = self.matrix.pivots();
-        let shift = self.shifter.read(tail, pivots.last().map(|&pivot| word[pivot]))?;
-
-        let unshifted = pivots.iter().map(|&pivot| u32::from(minus(levels, word[pivot], shift)));
-        let multipliers: Vec<u8> = unshifted.clone().map(|it| (it % inner_order) as u8).collect();
-        extra.iter_mut().zip(unshifted).for_each(|(symbol, it)| *symbol = (it / inner_order) as u8);
-
-        for (level, correction) in word.iter_mut().zip(self.corrections(&multipliers)) {
-            *level = minus(levels, minus(levels, *level, shift), correction);
-        }
-        self.matrix.gather(word, symbols);
+        let (shifter, matrix, levels) = (self.shifter, self.solver.matrix(), self.shifter.levels());
+        let ((word, tail), pivots) = (word.split_at_mut(matrix.columns()), matrix.pivots());
+        let shift = shifter.read(tail, pivots.last().map(|&pivot| word[pivot]))?;
+        SCRATCH.with_borrow_mut(|scratch| {
+            scratch.mask.clear();
+            for (index, &pivot) in pivots.iter().enumerate() {
+                let unshifted = u32::from(minus(levels, word[pivot], shift));
+                scratch.mask.push((unshifted % shifter.inner_order()) as u8);
+                if let Some(symbol) = extra.get_mut(index) {
+                    *symbol = (unshifted / shifter.inner_order()) as u8;
+                }
+            }
+            self.correct(word, scratch, move |it, by| minus(levels, minus(levels, it, shift), by));
+        });
+        matrix.gather(word, symbols);
         self.layout().extra.admits(extra).then_some(())
     }
 }

@@ -93,7 +93,7 @@ fn additive(
         }
         check(condition, &matrix)?;
         let inner = describe_given(&matrix);
-        (Additive { matrix, reorder_for: (per_row > 1).then_some(condition) }, inner)
+        (Additive { solver: matrix, reorder_for: (per_row > 1).then_some(condition) }, inner)
     } else {
         let length = cells.div_ceil(per_row);
         let (best, _) =
@@ -102,7 +102,7 @@ fn additive(
         if length < cells {
             inner += &format!(", its columns repeated up to {} times", cells.div_ceil(length));
         }
-        (Additive { matrix: matrix.repeated_to(cells), reorder_for: None }, inner)
+        (Additive { solver: matrix.repeated_to(cells), reorder_for: None }, inner)
     };
     Ok(Selected { scheme: Box::new(scheme), side, description: format!("{name} on {inner}") })
 }

@@ -74,7 +74,7 @@ pub(super) fn three(design: &Design, floors: &Floors) -> Result<Selected, Design
         ShiftStore::Digits => "in digits",
     };
     Ok(Selected {
-        scheme: Box::new(Three { shifter: variant.shifter, matrix }),
+        scheme: Box::new(Three { shifter: variant.shifter, solver: matrix }),
         side: floors.side,
         description: format!("Construction III on {inner}, the shift stored {store}"),
     })

@@ -3,8 +3,8 @@
 use std::cell::RefCell;
 
 use super::Codewords;
+use super::block_scheme::{BlockScheme, Scratch};
 use super::dense::Dense;
-use super::quick::{QuickAdditive, QuickThree};
 use super::rule::Kind;
 use super::shifts::Shifts;
 use super::spec::Geometry;
@@ -13,70 +13,13 @@ use crate::base::vectors::VECTOR;
 use crate::cell::Defect;
 use crate::code::CannotMask;
 use crate::code::paper::linear::Matrix;
-use crate::code::paper::scheme::{Digits, Scheme, Trivial};
+use crate::code::paper::scheme::{Additive, Digits, Three, Trivial};
 
 /// A matrix takes two bytes for each entry here, and is built at every mount.
 pub(super) const MAX_DENSE_ENTRIES: usize = 1 << 24;
 
-/// Room to work in, kept so that coding a block allocates nothing.
-#[derive(Default)]
-pub(super) struct Scratch {
-    /// Of the whole block, like the next two, and each with a vector to spare.
-    pub(super) symbols: Vec<u8>,
-    pub(super) extra: Vec<u8>,
-    /// As a code for floors sees them.
-    pub(super) levels: Vec<u8>,
-    /// One codeword's defects.
-    pub(super) own: Vec<Defect>,
-    words: Vec<u64>,
-}
-
 thread_local! {
     static SCRATCH: RefCell<Scratch> = RefCell::default();
-}
-
-/// Maps all of a block's symbols and extra symbols to its levels, and back.
-pub(super) trait BlockScheme: Send + Sync {
-    fn encode(
-        &self,
-        geometry: &Geometry,
-        defects: &[Defect],
-        scratch: &mut Scratch,
-    ) -> Result<(), CannotMask>;
-
-    fn decode(&self, geometry: &Geometry, scratch: &mut Scratch) -> Option<()>;
-}
-
-/// One codeword after another.
-impl<S: Scheme> BlockScheme for S {
-    fn encode(
-        &self,
-        geometry: &Geometry,
-        mut defects: &[Defect],
-        Scratch { symbols, extra, levels, own, .. }: &mut Scratch,
-    ) -> Result<(), CannotMask> {
-        let layout = geometry.layout;
-        for (index, word) in levels.chunks_mut(layout.cells).take(geometry.codewords).enumerate() {
-            geometry.take_defects(index, &mut defects, own);
-            let symbols = &symbols[share(layout.symbols, index)];
-            Scheme::encode(self, symbols, &extra[share(layout.extra, index)], own, word)?;
-        }
-        Ok(())
-    }
-
-    fn decode(&self, geometry: &Geometry, scratch: &mut Scratch) -> Option<()> {
-        let (layout, Scratch { symbols, extra, levels, .. }) = (geometry.layout, scratch);
-        for (index, word) in levels.chunks_mut(layout.cells).take(geometry.codewords).enumerate() {
-            let symbols = &mut symbols[share(layout.symbols, index)];
-            Scheme::decode(self, word, symbols, &mut extra[share(layout.extra, index)])?;
-        }
-        Some(())
-    }
-}
-
-/// Which of the block's digits a codeword carries.
-const fn share(digits: Digits, codeword: usize) -> std::ops::Range<usize> {
-    codeword * digits.count..(codeword + 1) * digits.count
 }
 
 pub(super) struct Bytewise {
@@ -92,24 +35,26 @@ impl Bytewise {
         let words: Box<dyn BlockScheme> = match geometry.rule.kind {
             Kind::Trivial(used) => Box::new(Trivial { cells: geometry.layout.cells, used }),
             Kind::One => Box::new(Shifts),
-            Kind::StuckAt | Kind::Two { .. } => Box::new(QuickAdditive(dense()?)),
-            Kind::Three(shifter) => Box::new(QuickThree { shifter, dense: dense()? }),
+            Kind::StuckAt | Kind::Two { .. } => {
+                Box::new(Additive { solver: dense()?, reorder_for: None })
+            }
+            Kind::Three(shifter) => Box::new(Three { shifter, solver: dense()? }),
         };
         Some(Self::on(geometry, words))
     }
 
-    /// On the paper's schemes as they are written: the twin that every fast path is held against.
+    /// On the paper's schemes and the plain solver: the twin that every fast path is held against.
     #[cfg(test)]
     pub(super) fn generic(geometry: &Geometry) -> Option<Self> {
-        use crate::code::paper::scheme::{Additive, One, Three};
+        use crate::code::paper::scheme::One;
         let (levels, cells) = (geometry.rule.levels, geometry.layout.cells);
         let words: Box<dyn BlockScheme> = match geometry.rule.kind {
             Kind::Trivial(used) => Box::new(Trivial { cells, used }),
             Kind::One => Box::new(One { levels, cells, floor_sum: geometry.strength as u8 }),
             Kind::StuckAt | Kind::Two { .. } => {
-                Box::new(Additive { matrix: matrix(geometry)?, reorder_for: None })
+                Box::new(Additive { solver: matrix(geometry)?, reorder_for: None })
             }
-            Kind::Three(shifter) => Box::new(Three { shifter, matrix: matrix(geometry)? }),
+            Kind::Three(shifter) => Box::new(Three { shifter, solver: matrix(geometry)? }),
         };
         Some(Self::on(geometry, words))
     }

@@ -3,11 +3,14 @@
 //! Each new row of the echelon form is cleared from all later columns at once, so the vector
 //! kernel never waits for its own result.
 
+use std::cell::RefCell;
+
 use crate::base::vectors::VECTOR;
 use crate::code::paper::linear::{CellConstraint, Matrix, find_mask, hopeless_surplus};
+use crate::code::paper::scheme::MaskSolver;
 
 pub(super) struct Dense {
-    pub(super) matrix: Matrix,
+    matrix: Matrix,
     /// The matrix's columns, each filled up to `height` with zeros.
     columns: Vec<u8>,
     height: usize,
@@ -23,7 +26,7 @@ struct Row {
 }
 
 #[derive(Default)]
-pub(super) struct Scratch {
+struct Scratch {
     /// Each demand's column, less its parts in the rows so far.
     columns: Vec<u8>,
     rows: Vec<Row>,
@@ -37,6 +40,20 @@ pub(super) struct Scratch {
     levels: Vec<u8>,
 }
 
+thread_local! {
+    static SCRATCH: RefCell<Scratch> = RefCell::default();
+}
+
+impl MaskSolver for Dense {
+    fn matrix(&self) -> &Matrix {
+        &self.matrix
+    }
+
+    fn find_mask(&self, demands: &[CellConstraint], mask: &mut Vec<u8>) -> Option<()> {
+        SCRATCH.with_borrow_mut(|scratch| self.solve(demands, scratch, mask))
+    }
+}
+
 impl Dense {
     pub(super) fn new(matrix: Matrix) -> Self {
         let height = matrix.rows().max(1).next_multiple_of(VECTOR);
@@ -45,7 +62,7 @@ impl Dense {
         Self { matrix, columns, height }
     }
 
-    pub(super) fn find_mask(
+    fn solve(
         &self,
         demands: &[CellConstraint],
         scratch: &mut Scratch,

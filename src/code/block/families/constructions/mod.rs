@@ -5,11 +5,11 @@
 
 mod all_levels;
 mod binary;
+mod block_scheme;
 mod bytewise;
 mod dense;
 mod packed;
 mod polynomial;
-mod quick;
 mod rule;
 mod shifts;
 mod sizing;

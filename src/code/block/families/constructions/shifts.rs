@@ -4,7 +4,7 @@
 //! Its codewords are short, and few of them have a defect. So only those search for a shift, and
 //! each codeword is moved in whole vectors, whose excess the next one overwrites.
 
-use super::bytewise::{BlockScheme, Scratch};
+use super::block_scheme::{BlockScheme, Scratch};
 use super::spec::Geometry;
 use crate::base::vectors::{VECTOR, Vector, with_vectors};
 use crate::cell::Defect;

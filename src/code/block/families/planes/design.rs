@@ -1,6 +1,6 @@
 //! Sizes a plane code for a map.
 
-use super::matrix::BANDS;
+use super::row::BANDS;
 use super::{Planes, Spec, bch};
 use crate::cell::Levels;
 use crate::code::block::families::layered::{self, Banding, Design, MaskLayout};

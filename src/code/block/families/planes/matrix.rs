@@ -12,9 +12,6 @@ use super::row::Row;
 use crate::base::seeded::{Fixed, Generator, golden_walk};
 use crate::code::block::families::layered::Mask;
 
-/// The widths that a band can have.
-pub(super) const BANDS: [u16; 5] = [64, 128, 256, 512, 1024];
-
 /// One word of a group's rows.
 #[derive(Clone, Copy)]
 struct RowWord {

@@ -2,7 +2,7 @@
 //!
 //! A device's check word depends on the block's place, so no data is hard to mask everywhere.
 
-use super::kernel::Kernel;
+use super::kernel::{Kernel, keystream};
 
 /// Sets `target` to `source` XOR the key's stream, which both scrambles and unscrambles.
 #[inline(always)]
@@ -11,13 +11,6 @@ fn add_keystream(kernel: Kernel, key: u64, source: &[u8], target: &mut [u8]) {
     kernel.add_keystream(key, words, sums);
     let stream = keystream(key, words.len()).to_le_bytes();
     last.iter_mut().zip(rest).zip(stream).for_each(|((sum, byte), it)| *sum = byte ^ it);
-}
-
-/// Word `index` of the stream.
-#[inline(always)]
-pub(super) const fn keystream(key: u64, index: usize) -> u64 {
-    let multiple = key.wrapping_mul(index as u64 + 1);
-    multiple ^ multiple >> 32
 }
 
 #[inline(always)]

@@ -3,6 +3,9 @@
 use crate::code::CannotMask;
 use crate::code::block::bits::funnel;
 
+/// The widths that a band can have.
+pub(super) const BANDS: [u16; 5] = [64, 128, 256, 512, 1024];
+
 /// The coefficients of the 64 B bits of a mask from `column` on.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Row<const B: usize> {

@@ -1,14 +1,14 @@
 //! The plane code's inner loops, in versions chosen at run time that all give the same bits.
 
+mod beam;
 mod forced;
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
 mod x86;
 
+pub(super) use self::beam::{Beam, Columns};
 pub(super) use self::forced::{Forced, Listed, Preferred, Prefixes};
-use super::message::keystream;
 use super::row::Row;
-use super::search::{self, Beam, Columns};
 use crate::code::CannotMask;
 use crate::code::block::bits::funnel;
 
@@ -134,11 +134,11 @@ impl Kernel {
         &mut preferred[..count]
     }
 
-    /// See [`search::advance`].
+    /// See [`self::beam::advance`].
     #[inline]
     pub(super) fn advance<const B: usize>(self, columns: &Columns<'_, B>, beam: &mut Beam) {
         match self {
-            Self::Portable => search::advance(columns, beam),
+            Self::Portable => self::beam::advance(columns, beam),
             #[cfg(target_arch = "x86_64")]
             Self::X86(vectors) => vectors.advance(columns, beam),
         }
@@ -269,4 +269,11 @@ fn middle_product([low, high]: [u64; 2], mut multiplier: u64) -> u64 {
         multiplier &= multiplier - 1;
     }
     product
+}
+
+/// Word `index` of the key's stream.
+#[inline(always)]
+pub(super) const fn keystream(key: u64, index: usize) -> u64 {
+    let multiple = key.wrapping_mul(index as u64 + 1);
+    multiple ^ multiple >> 32
 }

@@ -1,6 +1,6 @@
 //! The beam search on vectors of sixteen candidates, each half word of which has its own vector.
 
-use crate::code::block::families::planes::search::{Beam, Columns, FILLER_COST, GROUP};
+use crate::code::block::families::planes::kernel::beam::{Beam, Columns, FILLER_COST, GROUP};
 
 pub(super) type Group = [u32; GROUP];
 
@@ -90,7 +90,7 @@ impl<L: Lanes, const B: usize> Candidates<L, B> {
     }
 }
 
-/// Gives what [`advance`](crate::code::block::families::planes::search::advance) gives.
+/// Gives what [`advance`](crate::code::block::families::planes::kernel::beam::advance) gives.
 #[inline(always)]
 pub(super) fn advance<L: Lanes, const B: usize>(
     lanes: L,

@@ -3,7 +3,7 @@
 use std::arch::x86_64::*;
 
 use super::beam::{Group, Lanes, advance};
-use crate::code::block::families::planes::search::{Beam, Columns, GROUP};
+use crate::code::block::families::planes::kernel::beam::{Beam, Columns, GROUP};
 
 #[target_feature(enable = "avx512f,avx512vpopcntdq,bmi1,bmi2,popcnt")]
 pub(super) fn advance_avx512<const B: usize>(columns: &Columns<'_, B>, beam: &mut Beam) {

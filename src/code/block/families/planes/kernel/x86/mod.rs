@@ -12,8 +12,8 @@ use self::pattern::{add_mask_avx2, add_mask_avx512};
 use self::reduce::{reduce_avx512, sort};
 use super::{Equation, Forced, LANES, Preferred, Prefixes, Sorted};
 use crate::code::CannotMask;
+use crate::code::block::families::planes::kernel::beam::{Beam, Columns};
 use crate::code::block::families::planes::row::Row;
-use crate::code::block::families::planes::search::{Beam, Columns};
 
 /// Proof that this processor has a set of instructions: only detection makes one.
 #[derive(Clone, Copy, Debug)]

@@ -7,7 +7,7 @@
 use crate::code::CannotMask;
 use crate::code::block::bits::funnel;
 use crate::code::block::families::planes::kernel::{LANES, Sorted};
-use crate::code::block::families::planes::matrix::BANDS;
+use crate::code::block::families::planes::row::BANDS;
 use crate::code::block::families::planes::row::Row;
 
 type Lanes = [u64; LANES];
