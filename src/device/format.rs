@@ -10,7 +10,9 @@ use super::store::Store;
 use crate::base::checksum::xxh3;
 use crate::base::stored;
 use crate::code::block::room::{AGEING_SPARE, DEFAULT_SPARE, Spares, check_size, room_for};
-use crate::code::block::{BlockCode, Chip, CodeName, Correction, MediumBlocks, Refusal, fit};
+use crate::code::block::{
+    BlockCode, Chip, CodeName, Correction, MediumBlocks, Refusal, Sizing, fit,
+};
 use crate::defects::DefectMap;
 use crate::medium::{Datasheet, Draft, Endurance, FORMAT_VERSION, Medium};
 
@@ -25,6 +27,7 @@ pub struct FormatOptions {
     pub(crate) size_bytes: u64,
     pub(crate) map: DefectMap,
     code: CodeName,
+    sizing: Option<Sizing>,
     correction: Correction,
     plan_rate: Option<f64>,
     pub(super) endurance: Option<Endurance>,
@@ -45,6 +48,7 @@ impl FormatOptions {
             size_bytes,
             map,
             code: CodeName::Auto,
+            sizing: None,
             correction: Correction::none(),
             plan_rate: None,
             endurance: None,
@@ -59,6 +63,12 @@ impl FormatOptions {
     /// Uses this family of codes, or fails if it cannot serve the map.
     pub fn code(self, code: CodeName) -> Self {
         Self { code, ..self }
+    }
+
+    /// Sizes the paper's codes in this way. Otherwise they keep their guarantee, but
+    /// [`CodeName::Auto`] weighs both ways.
+    pub fn sizing(self, sizing: Sizing) -> Self {
+        Self { sizing: Some(sizing), ..self }
     }
 
     /// Corrects any `cells` wrong cells in a block.
@@ -110,7 +120,7 @@ impl FormatOptions {
                 (Chip::unaged(map, Some(usable)).severity().defect_rate + frail).min(1.0)
             })
         });
-        let chip = Chip::new(map, plan_rate, Some(usable))?;
+        let chip = Chip::new(map, plan_rate, Some(usable))?.sized_by(self.sizing);
         // Today's cheapest code may mask nothing at all of what wear will bring.
         let is_ageing_unplanned = self.endurance.is_some() && self.plan_rate.is_none();
         let name = match self.code {

@@ -3,7 +3,8 @@
 use serde::Serialize;
 
 use crate::code::block::{
-    Chip, CodeName, Correction, Fit, PointerCode, Refusal, fit_candidates, least_in_total,
+    Chip, CodeName, Correction, Fit, PointerCode, Refusal, Sizing, candidates, fit_candidates,
+    least_in_total,
 };
 
 #[derive(Serialize)]
@@ -24,6 +25,7 @@ pub(crate) struct Row {
     pub(crate) name: &'static str,
     pub(crate) feasible: bool,
     pub(crate) guaranteed: bool,
+    pub(crate) sizing: &'static str,
     pub(crate) code_redundancy: Option<f64>,
     /// The part of that which is neither check word nor parity.
     pub(crate) mask_redundancy: Option<f64>,
@@ -34,15 +36,19 @@ pub(crate) struct Row {
     pub(crate) combined_redundancy: Option<f64>,
     /// The code's parameters, or why there is none.
     pub(crate) description: String,
+    /// The same code sized the other way, where both ways are weighed.
+    pub(crate) other_sizing: Option<Box<Self>>,
 }
 
 impl Row {
-    fn new(name: CodeName, fit: &Result<Fit, Refusal>) -> Self {
+    fn new((name, sizing): (CodeName, Sizing), fit: &Result<Fit, Refusal>) -> Self {
         let figure = |of: fn(&Fit) -> f64| fit.as_ref().ok().map(of);
         Self {
             name: name.as_str(),
             feasible: fit.is_ok(),
-            guaranteed: name.has_guarantee(),
+            guaranteed: sizing == Sizing::Guarantee,
+            sizing: sizing.as_str(),
+            other_sizing: None,
             code_redundancy: figure(|fit| fit.code.redundancy()),
             mask_redundancy: figure(|fit| fit.code.mask_redundancy()),
             blocks_given_up: figure(|fit| fit.given_up),
@@ -59,7 +65,21 @@ impl Plan {
     /// `step` is called after each code.
     pub(crate) fn new(chip: &Chip, correction: &Correction, step: &dyn Fn()) -> Self {
         let fits = fit_candidates(chip, correction, step);
-        let (severity, names) = (chip.severity(), CodeName::CANDIDATES.into_iter());
+        let (severity, candidates) = (chip.severity(), candidates(chip));
+        let chosen = least_in_total(&fits);
+        // A name stands once, and the chosen one has the figures of the code that `format` makes.
+        let mut codes: Vec<Row> = Vec::new();
+        for (index, (&candidate, fit)) in candidates.iter().zip(&fits).enumerate() {
+            let mut row = Row::new(candidate, fit);
+            let Some(first) = codes.iter_mut().find(|it| it.name == row.name) else {
+                codes.push(row);
+                continue;
+            };
+            if chosen == Some(index) {
+                std::mem::swap(first, &mut row);
+            }
+            first.other_sizing = Some(Box::new(row));
+        }
         let pointers = PointerCode::sized_for(chip);
         let (pointer_redundancy, is_exact) = pointers.redundancy_in_total(chip);
         Self {
@@ -69,8 +89,8 @@ impl Plan {
             pointer_redundancy,
             pointer_sampled: !is_exact,
             pointer_description: pointers.description(),
-            chosen: least_in_total(&fits).map(|index| CodeName::CANDIDATES[index].as_str()),
-            codes: names.zip(&fits).map(|(name, fit)| Row::new(name, fit)).collect(),
+            chosen: chosen.map(|index| candidates[index].0.as_str()),
+            codes,
         }
     }
 }

@@ -7,10 +7,12 @@ use pyo3::types::{PyBytes, PyTuple};
 
 use super::arrays::{defects_of, exactly, to_numpy};
 use super::defect_map::DefectMap;
-use super::{CannotMask, CannotServe, Undecodable, as_json, bad_value, patiently, raised, within};
+use super::{
+    CannotMask, CannotServe, Undecodable, as_json, bad_value, named, patiently, raised, within,
+};
 use crate::cell::Levels;
 use crate::code::block::room::{check_size, usable_blocks_for};
-use crate::code::block::{self, Chip, Correction, MESSAGE_BYTES, MOST_CORRECTED};
+use crate::code::block::{self, Chip, Correction, MESSAGE_BYTES, MOST_CORRECTED, Sizing};
 use crate::defects;
 use crate::experiments::failure_rate::{Codec, Contender};
 use crate::experiments::plan::Plan;
@@ -29,7 +31,7 @@ pub(super) struct BlockCode {
 impl BlockCode {
     /// The code of this name that spends least on `chip`. The names are those of `simulate`.
     #[staticmethod]
-    #[pyo3(signature = (chip, name = "auto", *, correct = 0, block_bytes = 4096, plan_rate = None))]
+    #[pyo3(signature = (chip, name = "auto", *, correct = 0, block_bytes = 4096, plan_rate = None, sizing = None))]
     fn for_map(
         py: Python<'_>,
         chip: &DefectMap,
@@ -37,6 +39,7 @@ impl BlockCode {
         correct: u32,
         block_bytes: usize,
         plan_rate: Option<f64>,
+        sizing: Option<&str>,
     ) -> PyResult<Self> {
         let contender: Contender = name.parse().map_err(bad_value)?;
         if within("correct", correct, 0..=MOST_CORRECTED)? > 0 && !contender.can_correct() {
@@ -44,8 +47,10 @@ impl BlockCode {
         }
         let (levels, block_bytes) =
             (chip.0.levels(), within("block_bytes", block_bytes, MESSAGE_BYTES)?);
-        let chip =
-            Chip::new(&chip.0, plan_rate, None).map_err(bad_value)?.for_messages(block_bytes);
+        let chip = Chip::new(&chip.0, plan_rate, None)
+            .map_err(bad_value)?
+            .for_messages(block_bytes)
+            .sized_by(sizing_of(sizing)?);
         let codec = patiently(py, move || contender.sized(&chip, correct))?
             .map_err(|reason| CannotServe::new_err(format!("{name} cannot serve: {reason}")))?;
         Ok(Self { codec, levels, block_bytes })
@@ -146,16 +151,23 @@ impl BlockCode {
 
 /// What each code would spend on `chip`: the dictionary that `psmcfs plan --json` prints.
 #[pyfunction]
-#[pyo3(signature = (chip, *, size = None, plan_rate = None, correct = 0))]
+#[pyo3(signature = (chip, *, size = None, plan_rate = None, correct = 0, sizing = None))]
 pub(super) fn plan<'py>(
     py: Python<'py>,
     chip: &DefectMap,
     size: Option<u64>,
     plan_rate: Option<f64>,
     correct: u32,
+    sizing: Option<&str>,
 ) -> PyResult<Bound<'py, PyAny>> {
     size.map(check_size).transpose().map_err(bad_value)?;
     let correct = within("correct", correct, 0..=MOST_CORRECTED)?;
-    let chip = Chip::new(&chip.0, plan_rate, size.map(usable_blocks_for)).map_err(bad_value)?;
+    let chip = Chip::new(&chip.0, plan_rate, size.map(usable_blocks_for))
+        .map_err(bad_value)?
+        .sized_by(sizing_of(sizing)?);
     as_json(py, &patiently(py, move || Plan::new(&chip, &Correction::of_cells(correct), &|| ()))?)
+}
+
+pub(super) fn sizing_of(name: Option<&str>) -> PyResult<Option<Sizing>> {
+    name.map(|name| named("sizing", name, &Sizing::BOTH.map(|it| (it.as_str(), it)))).transpose()
 }

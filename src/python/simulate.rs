@@ -11,7 +11,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyString};
 
 use super::arrays::{ends_of, exactly, to_numpy};
-use super::block_code::BlockCode;
+use super::block_code::{BlockCode, sizing_of};
 use super::defect_map::DefectMap;
 use super::{CannotMask, Undecodable, as_json, bad_value, named, raised, within};
 use crate::cell::drift::Direction;
@@ -90,7 +90,8 @@ impl Codec for OwnCode {
 #[pyfunction]
 #[pyo3(signature = (
     codes = None, *, chip = None, levels = None, defect_rate = None, defect_kind = None,
-    defect_level = None, plan_rate = None, correct = 0, drift_rate = 0.0, drift_direction = "down",
+    defect_level = None, plan_rate = None, sizing = None,
+    correct = 0, drift_rate = 0.0, drift_direction = "down",
     block_bytes = 4096, blocks = 10_000, seed = 0, threads = None, plot = None, progress = None
 ))]
 #[expect(clippy::too_many_arguments, reason = "they are Python's keywords")]
@@ -103,6 +104,7 @@ pub(super) fn simulate<'py>(
     defect_kind: Option<&str>,
     defect_level: Option<u8>,
     plan_rate: Option<f64>,
+    sizing: Option<&str>,
     correct: u32,
     drift_rate: f64,
     drift_direction: &str,
@@ -136,6 +138,7 @@ pub(super) fn simulate<'py>(
         contenders: contenders.collect::<PyResult<_>>()?,
         maps,
         plan_rate: plan_rate.map(|rate| within("plan_rate", rate, 0.0..=1.0)).transpose()?,
+        sizing: sizing_of(sizing)?,
         correct: within("correct", correct, 0..=MOST_CORRECTED)?,
         drift_rate: within("drift_rate", drift_rate, 0.0..=1.0)?,
         drift_direction: named("drift_direction", drift_direction, &DIRECTIONS)?,

@@ -12,6 +12,14 @@ from psmcfs import BlockCode, DefectMap, PaperCode
 CHIP = DefectMap.generated(4, 0.002, seed=5)
 
 
+def test_sizing_by_trial_costs_less_than_a_guarantee() -> None:
+    chip = psmcfs.DefectMap.generated(levels=4, rate=0.01)
+    guarantee = psmcfs.BlockCode.for_map(chip, "construction-3")
+    trial = psmcfs.BlockCode.for_map(chip, "construction-3", sizing="trial")
+    assert trial.redundancy < 0.006 < 0.02 < guarantee.redundancy
+    assert psmcfs.BlockCode.from_bytes(trial.to_bytes()).description == trial.description
+
+
 def test_the_example_in_the_package():
     failed, tried = doctest.testmod(psmcfs)
     assert tried and not failed

@@ -1,9 +1,11 @@
 //! The flags that describe a chip, and what its code must do.
 
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
 use super::defect_source::DefectSource;
 use super::values::{count_in, parse_levels, parse_rate};
 use crate::cell::Levels;
-use crate::code::block::MOST_CORRECTED;
+use crate::code::block::{MOST_CORRECTED, Sizing};
 
 /// What `format` and `plan` are told about the chip and the code.
 #[derive(clap::Args)]
@@ -16,8 +18,21 @@ pub(crate) struct ChipFlags {
     /// Size the code for this defect rate, to leave room for ageing
     #[arg(long, value_name = "P", value_parser = parse_rate)]
     pub(crate) plan_rate: Option<f64>,
+    /// How the paper's codes are sized [default: guarantee, but `auto` weighs both]
+    #[arg(long, value_name = "RULE", value_parser = sizings(), ignore_case = true)]
+    pub(crate) sizing: Option<Sizing>,
     /// Correct any T wrong cells in a block, up to 64
     #[arg(long, value_name = "T", default_value_t = 0)]
     #[arg(value_parser = count_in(0..=MOST_CORRECTED))]
     pub(crate) correct: u32,
+}
+
+pub(crate) fn sizings() -> impl TypedValueParser<Value = Sizing> {
+    let named = |text: String| {
+        Sizing::BOTH
+            .into_iter()
+            .find(|it| it.as_str().eq_ignore_ascii_case(&text))
+            .ok_or("no such rule")
+    };
+    PossibleValuesParser::new(Sizing::BOTH.map(Sizing::as_str)).try_map(named)
 }

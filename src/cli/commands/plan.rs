@@ -10,7 +10,7 @@ use crate::cli::terminal::figures::{percent, write_facts};
 use crate::cli::terminal::output::{note, output_as};
 use crate::cli::terminal::progress::progress_bar;
 use crate::code::block::room::usable_blocks_for;
-use crate::code::block::{Chip, CodeName, Correction};
+use crate::code::block::{Chip, Correction, candidates};
 use crate::experiments::plan::{Plan, Row};
 
 /// Show what each code would spend on a defect map, and which `format` would choose
@@ -41,8 +41,8 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         );
     }
     let blocks = arguments.size.map(usable_blocks_for);
-    let chip = Chip::new(&map, flags.plan_rate, blocks)?;
-    let bar = progress_bar("Sizing the codes", CodeName::CANDIDATES.len() as u64);
+    let chip = Chip::new(&map, flags.plan_rate, blocks)?.sized_by(flags.sizing);
+    let bar = progress_bar("Sizing the codes", candidates(&chip).len() as u64);
     let plan = Plan::new(&chip, &Correction::of_cells(flags.correct), &|| bar.inc(1));
     drop(bar);
     let printed = output_as(arguments.json, &plan, |stream| write_table(stream, &plan));
@@ -63,7 +63,11 @@ fn write_table(stream: &mut dyn Write, plan: &Plan) -> io::Result<()> {
     line("", "code", ["mask", "redundancy", "given up", "together"], "masks")?;
     let limit = percent(plan.limit_redundancy);
     line("", "the limit", [&limit, "", "", &limit], "no code can spend less")?;
-    for row in plan.codes.iter().filter(|row| row.feasible) {
+    let rows = plan.codes.iter().flat_map(|row| {
+        let is_chosen = plan.chosen == Some(row.name);
+        [(row, is_chosen)].into_iter().chain(row.other_sizing.as_deref().map(|it| (it, false)))
+    });
+    for (row, is_chosen) in rows.clone().filter(|(row, _)| row.feasible) {
         let figures = [
             row.mask_redundancy,
             row.code_redundancy,
@@ -77,9 +81,9 @@ fn write_table(stream: &mut dyn Write, plan: &Plan) -> io::Result<()> {
         let promise = if row.guaranteed {
             "with a worst-case guarantee"
         } else {
-            "nearly always; no guarantee"
+            "by trial: nearly always; no guarantee"
         };
-        let mark = if plan.chosen == Some(row.name) { "*" } else { "" };
+        let mark = if is_chosen { "*" } else { "" };
         line(mark, row.name, figures.each_ref().map(String::as_str), promise)?;
     }
     let pointers =
@@ -91,10 +95,12 @@ fn write_table(stream: &mut dyn Write, plan: &Plan) -> io::Result<()> {
              a check word and any parity. Blocks with more defects than a code masks are given up\n\
              for spares. * is what `format` chooses, and ~ marks an estimate from a sample.\n"
     )?;
-    let detail = |row: &Row| {
+    let detail = |(row, _): (&Row, bool)| {
         let refusal = if row.feasible { "" } else { "not possible: " };
         (row.name, format!("{refusal}{}", row.description))
     };
     let pointers = ("pointers", plan.pointer_description.clone());
-    write_facts(stream, &plan.codes.iter().map(detail).chain([pointers]).collect::<Vec<_>>())
+    let mut details: Vec<_> = rows.map(detail).chain([pointers]).collect();
+    details.dedup();
+    write_facts(stream, &details)
 }

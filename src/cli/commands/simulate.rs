@@ -7,6 +7,7 @@ use anyhow::{Result, ensure};
 use serde::Serialize;
 
 use crate::cell::Levels;
+use crate::cli::arguments::chip::sizings;
 use crate::cli::arguments::defect_source::{DefectSource, parse_rates};
 use crate::cli::arguments::direction::DirectionName;
 use crate::cli::arguments::values::{count_in, parse_levels, parse_rate, parse_size};
@@ -14,7 +15,7 @@ use crate::cli::terminal::exit::wrong_call;
 use crate::cli::terminal::figures::percent;
 use crate::cli::terminal::output::{is_standard_stream, note, output_as, write_plot};
 use crate::cli::terminal::progress::progress_bar;
-use crate::code::block::{MESSAGE_BYTES, MOST_CORRECTED};
+use crate::code::block::{MESSAGE_BYTES, MOST_CORRECTED, Sizing};
 use crate::experiments::failure_rate::{
     Contender, Experiment, MOST_BLOCKS, MOST_THREADS, Row, all_threads, plot,
 };
@@ -48,6 +49,9 @@ pub(super) struct Arguments {
     /// Size each code once, for this defect rate [default: anew for each rate]
     #[arg(long, value_name = "P", value_parser = parse_rate)]
     plan_rate: Option<f64>,
+    /// How the paper's codes are sized [default: guarantee, but `auto` weighs both]
+    #[arg(long, value_name = "RULE", value_parser = sizings(), ignore_case = true)]
+    sizing: Option<Sizing>,
     /// Let the plane code correct any T wrong cells in a block, up to 64
     #[arg(long, value_name = "T", default_value_t = 0, value_parser = count_in(0..=MOST_CORRECTED))]
     correct: u32,
@@ -123,6 +127,7 @@ impl Arguments {
             contenders: self.code.clone(),
             maps: self.defects.load_each(self.levels)?,
             plan_rate: self.plan_rate,
+            sizing: self.sizing,
             correct: self.correct,
             drift_rate: self.drift_rate,
             drift_direction: self.drift_direction.into(),

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::bits::radix::Radix;
 use super::families::masking::{Masking, message_bits, passes_trials};
-use super::{BLOCK_BYTES, Block, CodeName, CodeSpec};
+use super::{BLOCK_BYTES, Block, CodeName, CodeSpec, Sizing};
 use crate::base::checksum::xxh3;
 use crate::base::vectors::with_vectors;
 use crate::cell::packed::Shape;
@@ -61,6 +61,18 @@ impl BlockCode {
     /// The code's family.
     pub fn name(&self) -> CodeName {
         self.spec.name()
+    }
+
+    /// Whether the blocks that it serves are those that a theorem covers, or those that pass trials.
+    pub fn sizing(&self) -> Sizing {
+        match self.spec {
+            CodeSpec::Construction(_) => Sizing::Guarantee,
+            _ => Sizing::Trial,
+        }
+    }
+
+    pub(crate) fn slowness(&self) -> u64 {
+        self.masking.slowness()
     }
 
     pub(crate) fn description(&self) -> String {
@@ -210,8 +222,11 @@ impl BlockCode {
 
     /// Whether a block with these defects is worth keeping. The answer never varies.
     pub(crate) fn serves(&self, defects: &[Defect]) -> bool {
-        if self.name().has_guarantee() {
+        if self.sizing() == Sizing::Guarantee {
             self.load(defects) <= 1.0
+        } else if self.name().has_guarantee() {
+            // A defect of the wrong kind may pass by luck, and then fail most writes.
+            self.load(defects).is_finite() && passes_trials(&*self.masking, defects)
         } else {
             let is_easy = defects.len() <= FEW_DEFECTS && self.load(defects) <= LIGHT_LOAD;
             is_easy || passes_trials(&*self.masking, defects)

@@ -41,12 +41,14 @@ pub use checked::{BlockCode, Undecodable};
 pub(crate) use checked::{Decoded, Verify};
 pub use correction::Correction;
 pub(crate) use families::planes::MOST_CORRECTED;
-pub use name::CodeName;
+pub use name::{CodeName, Sizing};
 pub(crate) use planning::bad_blocks::{BadBlockCounter, Until};
 pub(crate) use planning::chip::Chip;
 pub(crate) use planning::layout::MediumBlocks;
 pub use planning::planner::Refusal;
-pub(crate) use planning::planner::{Fit, fit, fit_candidates, least_in_total};
+pub(crate) use planning::planner::{
+    Fit, candidates, fit, fit_candidates, fit_sized, least_in_total,
+};
 pub(crate) use planning::room;
 pub use saved::NotACode;
 pub(crate) use spec::CodeSpec;

@@ -65,6 +65,11 @@ impl CodeName {
         }
     }
 
+    /// Whether it can be sized either way. The trivial code has nothing past its guarantee.
+    pub(crate) const fn has_both_sizings(self) -> bool {
+        self.has_guarantee() && !matches!(self, Self::Trivial)
+    }
+
     /// Whether a stated number of defects is masked wherever they are, whatever the data.
     pub(crate) const fn has_guarantee(self) -> bool {
         !matches!(self, Self::Auto | Self::Planes | Self::Digits | Self::None)
@@ -74,5 +79,27 @@ impl CodeName {
 impl fmt::Display for CodeName {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.pad(self.as_str())
+    }
+}
+
+/// How strong one of the paper's codes is made for a map.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Sizing {
+    /// A block is used only if the code's theorem covers its defects, whatever the data.
+    Guarantee,
+    /// A block is used if the encoder masks it for trial messages, as with the default codes.
+    Trial,
+}
+
+impl Sizing {
+    pub(crate) const BOTH: [Self; 2] = [Self::Guarantee, Self::Trial];
+
+    /// The name on the command line.
+    pub const fn as_str(self) -> &'static str {
+        match self {
+            Self::Guarantee => "guarantee",
+            Self::Trial => "trial",
+        }
     }
 }

@@ -7,7 +7,7 @@ use super::families::layered::MaskLayout;
 use super::families::masking::Masking;
 use super::families::survey::Survey;
 use super::families::{digits, planes};
-use super::{CodeName, Correction, MESSAGE_BYTES, MOST_CORRECTED};
+use super::{CodeName, Correction, MESSAGE_BYTES, MOST_CORRECTED, Sizing};
 use crate::cell::Levels;
 
 /// The variants' order is part of the format.
@@ -18,6 +18,7 @@ pub(crate) enum CodeSpec {
     Construction(constructions::Spec),
     Planes(planes::Spec),
     Digits(MaskLayout),
+    ConstructionByTrial(constructions::TrialSpec),
 }
 
 const FAMILIES: [(CodeName, Family); 5] = [
@@ -29,11 +30,13 @@ const FAMILIES: [(CodeName, Family); 5] = [
 ];
 
 impl CodeSpec {
-    /// The cheapest code of one family for the surveyed chip, or why there is none.
+    /// The cheapest code of one family for the surveyed chip, or why there is none. Sizing by
+    /// trial may give up on one that spends over `cost_to_beat` cells for each usable block.
     pub(super) fn size(
-        name: CodeName,
+        (name, sizing): (CodeName, Sizing),
         correction: &Correction,
         survey: &dyn Survey,
+        cost_to_beat: f64,
     ) -> Result<Self, String> {
         let correct = correction.cells().unwrap_or(0);
         match name {
@@ -52,7 +55,12 @@ impl CodeSpec {
             CodeName::Digits => digits::size(survey).map(Self::Digits),
             _ => {
                 let family = FAMILIES.iter().find(|it| it.0 == name).ok_or("it is no code")?.1;
-                constructions::size(family, survey).map(Self::Construction)
+                if sizing == Sizing::Trial && name.has_both_sizings() {
+                    constructions::size_by_trial(family, survey, cost_to_beat)
+                        .map(Self::ConstructionByTrial)
+                } else {
+                    constructions::size(family, survey).map(Self::Construction)
+                }
             }
         }
     }
@@ -69,6 +77,9 @@ impl CodeSpec {
             }
             Self::Digits(spec) => Some(Box::new(digits::Digits::new(spec, levels, data_bytes)?)),
             Self::Construction(spec) => constructions::build(spec, levels, data_bytes),
+            Self::ConstructionByTrial(spec) => {
+                constructions::build_by_trial(spec, levels, data_bytes)
+            }
         }
     }
 
@@ -76,7 +87,8 @@ impl CodeSpec {
         match self {
             Self::PlanesV1(_) | Self::Planes(_) => CodeName::Planes,
             Self::DigitsV1(_) | Self::Digits(_) => CodeName::Digits,
-            Self::Construction(spec) => {
+            Self::Construction(spec)
+            | Self::ConstructionByTrial(constructions::TrialSpec { code: spec, .. }) => {
                 FAMILIES.iter().find(|it| it.1 == spec.family()).expect("every family is listed").0
             }
         }

@@ -18,7 +18,7 @@ use serde::Serialize;
 pub(crate) use self::codec::{Codec, Contender};
 use self::trials::Trials;
 use crate::cell::drift::Direction;
-use crate::code::block::Chip;
+use crate::code::block::{Chip, Sizing};
 use crate::defects::DefectMap;
 
 /// With blocks of any size, this many stay within a map.
@@ -33,6 +33,7 @@ pub(crate) struct Experiment {
     pub(crate) maps: Vec<DefectMap>,
     /// Sizes each code once, for this rate of the first map's kinds of defect.
     pub(crate) plan_rate: Option<f64>,
+    pub(crate) sizing: Option<Sizing>,
     /// For the codes that can.
     pub(crate) correct: u32,
     /// The chance that a programmed cell slips by a level before it is read.
@@ -131,7 +132,7 @@ impl Experiment {
             }
             (Some(rate), None) => Chip::new(map, Some(rate), None)?,
         };
-        Ok(chip.for_messages(self.block_bytes))
+        Ok(chip.for_messages(self.block_bytes).sized_by(self.sizing))
     }
 
     fn row(

@@ -13,6 +13,7 @@ fn experiment(code: &str, count: u32, recipe: Recipe, blocks: u64) -> Experiment
         contenders: code.split(',').map(|name| name.parse().unwrap()).collect(),
         maps: vec![generated_map(count, recipe.with_seed(seed))],
         plan_rate: None,
+        sizing: None,
         correct: 0,
         drift_rate: 0.0,
         drift_direction: Direction::Down,

@@ -25,6 +25,7 @@ __all__ = [
 _Levels: TypeAlias = NDArray[np.uint8]
 _Path: TypeAlias = str | PathLike[str]
 _Kind: TypeAlias = Literal["floor", "ceiling", "stuck", "mixed"]
+_Sizing: TypeAlias = Literal["guarantee", "trial"]
 _Code: TypeAlias = str | BlockCode | Codec
 
 VERSION: str
@@ -77,6 +78,7 @@ class BlockCode:
         correct: int = 0,
         block_bytes: int = 4096,
         plan_rate: float | None = None,
+        sizing: _Sizing | None = None,
     ) -> BlockCode: ...
     @staticmethod
     def from_bytes(saved: bytes) -> BlockCode: ...
@@ -134,7 +136,12 @@ def bounds(
 ) -> dict[str, Any]: ...
 def capacity(levels: int, rate: float, level: int = 1) -> dict[str, Any]: ...
 def plan(
-    chip: DefectMap, *, size: int | None = None, plan_rate: float | None = None, correct: int = 0
+    chip: DefectMap,
+    *,
+    size: int | None = None,
+    plan_rate: float | None = None,
+    correct: int = 0,
+    sizing: _Sizing | None = None,
 ) -> dict[str, Any]: ...
 def simulate(
     codes: _Code | Iterable[_Code] | None = None,
@@ -145,6 +152,7 @@ def simulate(
     defect_kind: _Kind | None = None,
     defect_level: int | None = None,
     plan_rate: float | None = None,
+    sizing: _Sizing | None = None,
     correct: int = 0,
     drift_rate: float = 0.0,
     drift_direction: Literal["down", "up", "both"] = "down",

@@ -69,6 +69,8 @@ pub(crate) struct WearBin {
 pub(crate) struct Curve {
     /// The code's name, and its correction if it has any.
     pub(crate) name: String,
+    /// Whether it is one of the paper's codes, used past its guarantee.
+    pub(crate) by_trial: bool,
     /// By rising rate, and only at rates that the code can serve.
     pub(crate) points: Vec<CurvePoint>,
 }

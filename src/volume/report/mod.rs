@@ -13,7 +13,7 @@ use self::listed::Counter;
 use super::statistics::DefectStatistics;
 use super::{Progress, Volume};
 use crate::cell::LevelRange;
-use crate::code::block::{Chip, CodeName, Correction, fit};
+use crate::code::block::{Chip, CodeName, Correction, Sizing, candidates, fit_sized};
 use crate::defects::{DefectMap, Severity};
 use crate::device::Device;
 use crate::medium::PhysicalBlock;
@@ -124,20 +124,22 @@ fn curves(
     let limit =
         CURVE_RATES.map(|defect_rate| CurvePoint { defect_rate, redundancy: defect_rate * loss });
     let mut curves = Vec::new();
-    for (done, name) in (0..).zip(CodeName::CANDIDATES) {
-        progress(done, CodeName::CANDIDATES.len() as u64)?;
+    let candidates = candidates(&Chip::unaged(kinds, None));
+    for (done, &(name, sizing)) in (0..).zip(&candidates) {
+        progress(done, candidates.len() as u64)?;
         // Only the plane code corrects, and its parity is part of what this medium spends.
         let correct = if name == CodeName::Planes { correct } else { 0 };
         let point = |defect_rate| {
             let chip = Chip::like(kinds, defect_rate).ok()?.sampled_by(BLOCKS_PER_CURVE_POINT);
-            let fit = fit(&chip, name, &Correction::of_cells(correct)).ok()?;
+            let fit = fit_sized(&chip, name, sizing, &Correction::of_cells(correct)).ok()?;
             Some(CurvePoint { defect_rate, redundancy: fit.code.redundancy() })
         };
         let points: Vec<CurvePoint> = CURVE_RATES.into_iter().map_while(point).collect();
         if !points.is_empty() {
             let correction =
                 if correct > 0 { format!(", corrects {correct}") } else { String::new() };
-            curves.push(Curve { name: format!("{name}{correction}"), points });
+            let by_trial = name.has_guarantee() && sizing == Sizing::Trial;
+            curves.push(Curve { name: format!("{name}{correction}"), by_trial, points });
         }
     }
     Ok((limit.into(), curves))

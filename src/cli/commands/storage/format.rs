@@ -14,7 +14,7 @@ use crate::cli::arguments::values::{count_in, parse_device_size, parse_rate};
 use crate::cli::terminal::figures::{count, percent, size};
 use crate::cli::terminal::output::{note, output};
 use crate::cli::terminal::progress::spinner;
-use crate::code::block::CodeName;
+use crate::code::block::{CodeName, Sizing};
 use crate::defects::MapError;
 use crate::device::{self, FormatOptions, Purpose};
 use crate::medium;
@@ -78,6 +78,9 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     if let Some(share) = arguments.spare {
         options = options.spare(share);
     }
+    if let Some(sizing) = chip.sizing {
+        options = options.sizing(sizing);
+    }
     if let Some(rate) = chip.plan_rate {
         options = options.plan_rate(rate);
     }
@@ -96,6 +99,9 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         _ => error.context(name()),
     })?;
     drop(working);
+    if chip.sizing == Some(Sizing::Guarantee) && volume.device().code().sizing() == Sizing::Trial {
+        note("--sizing is for the paper's codes: this code has no guarantee");
+    }
     if arguments.endurance.is_some() && chip.plan_rate.is_none() {
         note("the code is sized for today's defects; --plan-rate leaves room for worn cells");
     }

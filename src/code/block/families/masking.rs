@@ -50,6 +50,11 @@ pub(in crate::code::block) trait Masking: Send + Sync {
     /// it was sized for. It is infinite if they are of a kind that the code cannot serve.
     fn load(&self, defects: &[Defect]) -> f64;
 
+    /// How many times longer than with a default code it takes to judge a block.
+    fn slowness(&self) -> u64 {
+        1
+    }
+
     /// The construction and its parameters in one line, for people.
     fn description(&self) -> String;
 }

@@ -94,6 +94,8 @@ pub(crate) struct BadBlockCounter<'a> {
     pub(in crate::code::block) verdicts: Verdicts,
     /// The work so far, in looks.
     effort: u64,
+    /// A slow code is measured on this many times fewer blocks.
+    pub(in crate::code::block) slowness: u64,
 }
 
 impl<'a> BadBlockCounter<'a> {
@@ -106,11 +108,12 @@ impl<'a> BadBlockCounter<'a> {
     ) -> Self {
         let redundant_cells = redundancy * f64::from(cells_per_block);
         let verdicts = FxHashMap::default();
-        Self { levels, cells_per_block, redundant_cells, serves, verdicts, effort: 0 }
+        Self { levels, cells_per_block, redundant_cells, serves, verdicts, effort: 0, slowness: 1 }
     }
 
     pub(crate) fn of_code(code: &BlockCode, serves: &'a dyn Fn(&[Defect]) -> bool) -> Self {
-        Self::new(code.shape().levels, code.cells_per_block(), code.redundancy(), serves)
+        let counter = Self::new(code.levels(), code.cells_per_block(), code.redundancy(), serves);
+        Self { slowness: code.slowness(), ..counter }
     }
 
     pub(crate) fn cells_per_block(&self) -> u32 {

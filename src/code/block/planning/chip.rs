@@ -5,8 +5,8 @@ use std::sync::OnceLock;
 use super::bad_blocks::{BadBlockCounter, DEFECTS_PER_SAMPLED_BLOCK, Tally, Until};
 use crate::base::seeded::golden_walk;
 use crate::cell::{Defect, Levels};
-use crate::code::block::BLOCK_BYTES;
 use crate::code::block::families::survey::Survey;
+use crate::code::block::{BLOCK_BYTES, Sizing};
 use crate::defects::{AgedMap, DefectMap, MapError, Severity, check_rate};
 
 const SIZING_BLOCKS: u64 = 1024;
@@ -25,6 +25,8 @@ pub(crate) struct Chip {
     blocks: Option<u64>,
     sizing_blocks: u64,
     message_bytes: usize,
+    /// For the paper's codes. Without it they keep their guarantee, but `auto` weighs both ways.
+    pub(crate) sizing: Option<Sizing>,
     ideal_cells: OnceLock<Option<u64>>,
 }
 
@@ -69,13 +71,24 @@ impl Chip {
         Self { message_bytes, ideal_cells: OnceLock::new(), ..self }
     }
 
+    pub(crate) fn sized_by(self, sizing: Option<Sizing>) -> Self {
+        Self { sizing, ..self }
+    }
+
     pub(crate) fn unaged(map: &DefectMap, blocks: Option<u64>) -> Self {
         Self::of(AgedMap::unchanged(map.clone()), blocks)
     }
 
     fn of(map: AgedMap, blocks: Option<u64>) -> Self {
         let (sizing_blocks, message_bytes) = (SIZING_BLOCKS, BLOCK_BYTES);
-        Self { map, blocks, sizing_blocks, message_bytes, ideal_cells: OnceLock::new() }
+        Self {
+            map,
+            blocks,
+            sizing_blocks,
+            message_bytes,
+            sizing: None,
+            ideal_cells: OnceLock::new(),
+        }
     }
 
     /// The defects as they are before any ageing.
@@ -137,6 +150,7 @@ impl Chip {
         let (cells, today) = (counter.cells_per_block(), std::slice::from_ref(self.today()));
         let (extent, trials) =
             (self.extent(cells.into()), MEASURING_BLOCKS * self.sizing_blocks / SIZING_BLOCKS);
+        let trials = trials.div_ceil(counter.slowness);
         let until = match self.blocks {
             Some(good) => Until { blocks: MOST_GROWTH * good, good },
             None => Until::blocks(counter.period(today).map_or(extent, |it| it.min(extent))),

@@ -5,7 +5,7 @@ use std::thread::ScopedJoinHandle;
 use super::bad_blocks::{BadBlockCounter, Verdicts};
 use super::chip::{Chip, GivenUp};
 use crate::code::block::families::survey::{MOST_GIVEN_UP, Survey, cost};
-use crate::code::block::{BLOCK_BYTES, BlockCode, CodeName, CodeSpec, Correction};
+use crate::code::block::{BLOCK_BYTES, BlockCode, CodeName, CodeSpec, Correction, Sizing};
 use crate::defects::DefectMap;
 
 /// Why a code cannot serve a map.
@@ -54,6 +54,10 @@ impl Fit {
         Self { code, given_up: share, is_exact, limit_redundancy, verdicts }
     }
 
+    fn cost(&self) -> f64 {
+        cost(self.code.shape().cells, self.given_up)
+    }
+
     /// The redundancy with the blocks given up counted in. The limit is that of the cells listed,
     /// and healthy cells that fill up the last block must not seem to beat it.
     pub(crate) fn redundancy_in_total(&self) -> f64 {
@@ -76,7 +80,7 @@ pub(crate) fn fit(chip: &Chip, name: CodeName, correction: &Correction) -> Resul
             Err(refusal("error correction needs a power of two of levels".into()))
         }
         CodeName::Auto => {
-            let mut fits = fit_candidates(chip, correction, &|| ());
+            let mut fits = fit_for_auto(chip, correction);
             let of_general = CodeName::CANDIDATES.iter().position(|&name| name == general);
             let chosen = least_in_total(&fits).or(of_general).unwrap_or_default();
             fits.swap_remove(chosen).map_err(|refused| refusal(refused.reason))
@@ -85,48 +89,107 @@ pub(crate) fn fit(chip: &Chip, name: CodeName, correction: &Correction) -> Resul
             Err(refusal("it has no error correction".into()))
         }
         CodeName::None => fit(chip, CodeName::Auto, correction),
-        _ => {
-            let spec = CodeSpec::size(name, correction, chip).map_err(refusal)?;
-            let code = BlockCode::build(spec, chip.levels(), chip.message_bytes())
-                .ok_or_else(|| refusal("the code that it needs is too large".into()))?;
-            let fit = Fit::new(code, chip);
-            if fit.given_up > MOST_GIVEN_UP {
-                let percent = 100.0 * fit.given_up;
-                return Err(refusal(format!("it could not mask {percent:.0}% of the blocks")));
-            }
-            Ok(fit)
-        }
+        _ => fit_sized(chip, name, chip.sizing.unwrap_or(Sizing::Guarantee), correction),
     }
 }
 
-/// Fits each of [`CodeName::CANDIDATES`], side by side. `step` is called after each.
+/// As [`fit`], for one of [`CodeName::CANDIDATES`] and whatever the chip's own sizing is.
+pub(crate) fn fit_sized(
+    chip: &Chip,
+    name: CodeName,
+    sizing: Sizing,
+    correction: &Correction,
+) -> Result<Fit, Refusal> {
+    fit_below(chip, (name, sizing), correction, f64::INFINITY)
+}
+
+/// A code that is sized by trial is slow to measure, and may be refused if it costs more than this.
+fn fit_below(
+    chip: &Chip,
+    (name, sizing): Candidate,
+    correction: &Correction,
+    cost_to_beat: f64,
+) -> Result<Fit, Refusal> {
+    let refusal = |reason: String| Refusal { name, reason };
+    let spec = CodeSpec::size((name, sizing), correction, chip, cost_to_beat);
+    let code = BlockCode::build(spec.map_err(refusal)?, chip.levels(), chip.message_bytes())
+        .ok_or_else(|| refusal("the code that it needs is too large".into()))?;
+    if f64::from(code.cells_per_block()) > cost_to_beat {
+        return Err(refusal("another code spends less".into()));
+    }
+    let fit = Fit::new(code, chip);
+    if fit.given_up > MOST_GIVEN_UP {
+        let percent = 100.0 * fit.given_up;
+        return Err(refusal(format!("it could not mask {percent:.0}% of the blocks")));
+    }
+    Ok(fit)
+}
+
+type Candidate = (CodeName, Sizing);
+
+/// What `auto` chooses among: each of [`CodeName::CANDIDATES`], and then those of the paper's codes
+/// that are also to be sized by trial.
+pub(crate) fn candidates(chip: &Chip) -> Vec<Candidate> {
+    let sizing = |name: CodeName| match name.has_both_sizings() {
+        true => chip.sizing.unwrap_or(Sizing::Guarantee),
+        false if name.has_guarantee() => Sizing::Guarantee,
+        false => Sizing::Trial,
+    };
+    let names = CodeName::CANDIDATES.into_iter();
+    let twice = names.clone().filter(|name| name.has_both_sizings() && chip.sizing.is_none());
+    names.map(|name| (name, sizing(name))).chain(twice.map(|name| (name, Sizing::Trial))).collect()
+}
+
+/// Fits each of the [`candidates`]. `step` is called after each.
 pub(crate) fn fit_candidates(
     chip: &Chip,
     correction: &Correction,
     step: &dyn Fn(),
 ) -> Vec<Result<Fit, Refusal>> {
+    side_by_side(&candidates(chip), &|it| fit_below(chip, it, correction, f64::INFINITY), step)
+}
+
+/// As [`fit_candidates`], but spares itself the trials of codes that cannot win.
+fn fit_for_auto(chip: &Chip, correction: &Correction) -> Vec<Result<Fit, Refusal>> {
+    let all = candidates(chip);
+    let (first, rest) = all.split_at(CodeName::CANDIDATES.len());
+    let mut fits =
+        side_by_side(first, &|it| fit_below(chip, it, correction, f64::INFINITY), &|| ());
+    let least = fits.iter().flatten().map(Fit::cost).fold(f64::INFINITY, f64::min);
+    // The first estimate of a code's cost is rough, so half of its excess is forgiven.
+    let cost_to_beat = least + (least - chip.data_cells() as f64) / 2.0;
+    fits.extend(side_by_side(rest, &|it| fit_below(chip, it, correction, cost_to_beat), &|| ()));
+    fits
+}
+
+fn side_by_side<T: Send>(
+    candidates: &[Candidate],
+    work: &(dyn Fn(Candidate) -> T + Sync),
+    step: &dyn Fn(),
+) -> Vec<T> {
     std::thread::scope(|scope| {
-        let start = |name| {
-            let work = move || fit(chip, name, correction);
-            std::thread::Builder::new().spawn_scoped(scope, work).map_err(|_| name)
+        let start = |&it: &Candidate| {
+            std::thread::Builder::new().spawn_scoped(scope, move || work(it)).map_err(|_| it)
         };
         let finish = |started: Result<ScopedJoinHandle<'_, _>, _>| {
-            let fit = match started {
+            let done = match started {
                 Ok(thread) => thread.join().unwrap_or_else(|it| std::panic::resume_unwind(it)),
-                Err(name) => fit(chip, name, correction),
+                Err(candidate) => work(candidate),
             };
             step();
-            fit
+            done
         };
-        CodeName::CANDIDATES.map(start).map(finish).into()
+        let started: Vec<_> = candidates.iter().map(start).collect();
+        started.into_iter().map(finish).collect()
     })
 }
 
 /// The position of the code that spends the fewest cells for each usable block.
 pub(crate) fn least_in_total(fits: &[Result<Fit, Refusal>]) -> Option<usize> {
-    let costs = fits.iter().enumerate().filter_map(|(index, fit)| {
-        fit.as_ref().ok().map(|fit| (index, cost(fit.code.shape().cells, fit.given_up)))
-    });
+    let costs = fits
+        .iter()
+        .enumerate()
+        .filter_map(|(index, fit)| fit.as_ref().ok().map(|fit| (index, fit.cost())));
     costs.min_by(|one, other| one.1.total_cmp(&other.1)).map(|(index, _)| index)
 }
 
@@ -145,10 +208,24 @@ impl BlockCode {
         correct: u32,
         bytes: usize,
     ) -> Result<Self, Refusal> {
+        Self::for_chip(&Chip::unaged(map, None).for_messages(bytes), name, correct)
+    }
+
+    /// As [`for_messages`](Self::for_messages) without correction, with the paper's codes sized in
+    /// this way.
+    pub fn sized_by(
+        map: &DefectMap,
+        name: CodeName,
+        sizing: Sizing,
+        bytes: usize,
+    ) -> Result<Self, Refusal> {
+        Self::for_chip(&Chip::unaged(map, None).for_messages(bytes).sized_by(Some(sizing)), name, 0)
+    }
+
+    fn for_chip(chip: &Chip, name: CodeName, correct: u32) -> Result<Self, Refusal> {
         if name == CodeName::None {
             return Err(Refusal { name, reason: "it is a setting of a device, not a code".into() });
         }
-        Ok(fit(&Chip::unaged(map, None).for_messages(bytes), name, &Correction::of_cells(correct))?
-            .code)
+        Ok(fit(chip, name, &Correction::of_cells(correct))?.code)
     }
 }

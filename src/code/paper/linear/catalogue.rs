@@ -42,6 +42,19 @@ impl Catalogue {
         elementary.chain(cyclic.into_iter().flatten()).min_by_key(|&(_, rows)| rows)
     }
 
+    /// The code with the fewest check symbols that has at least `rows`, or all that it can have.
+    pub(crate) fn with_rows(&mut self, length: usize, rows: usize) -> Option<(Inner, usize)> {
+        let (mut low, mut high) = (1, rows.min(length));
+        while low < high {
+            let middle = low.midpoint(high);
+            match self.best(length, middle) {
+                Some((_, found)) if found < rows => low = middle + 1,
+                _ => high = middle,
+            }
+        }
+        self.best(length, low)
+    }
+
     fn primitive(&mut self, length: usize, strength: usize, first: u32) -> Option<(Inner, usize)> {
         let order = self.field.order();
         // The parity cell of a code with roots from 1 on is one cell and one strength more.

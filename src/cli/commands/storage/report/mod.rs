@@ -75,7 +75,8 @@ fn write_cost(html: &mut String, data: &ReportData) -> anyhow::Result<()> {
         html,
         "<h2>What masking costs</h2>\n<p>The redundancy that each code needs as defects like this \
          medium's grow more common. Lower is better, and no code can go below the limit. A line \
-         covers the rates that its code can serve. Both scales are logarithmic{}.</p>",
+         covers the rates that its code can serve. The paper's codes stand twice: sized for their \
+         guarantee, and by trial as the default codes are. Both scales are logarithmic{}.</p>",
         if data.info.defect_rate > 0.0 {
             ""
         } else {
@@ -87,8 +88,15 @@ fn write_cost(html: &mut String, data: &ReportData) -> anyhow::Result<()> {
         let points = points.filter(|&(rate, redundancy)| rate > 0.0 && redundancy > 0.0).collect();
         Line { dashed: colour == INK, ..Line::new(name.into(), colour, points) }
     };
-    let codes = data.code_curves.iter().zip(PALETTE.into_iter().cycle());
-    let mut lines: Vec<_> = codes.map(|(it, colour)| line(&it.name, colour, &it.points)).collect();
+    let mut lines = Vec::new();
+    let codes = data.code_curves.iter().filter(|it| !it.by_trial);
+    for (code, colour) in codes.zip(PALETTE.into_iter().cycle()) {
+        lines.push(line(&code.name, colour, &code.points));
+        let twin = data.code_curves.iter().find(|it| it.by_trial && it.name == code.name);
+        lines.extend(
+            twin.map(|it| Line { dashed: true, ..line("the same, by trial", colour, &it.points) }),
+        );
+    }
     lines.push(line("the limit", INK, &data.limit_curve));
     lines.retain(|line| !line.points.is_empty());
     let point = (data.info.defect_rate, data.info.code_redundancy);

@@ -45,7 +45,7 @@ fn worn_medium() -> ReportData {
         margins: vec![1.0, -3.0, 0.35, 0.39, 0.0],
         wear: vec![WearBin { fewest_writes: 200, most_writes: 299, blocks: 2000 }],
         limit_curve: [(0.001, 0.0002), (0.2, 0.04)].map(point).to_vec(),
-        code_curves: vec![Curve { name: "planes".into(), points }],
+        code_curves: vec![Curve { name: "planes".into(), by_trial: false, points }],
     }
 }
 

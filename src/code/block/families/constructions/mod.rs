@@ -14,14 +14,15 @@ mod rule;
 mod shifts;
 mod sizing;
 mod spec;
+mod speed;
 mod stream_digits;
 #[cfg(test)]
 mod tests;
 
 use std::cell::RefCell;
 
-pub(in crate::code::block) use sizing::size;
-pub(in crate::code::block) use spec::{Family, Spec};
+pub(in crate::code::block) use sizing::{size, size_by_trial};
+pub(in crate::code::block) use spec::{Family, Spec, TrialSpec};
 
 use self::all_levels::AllLevels;
 use self::bytewise::Bytewise;
@@ -54,6 +55,8 @@ thread_local! {
 
 struct Constructed {
     geometry: Geometry,
+    /// Of a code that is sized by trial.
+    budget: Option<u32>,
     data_bytes: usize,
     codewords: Box<dyn Codewords>,
 }
@@ -64,13 +67,31 @@ pub(in crate::code::block) fn build(
     levels: Levels,
     data_bytes: usize,
 ) -> Option<Box<dyn Masking>> {
+    construct(spec, None, levels, data_bytes)
+}
+
+/// As [`build`].
+pub(in crate::code::block) fn build_by_trial(
+    TrialSpec { code, budget }: &TrialSpec,
+    levels: Levels,
+    data_bytes: usize,
+) -> Option<Box<dyn Masking>> {
+    construct(code, Some((*budget > 0).then_some(*budget)?), levels, data_bytes)
+}
+
+fn construct(
+    spec: &Spec,
+    budget: Option<u32>,
+    levels: Levels,
+    data_bytes: usize,
+) -> Option<Box<dyn Masking>> {
     let geometry = Geometry::of(spec, levels, data_bytes)?;
     let codewords: Box<dyn Codewords> = match (Packed::new(&geometry), AllLevels::new(&geometry)) {
         (Some(packed), _) => Box::new(packed),
         (_, Some(all_levels)) => Box::new(all_levels),
         (None, None) => Box::new(Bytewise::new(&geometry)?),
     };
-    Some(Box::new(Constructed { geometry, data_bytes, codewords }))
+    Some(Box::new(Constructed { geometry, budget, data_bytes, codewords }))
 }
 
 impl Masking for Constructed {
@@ -107,10 +128,22 @@ impl Masking for Constructed {
     fn load(&self, defects: &[Defect]) -> f64 {
         let Geometry { rule, layout, strength, .. } = &self.geometry;
         let demand = rule.demand(defects, layout.cells);
-        demand.map_or(f64::INFINITY, |demand| demand as f64 / *strength as f64)
+        let budget = (*strength).max(self.budget.unwrap_or(0) as usize);
+        demand.map_or(f64::INFINITY, |demand| demand as f64 / budget as f64)
+    }
+
+    fn slowness(&self) -> u64 {
+        const USUAL_CYCLES: f64 = 6e4;
+        const SLOWEST: u64 = 16;
+        let Geometry { rule, layout, codewords, inner, .. } = &self.geometry;
+        let cycles = inner.map_or(100.0, |it| speed::cycles(rule, layout.cells, it, it.1 as f64));
+        let spelling = if rule.levels.is_power_of_two() { 1 } else { 3 };
+        let slowness = spelling + (*codewords as f64 * cycles / USUAL_CYCLES) as u64;
+        self.budget.map_or(1, |_| slowness.min(SLOWEST))
     }
 
     fn description(&self) -> String {
-        self.geometry.to_string()
+        let sizing = if self.budget.is_some() { "; sized by trial, to mask more" } else { "" };
+        format!("{}{sizing}", self.geometry)
     }
 }

@@ -95,6 +95,14 @@ impl Rule {
         })
     }
 
+    /// Whether these defects are all of the kind that it masks, which for the trivial code is moot.
+    pub(super) fn covers(&self, defects: &[Defect]) -> bool {
+        let is_shallow = |it: &Defect| {
+            self.side.depth(it.range, self.levels).is_some_and(|depth| depth <= self.deepest)
+        };
+        matches!(self.kind, Kind::StuckAt) || defects.iter().all(is_shallow)
+    }
+
     /// The highest demand among codewords of `length` cells; `None` if no strength would do.
     pub(super) fn demand(&self, mut defects: &[Defect], length: usize) -> Option<usize> {
         let (mut highest, length) = (0, length as u32);

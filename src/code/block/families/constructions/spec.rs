@@ -30,6 +30,14 @@ pub(crate) struct Spec {
     pub(super) codeword: Codeword,
 }
 
+/// A code that is used past its guarantee. Images store it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct TrialSpec {
+    pub(crate) code: Spec,
+    /// The highest demand that it was sized for: the scale of a block's load. At least 1.
+    pub(super) budget: u32,
+}
+
 /// `deepest` is the most levels that a masked cell may lack.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) enum Codeword {

@@ -113,6 +113,30 @@ fn sized_codes_keep_their_guarantee_on_fresh_blocks() {
 }
 
 #[test]
+fn codes_sized_by_trial_cost_less_and_mask_fresh_blocks() {
+    let mut random = testing::generator(10);
+    for (family, q, rate, kind, most_redundancy) in [
+        (Family::Three, 4, 0.01, Floor, 0.006),
+        (Family::Three, 3, 0.004, Ceiling, 0.0075),
+        (Family::One, 16, 0.01, Floor, 0.0033),
+        (Family::Two, 4, 0.002, Ceiling, 0.006),
+        (Family::StuckAt, 4, 0.002, Mixed, 0.0065),
+    ] {
+        let chip = Chip::new(q, rate, kind, None);
+        let spec = size_by_trial(family, &chip, f64::INFINITY).unwrap();
+        let code = build_by_trial(&spec, levels(q), BLOCK_BYTES).unwrap();
+        let (code, name) = (&*code, code.description());
+        assert!(redundancy(code) <= most_redundancy, "{name}: {}", redundancy(code));
+        assert!(redundancy(code) < redundancy(&*chip.code(family)), "{name}");
+        let blocks = Vec::from_iter((1000..1100).map(|at| chip.block(at, code.shape().cells)));
+        let masked = blocks.iter().filter(|it| stores(code, it, &mut random)).count();
+        let within_budget = blocks.iter().filter(|it| code.load(it) <= 1.0).count();
+        assert!(masked >= 97 && within_budget >= 95, "{name}: {masked}, {within_budget}");
+        assert!(build_by_trial(&TrialSpec { budget: 0, ..spec }, levels(q), BLOCK_BYTES).is_none());
+    }
+}
+
+#[test]
 fn a_guarantee_holds_with_the_defects_crowded_at_either_end_of_a_block() {
     let mut random = testing::generator(3);
     for (q, level) in [(4, 1), (5, 2), (8, 3)] {

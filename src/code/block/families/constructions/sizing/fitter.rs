@@ -2,16 +2,19 @@
 //!
 //! The strength fixes the codeword's length, and the length the demand that the strength must
 //! meet. So a plan is measured, the best plan for that measure is proposed, and that is repeated.
+//! By trial, the strength of a code with a matrix is its number of rows.
 
-use super::sample::{Sample, UNSERVED};
-use crate::code::block::BLOCK_BYTES;
+use super::demands::Demands;
+use super::sample::Sample;
 use crate::code::block::bits::radix::Radix;
 use crate::code::block::families::constructions::bytewise::MAX_DENSE_ENTRIES;
 use crate::code::block::families::constructions::packed::Packed;
 use crate::code::block::families::constructions::rule::{Kind, Rule};
 use crate::code::block::families::constructions::spec::{Codeword, Spec};
+use crate::code::block::families::constructions::speed;
 use crate::code::block::families::masking::{message_bits, most_cells};
 use crate::code::block::families::survey::{MOST_GIVEN_UP, cost};
+use crate::code::block::{BLOCK_BYTES, Sizing};
 use crate::code::paper::linear::{Catalogue, Inner, Matrix};
 
 /// What the matrix work for 4 KiB may take, by estimate: well under a millisecond.
@@ -25,21 +28,25 @@ pub(super) struct Plan {
 }
 
 impl Plan {
-    /// `None` if it gives up too many of the blocks with these demands, which are in order.
-    fn cost(&self, demands: &[usize]) -> Option<f64> {
-        let served = demands.partition_point(|&demand| demand <= self.strength);
-        let given_up = 1.0 - served as f64 / demands.len() as f64;
-        (given_up <= MOST_GIVEN_UP).then(|| cost(self.spec.cells(), given_up))
+    /// `None` if it gives up too many of the blocks.
+    fn scored(self, demands: &Demands) -> Option<Scored> {
+        let given_up = demands.given_up(self.strength);
+        let cost = cost(self.spec.cells(), given_up);
+        (given_up <= MOST_GIVEN_UP).then_some(Scored { plan: self, cost, given_up })
     }
 }
 
 pub(super) struct Scored {
     pub(super) plan: Plan,
     pub(super) cost: f64,
+    pub(super) given_up: f64,
 }
 
 pub(super) struct Fitter {
     rule: Rule,
+    sizing: Sizing,
+    /// Multiplies the needs, where the encoder has shown them to be too low.
+    caution: f64,
     message_bits: usize,
     most_cells: usize,
     defect_rate: f64,
@@ -50,9 +57,11 @@ pub(super) struct Fitter {
 }
 
 impl Fitter {
-    pub(super) fn new(rule: Rule, sample: &Sample, data_bytes: usize) -> Self {
+    pub(super) fn new(rule: Rule, sizing: Sizing, sample: &Sample, data_bytes: usize) -> Self {
         Self {
             rule,
+            sizing,
+            caution: 1.0,
             message_bits: message_bits(data_bytes),
             most_cells: most_cells(data_bytes),
             defect_rate: sample.defect_rate(),
@@ -62,22 +71,40 @@ impl Fitter {
         }
     }
 
+    pub(super) const fn rule(&self) -> &Rule {
+        &self.rule
+    }
+
+    pub(super) fn distrust_model(&mut self) {
+        self.caution *= 1.2;
+    }
+
+    /// So few that a codeword's fate lies in its data, more than in its number of defects.
+    pub(super) fn has_few_check_symbols(&self, plan: &Plan) -> bool {
+        self.catalogue.is_none() || plan.strength <= 4
+    }
+
+    pub(super) fn weakest(&mut self, codewords: usize) -> Option<Plan> {
+        self.plan(codewords, 1)
+    }
+
     /// The best plan for each number of codewords on the grid, as far as plans stay competitive.
     pub(super) fn sweep(&mut self, sample: &Sample) -> Vec<Scored> {
         // Shorter codewords need more margin, but a smaller field of roots can halve their cost.
-        const HOPELESS_FACTOR: f64 = 2.5;
+        // By trial only the rows count, and not their field.
+        let hopeless_factor = if self.sizing == Sizing::Trial { 1.5 } else { 2.5 };
         let least_cells = self.symbols.digits_for(self.message_bits);
         let (mut found, mut least_excess, mut previous) = (Vec::new(), f64::INFINITY, None);
         let grid = std::iter::successors(Some(1), |count| Some(count + 1 + count / 8));
         for codewords in grid.take_while(|&count| count <= least_cells) {
-            let weakest = self.plan(codewords, 1);
+            let weakest = self.weakest(codewords);
             if weakest == std::mem::replace(&mut previous, weakest.clone()) {
                 continue;
             }
             let Some(scored) = weakest.and_then(|plan| self.settle(plan, sample)) else { continue };
             let excess = scored.cost - least_cells as f64;
             least_excess = least_excess.min(excess);
-            if excess > HOPELESS_FACTOR * least_excess {
+            if excess > hopeless_factor * least_excess {
                 break;
             }
             found.push(scored);
@@ -89,14 +116,17 @@ impl Fitter {
     pub(super) fn settle(&mut self, mut plan: Plan, sample: &Sample) -> Option<Scored> {
         let mut best: Option<Scored> = None;
         for _ in 0..MOST_ROUNDS {
-            let (codewords, length) = (plan.spec.codewords as usize, plan.spec.length as usize);
-            let Some(demands) = sample.demands(&self.rule, codewords, length) else { break };
-            if let Some(cost) = plan.cost(&demands)
-                && best.as_ref().is_none_or(|best| cost < best.cost)
+            let demands = match self.sizing {
+                Sizing::Guarantee => sample.demands(&self.rule, &plan.spec),
+                Sizing::Trial => sample.needs(&self.rule, &plan.spec, self.caution),
+            };
+            let Some(demands) = demands else { break };
+            if let Some(scored) = plan.clone().scored(&demands)
+                && best.as_ref().is_none_or(|best| scored.cost < best.cost)
             {
-                best = Some(Scored { plan: plan.clone(), cost });
+                best = Some(scored);
             }
-            match self.propose(codewords, &demands) {
+            match self.propose(plan.spec.codewords as usize, &demands) {
                 Some(next) if next != plan => plan = next,
                 _ => break,
             }
@@ -104,14 +134,22 @@ impl Fitter {
         best
     }
 
-    fn propose(&mut self, codewords: usize, demands: &[usize]) -> Option<Plan> {
-        let mut strengths = demands[(demands.len() - 1) / 2..].to_vec();
-        strengths.dedup();
-        let strengths = strengths.into_iter().filter(|&strength| strength != UNSERVED);
-        // A stronger code is only larger, so the first that cannot be had ends the search.
-        let plans = strengths.map_while(|strength| self.plan(codewords, strength.max(1)));
-        let priced = plans.filter_map(|plan| Some((plan.cost(demands)?, plan)));
-        priced.min_by(|one, other| one.0.total_cmp(&other.0)).map(|(_, plan)| plan)
+    fn propose(&mut self, codewords: usize, demands: &Demands) -> Option<Plan> {
+        let (mut best, mut reached): (Option<Scored>, _) = (None, None);
+        for strength in demands.strengths() {
+            if self.sizing == Sizing::Trial && Some(strength) <= reached {
+                continue;
+            }
+            // A stronger code is only larger, so the first that cannot be had ends the search.
+            let Some(plan) = self.plan(codewords, strength.max(1)) else { break };
+            reached = Some(plan.strength);
+            if let Some(scored) = plan.scored(demands)
+                && best.as_ref().is_none_or(|best| scored.cost < best.cost)
+            {
+                best = Some(scored);
+            }
+        }
+        best.map(|scored| scored.plan)
     }
 
     /// The shortest codewords of at least this strength that hold a block between them.
@@ -151,7 +189,10 @@ impl Fitter {
             return Some((Codeword::One { side, floor_sum: floor_sum as u8 }, floor_sum, 0));
         };
         let inner_length = self.rule.inner_length(length);
-        let (inner, rows) = catalogue.best(inner_length, strength)?;
+        let (inner, rows) = match self.sizing {
+            Sizing::Guarantee => catalogue.best(inner_length, strength)?,
+            Sizing::Trial => catalogue.with_rows(inner_length, strength)?,
+        };
         let codeword = match kind {
             Kind::Three(it) => {
                 Codeword::Three { side, deepest, inner_order: it.inner_order(), inner }
@@ -159,22 +200,22 @@ impl Fitter {
             Kind::Two { .. } => Codeword::Two { side, deepest, inner },
             _ => Codeword::StuckAt { inner },
         };
-        let strength = inner.strength(inner_length);
-        self.is_quick(length, inner, rows, strength)?.then_some((codeword, strength, rows))
+        let strength = match self.sizing {
+            Sizing::Guarantee => inner.strength(inner_length),
+            Sizing::Trial => rows,
+        };
+        self.is_quick(length, inner, rows, strength).then_some((codeword, strength, rows))
     }
 
     /// Whether the code is within the limits, and fast enough for a mount.
-    fn is_quick(&self, length: usize, inner: Inner, rows: usize, strength: usize) -> Option<bool> {
-        let entries = rows * self.rule.inner_length(length);
-        if Packed::serves(&self.rule, inner) {
-            return Some(entries <= Matrix::MAX_ENTRIES);
-        }
-        let per_entry = self.rule.field()?.relative_cost() as f64 / 10.0;
+    fn is_quick(&self, length: usize, inner: Inner, rows: usize, strength: usize) -> bool {
+        let is_packed = Packed::serves(&self.rule, inner);
+        let most_entries = if is_packed { Matrix::MAX_ENTRIES } else { MAX_DENSE_ENTRIES };
         let equations = (self.defect_rate * length as f64).min(strength as f64);
-        let elimination = equations * rows as f64 * (2.0 + equations / 2.0 * per_entry);
         let codewords = self.symbols.digits_for(self.message_bits).div_ceil(length) as f64;
-        let cycles = codewords * (entries as f64 * per_entry + elimination);
+        let cycles = codewords * speed::cycles(&self.rule, length, (inner, rows), equations);
         let blocks = self.message_bits.div_ceil(message_bits(BLOCK_BYTES)) as f64;
-        Some(entries <= MAX_DENSE_ENTRIES && cycles <= MOST_CYCLES * blocks)
+        rows * self.rule.inner_length(length) <= most_entries
+            && (cycles <= MOST_CYCLES * blocks || is_packed && self.sizing == Sizing::Guarantee)
     }
 }

@@ -1,18 +1,23 @@
 //! Chooses a family's codeword length, strength and inner code on a sample of the chip.
 //!
-//! A block counts as given up if it is outside the guarantee. Every number of codewords on a
-//! geometric grid is tried on a small sample; the few best are then settled on a fresh, large one.
+//! A block counts as given up if it is outside the guarantee or, by trial, if the encoder fails on
+//! it. Every number of codewords on a geometric grid is tried on a small sample; the few best are
+//! then settled on a fresh, large one.
 
+mod demands;
 mod fitter;
+mod need;
 mod sample;
+mod trial;
 
 use std::collections::BTreeSet;
 
 use self::fitter::{Fitter, Scored};
 use self::sample::Sample;
 use super::rule::Rule;
-use super::spec::{Codeword, Family, Spec};
+use super::spec::{Codeword, Family, Spec, TrialSpec};
 use crate::cell::{LevelRange, Levels};
+use crate::code::block::Sizing;
 use crate::code::block::bits::radix::Radix;
 use crate::code::block::families::masking::message_bits;
 use crate::code::block::families::survey::{MOST_GIVEN_UP, Survey, cost};
@@ -26,18 +31,51 @@ const FINALISTS: usize = 5;
 
 /// The family's cheapest code for the chip, or why it has none.
 pub(in crate::code::block) fn size(family: Family, survey: &dyn Survey) -> Result<Spec, String> {
-    let levels = survey.levels();
-    if family == Family::Trivial {
-        return size_trivial(survey);
+    match family {
+        Family::Trivial => size_trivial(survey),
+        _ => Ok(search(family, Sizing::Guarantee, survey, f64::INFINITY)?.best.plan.spec),
     }
+}
+
+/// As [`size`], but by trial, and not for the trivial code. It gives up early on a family that
+/// spends over `cost_to_beat` cells for each usable block.
+pub(in crate::code::block) fn size_by_trial(
+    family: Family,
+    survey: &dyn Survey,
+    cost_to_beat: f64,
+) -> Result<TrialSpec, String> {
+    let Found { mut fitter, best, sample } = search(family, Sizing::Trial, survey, cost_to_beat)?;
+    trial::confirm(&mut fitter, best, &sample, survey).ok_or_else(|| too_dense(Sizing::Trial))
+}
+
+struct Found {
+    fitter: Fitter,
+    best: Scored,
+    sample: Sample,
+}
+
+fn too_dense(sizing: Sizing) -> String {
+    let fate = if sizing == Sizing::Trial { "not be masked" } else { "be past its guarantee" };
+    format!("the defects are too dense: most blocks would {fate}")
+}
+
+fn search(
+    family: Family,
+    sizing: Sizing,
+    survey: &dyn Survey,
+    cost_to_beat: f64,
+) -> Result<Found, String> {
+    let levels = survey.levels();
     if matches!(family, Family::StuckAt | Family::Two) && Field::of(levels.count()).is_none() {
         return Err(format!("it needs a prime power of levels, and {} is none", levels.count()));
     }
     let mut coarse = Sample::new(survey, least_cells(survey, levels.count()) * 5 / 4);
     let rules = rules(family, &coarse, levels)?;
     coarse.thin_to(COARSE_DEFECTS);
-    let mut fitters: Vec<Fitter> =
-        rules.into_iter().map(|it| Fitter::new(it, &coarse, survey.message_bytes())).collect();
+    let mut fitters: Vec<Fitter> = rules
+        .into_iter()
+        .map(|it| Fitter::new(it, sizing, &coarse, survey.message_bytes()))
+        .collect();
     let mut finalists: Vec<(usize, Scored)> = Vec::new();
     for (index, fitter) in fitters.iter_mut().enumerate() {
         finalists.extend(fitter.sweep(&coarse).into_iter().map(|scored| (index, scored)));
@@ -46,15 +84,20 @@ pub(in crate::code::block) fn size(family: Family, survey: &dyn Survey) -> Resul
     finalists.dedup_by(|(_, one), (_, other)| one.plan == other.plan);
     finalists.truncate(FINALISTS);
 
-    let too_dense = || "the defects are too dense: most blocks would be past its guarantee".into();
+    if finalists.first().is_some_and(|(_, best)| best.cost > cost_to_beat) {
+        return Err("another code spends less".into());
+    }
+    let too_dense = || too_dense(sizing);
     let longest =
         finalists.iter().map(|(_, it)| it.plan.spec.cells()).max().ok_or_else(too_dense)?;
     // A larger sample has worse blocks, and so asks for slightly longer codewords.
     let mut fine = Sample::new(survey, longest + longest / 32);
     fine.thin_to(FINE_DEFECTS);
-    let settled = finalists.into_iter().filter_map(|(at, it)| fitters[at].settle(it.plan, &fine));
-    let best = settled.min_by(|one, other| one.cost.total_cmp(&other.cost));
-    best.map(|scored| scored.plan.spec).ok_or_else(too_dense)
+    let settle = |(at, it): (usize, Scored)| Some((at, fitters[at].settle(it.plan, &fine)?));
+    let settled = finalists.into_iter().filter_map(settle);
+    let (at, best) =
+        settled.min_by(|one, other| one.1.cost.total_cmp(&other.1.cost)).ok_or_else(too_dense)?;
+    Ok(Found { fitter: fitters.swap_remove(at), best, sample: fine })
 }
 
 /// The cells that a block's message takes in digits of this base.

@@ -1,17 +1,19 @@
 //! Blocks of the chip, and what they demand of a code.
 
+use super::demands::{Demands, UNSERVED};
+use super::need::Needs;
 use crate::cell::{Defect, LevelRange, Levels};
-use crate::code::block::families::constructions::rule::Rule;
+use crate::code::block::families::constructions::rule::{Kind, Rule};
+use crate::code::block::families::constructions::spec::Spec;
 use crate::code::block::families::survey::{MOST_GIVEN_UP, Survey};
 use crate::code::paper::scheme::Side;
-
-/// The demand of a block that no strength serves.
-pub(super) const UNSERVED: usize = usize::MAX;
 
 pub(super) struct Sample {
     cells: usize,
     /// Never none.
     blocks: Vec<Vec<Defect>>,
+    /// How often each block's need is drawn.
+    draws: usize,
 }
 
 impl Sample {
@@ -21,7 +23,7 @@ impl Sample {
         let cells = cells | 1;
         let mut blocks = survey.blocks(cells);
         blocks.resize_with(blocks.len().max(1), Vec::new);
-        Self { cells, blocks }
+        Self { cells, blocks, draws: 1 }
     }
 
     /// The median, which a few dead blocks do not move.
@@ -40,31 +42,57 @@ impl Sample {
         // Each block costs something, even a perfect one.
         let kept = (defects / (self.defects_per_block() + 20)).max(FEWEST_BLOCKS);
         let stride = self.blocks.len().div_ceil(kept);
+        self.draws = (kept / self.blocks.len()).min(self.blocks.len() / 64).max(1);
         self.blocks = std::mem::take(&mut self.blocks).into_iter().step_by(stride).collect();
     }
 
-    /// Each block's demand, in rising order; `None` if a codeword is longer than these blocks.
-    pub(super) fn demands(
+    /// The defects in the first `cells` cells of each block.
+    pub(super) fn blocks_of(&self, cells: usize) -> impl Iterator<Item = &[Defect]> {
+        self.blocks.iter().map(move |defects| within(defects, cells))
+    }
+
+    /// What the theorem asks for; `None` if a codeword is longer than these blocks.
+    pub(super) fn demands(&self, rule: &Rule, spec: &Spec) -> Option<Demands> {
+        let demand = |defects: &[Defect]| rule.demand(defects, spec.length as usize);
+        self.measure(spec, demand).map(Demands::new)
+    }
+
+    /// What the encoder asks for, by its model, times `caution`.
+    pub(super) fn needs(&self, rule: &Rule, spec: &Spec, caution: f64) -> Option<Demands> {
+        let (mut needs, mut drawn) = (Needs::new(*rule), Vec::new());
+        for _ in 0..self.draws {
+            drawn.extend(self.measure(spec, |defects| {
+                let need =
+                    rule.covers(defects).then(|| needs.of_block(defects, spec.length as usize))?;
+                Some((caution * need as f64).ceil() as usize)
+            })?);
+        }
+        let blocks = drawn.len() / self.draws;
+        // Construction I fails by the luck of the data, which the draws show well enough.
+        Some(match rule.kind {
+            Kind::One => Demands::new(drawn),
+            _ => Demands::new(drawn).with_tail(blocks),
+        })
+    }
+
+    fn measure(
         &self,
-        rule: &Rule,
-        codewords: usize,
-        length: usize,
+        spec: &Spec,
+        mut demand: impl FnMut(&[Defect]) -> Option<usize>,
     ) -> Option<Vec<usize>> {
+        let (codewords, length) = (spec.codewords as usize, spec.length as usize);
         let per_block = Some(self.cells / length).filter(|&count| count > 0)?;
         let demand_from = |first: usize| {
             // Codewords that a sampled block has no room for go to the next ones.
             let parts = (0..codewords).step_by(per_block).enumerate().map(|(step, done)| {
                 let defects = &self.blocks[(first + step) % self.blocks.len()];
                 let end = (codewords - done).min(per_block) * length;
-                let count = defects.partition_point(|defect| (defect.cell as usize) < end);
-                rule.demand(&defects[..count], length).unwrap_or(UNSERVED)
+                demand(within(defects, end)).unwrap_or(UNSERVED)
             });
             parts.max().unwrap_or(0)
         };
         let firsts = (0..self.blocks.len()).step_by((codewords / per_block).max(1));
-        let mut demands: Vec<usize> = firsts.map(demand_from).collect();
-        demands.sort_unstable();
-        Some(demands)
+        Some(firsts.map(demand_from).collect())
     }
 
     /// A few choices of the deepest defect to serve on this side, from all blocks' down to the
@@ -94,4 +122,8 @@ impl Sample {
         };
         self.blocks.iter().map(common).collect()
     }
+}
+
+fn within(defects: &[Defect], cells: usize) -> &[Defect] {
+    &defects[..defects.partition_point(|defect| (defect.cell as usize) < cells)]
 }
