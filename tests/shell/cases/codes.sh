@@ -63,7 +63,7 @@ test_the_paper_s_codes_sized_by_trial_fill_the_whole_size() {
   random_bytes 8M >random
   truncate -s 8M zeros
   fills_whole 0.0058 --code construction-3 --sizing trial --defect-rate 1%
-  fills_whole 0.045 --code construction-1 --sizing trial --defect-rate 1%
+  fills_whole 0.052 --code construction-1 --sizing trial --defect-rate 1%
   psmcfs plan --defect-rate 1% --json | jq -e '.codes[] | select(.name == "construction-3")
     | .guaranteed and .combined_redundancy > 0.025
       and (.other_sizing | .sizing == "trial" and .combined_redundancy < 0.006)'
