@@ -119,6 +119,12 @@ impl DriftModel {
         self.mean_over(levels, |chances| chances.iter().sum())
     }
 
+    /// The chance that any of so many such cells reads wrong.
+    #[allow(dead_code)]
+    pub(crate) fn any_error_rate(&self, levels: Levels, cells: usize) -> f64 {
+        -(cells as f64 * (-self.error_rate(levels).min(1.0)).ln_1p()).exp_m1()
+    }
+
     /// The entropy of the level read given the level held, as a share of log2 q: what a code with
     /// evenly used levels must spend on the drift.
     pub fn redundancy(&self, levels: Levels) -> f64 {

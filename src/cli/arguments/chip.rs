@@ -21,7 +21,7 @@ pub(crate) struct ChipFlags {
     /// How the paper's codes are sized [default: guarantee, but `auto` weighs both]
     #[arg(long, value_name = "RULE", value_parser = sizings(), ignore_case = true)]
     pub(crate) sizing: Option<Sizing>,
-    /// Correct any T wrong cells in a block, up to 64
+    /// Correct any T wrong cells in a block
     #[arg(long, value_name = "T", default_value_t = 0)]
     #[arg(value_parser = count_in(0..=MOST_CORRECTED))]
     pub(crate) correct: u32,

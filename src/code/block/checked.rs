@@ -3,12 +3,14 @@
 use std::fmt;
 
 use super::bits::radix::Radix;
-use super::families::masking::{Masking, message_bits, passes_trials};
+use super::correction::{Exposure, Parity, Population, Repaired};
+use super::families::masking::{Masking, message_bits, most_cells, passes_trials};
 use super::{BLOCK_BYTES, Block, CodeName, CodeSpec, Sizing};
 use crate::base::checksum::xxh3;
 use crate::base::vectors::with_vectors;
+use crate::cell::drift::DriftModel;
 use crate::cell::packed::Shape;
-use crate::cell::{Cells, Defect, Levels};
+use crate::cell::{Cells, Defect, LevelRange, Levels};
 use crate::code::CannotMask;
 
 /// With so light a load and so few defects, a code without a guarantee all but surely succeeds.
@@ -34,12 +36,17 @@ pub(crate) enum Verify {
 pub(crate) struct Decoded {
     pub(crate) checksum: u64,
     pub(crate) corrected_cells: u32,
+    /// Whether those were more than the code expects of drift, so that the block is due a rewrite.
+    pub(crate) is_decayed: bool,
 }
 
 /// A code that stores a block of data, as a rule 4 KiB, and a 64-bit checksum in a fixed number of cells.
 pub struct BlockCode {
     spec: CodeSpec,
+    sizing: Sizing,
     masking: Box<dyn Masking>,
+    /// The correction round the masking code, whose cells are then only the block's body.
+    parity: Option<Parity>,
     pub(super) raw_radix: Radix,
 }
 
@@ -50,8 +57,16 @@ impl BlockCode {
     }
 
     pub(super) fn build(spec: CodeSpec, levels: Levels, data_bytes: usize) -> Option<Self> {
-        let masking = spec.build(levels, data_bytes)?;
-        Some(Self { masking, spec, raw_radix: Radix::new(levels.count()) })
+        let (body, parity) = spec.parts()?;
+        let masking = body.build(levels, data_bytes)?;
+        let parity = match parity {
+            Some(_) if body.correct() > 0 => return None,
+            Some(parity) => Some(Parity::new(parity, masking.shape(), most_cells(data_bytes))?),
+            None => None,
+        };
+        let is_guaranteed = matches!(body, CodeSpec::Construction(_));
+        let sizing = if is_guaranteed { Sizing::Guarantee } else { Sizing::Trial };
+        Some(Self { sizing, masking, parity, spec, raw_radix: Radix::new(levels.count()) })
     }
 
     pub(crate) fn spec(&self) -> &CodeSpec {
@@ -65,10 +80,7 @@ impl BlockCode {
 
     /// Whether the blocks that it serves are those that a theorem covers, or those that pass trials.
     pub fn sizing(&self) -> Sizing {
-        match self.spec {
-            CodeSpec::Construction(_) => Sizing::Guarantee,
-            _ => Sizing::Trial,
-        }
+        self.sizing
     }
 
     pub(crate) fn slowness(&self) -> u64 {
@@ -76,15 +88,55 @@ impl BlockCode {
     }
 
     pub(crate) fn description(&self) -> String {
-        self.masking.description()
+        let parity = self.parity.as_ref().map(|it| format!("; {}", it.description()));
+        self.masking.description() + &parity.unwrap_or_default()
     }
 
-    pub(crate) fn correctable_cells(&self) -> u32 {
-        self.spec.correct()
+    /// The wrong cells in a block that are corrected, however far they moved.
+    pub fn correctable_cells(&self) -> u32 {
+        let planes = self.levels().bit_planes() as u32;
+        self.parity.as_ref().map_or(self.spec.correct(), |it| it.spec.strength / planes)
+    }
+
+    /// The wrong cells in a block that are corrected, if each moved by one level.
+    pub fn correctable_slips(&self) -> u32 {
+        self.parity.as_ref().map_or(self.spec.correct(), |it| it.spec.strength)
+    }
+
+    /// A block with more slips than this is rewritten when a device reads it.
+    #[allow(dead_code)]
+    pub(crate) fn usual_slips(&self) -> u32 {
+        self.parity.as_ref().map_or(0, |it| it.spec.usual_bits)
+    }
+
+    /// The chance that this drift leaves a block with more wrong cells than are corrected. It is
+    /// a bound from above, for blocks with no more defects than the code was sized for.
+    pub fn block_error_rate(&self, drift: &DriftModel) -> f64 {
+        let (levels, body) = (self.levels(), self.masking.shape().cells);
+        let (exposure, tail, uneven) = match &self.parity {
+            Some(Parity { spec, .. }) => {
+                (Exposure::in_bits(drift, levels), spec.tail_cells, spec.uneven_cells as usize)
+            }
+            None => (Exposure::in_cells(drift, levels), 0, self.most_uneven_cells()),
+        };
+        let errors = exposure.errors(Population { body, tail: tail as usize, uneven });
+        errors.chance_beyond(self.correctable_slips() as usize)
+    }
+
+    /// No more cells can be kept from a level than the mask has paid for.
+    fn most_uneven_cells(&self) -> usize {
+        let (levels, cells) = (self.levels(), self.shape().cells);
+        let least_loss = LevelRange::floor(1, levels).loss(levels);
+        let share = if self.name().uses_levels_evenly() {
+            self.mask_redundancy() / least_loss
+        } else {
+            1.0
+        };
+        (share * cells as f64).ceil() as usize
     }
 
     pub(crate) fn shape(&self) -> Shape {
-        self.masking.shape()
+        self.parity.as_ref().map_or_else(|| self.masking.shape(), |parity| parity.shape)
     }
 
     /// The levels of the cells that it is for.
@@ -110,7 +162,9 @@ impl BlockCode {
     /// The part of [`redundancy`](Self::redundancy) that masking takes, without checksum and
     /// parity: the figure to hold against the limit.
     pub fn mask_redundancy(&self) -> f64 {
+        let parity_cells = self.parity.as_ref().map_or(0.0, Parity::parity_cells);
         self.share_beside(message_bits(self.message_bytes()) + self.masking.parity_bits())
+            - parity_cells / self.shape().cells as f64
     }
 
     fn share_beside(&self, bits: usize) -> f64 {
@@ -185,7 +239,13 @@ impl BlockCode {
         cells: &mut [u64],
     ) -> Result<u64, CannotMask> {
         let checksum = xxh3(data);
-        self.masking.encode(data, checksum ^ tag, defects, cells)?;
+        let mask = |defects: &[Defect], body: &mut [u64]| {
+            self.masking.encode(data, checksum ^ tag, defects, body)
+        };
+        match &self.parity {
+            Some(parity) => parity.encode(defects, cells, mask)?,
+            None => mask(defects, cells)?,
+        }
         Ok(checksum)
     }
 
@@ -196,39 +256,63 @@ impl BlockCode {
         verify: Verify,
         data: &mut [u8],
     ) -> Result<Decoded, Undecodable> {
-        let unmask = |cells: &[u64], data: &mut [u8], corrected_cells| {
-            let checksum = self.masking.decode(cells, data)? ^ tag;
-            (checksum == xxh3(data)).then_some(Decoded { checksum, corrected_cells })
+        let unmask = |body: &[u64], data: &mut [u8], corrected_cells, is_decayed| {
+            let checksum = self.masking.decode(body, data)? ^ tag;
+            (checksum == xxh3(data)).then_some(Decoded { checksum, corrected_cells, is_decayed })
         };
-        let correct_and_unmask = |data: &mut [u8]| {
-            let mut cells = (self.correctable_cells() > 0).then(|| cells.to_vec())?;
-            let corrected_cells = self.masking.correct(&mut cells)?;
-            unmask(&cells, data, corrected_cells)
+        let as_it_stands = |data: &mut [u8], wrong_cells| match &self.parity {
+            Some(parity) => {
+                parity.with_body(cells, |it| unmask(it, data, wrong_cells, wrong_cells > 0))
+            }
+            None => unmask(cells, data, wrong_cells, wrong_cells > 0),
+        };
+        let corrected = |data: &mut [u8]| {
+            let Repaired { body, cells, is_decayed } = self.repair(cells)?;
+            unmask(&body, data, cells, is_decayed)
         };
         match verify {
-            Verify::Data => unmask(cells, data, 0).or_else(|| correct_and_unmask(data)),
-            Verify::EveryCell if self.correctable_cells() == 0 => unmask(cells, data, 0),
+            Verify::Data => as_it_stands(data, 0).or_else(|| corrected(data)),
+            Verify::EveryCell if self.correctable_slips() == 0 => as_it_stands(data, 0),
             // Right data under ruined parity has more wrong cells than can be corrected.
-            Verify::EveryCell => correct_and_unmask(data)
-                .or_else(|| unmask(cells, data, self.correctable_cells() + 1)),
+            Verify::EveryCell => {
+                corrected(data).or_else(|| as_it_stands(data, self.correctable_cells() + 1))
+            }
         }
         .ok_or(Undecodable)
     }
 
+    /// `None` without correction, and if there are visibly too many wrong cells.
+    fn repair(&self, cells: &[u64]) -> Option<Repaired> {
+        if let Some(parity) = &self.parity {
+            return parity.correct(cells);
+        }
+        let mut body = (self.spec.correct() > 0).then(|| cells.to_vec())?;
+        let cells = self.masking.correct(&mut body)?;
+        Some(Repaired { body, cells, is_decayed: cells > 0 })
+    }
+
     /// The share of the masking budget that these defects take.
     pub(crate) fn load(&self, defects: &[Defect]) -> f64 {
-        self.masking.load(defects)
+        let Some(parity) = &self.parity else { return self.masking.load(defects) };
+        let (in_body, in_tail) = parity.split(defects);
+        self.masking.load(in_body).max(parity.load(in_tail))
     }
 
     /// Whether a block with these defects is worth keeping. The answer never varies.
     pub(crate) fn serves(&self, defects: &[Defect]) -> bool {
+        let Some(parity) = &self.parity else { return self.body_serves(defects) };
+        let (in_body, in_tail) = parity.split(defects);
+        parity.serves(in_tail) && self.body_serves(in_body)
+    }
+
+    fn body_serves(&self, defects: &[Defect]) -> bool {
         if self.sizing() == Sizing::Guarantee {
-            self.load(defects) <= 1.0
+            self.masking.load(defects) <= 1.0
         } else if self.name().has_guarantee() {
             // A defect of the wrong kind may pass by luck, and then fail most writes.
-            self.load(defects).is_finite() && passes_trials(&*self.masking, defects)
+            self.masking.load(defects).is_finite() && passes_trials(&*self.masking, defects)
         } else {
-            let is_easy = defects.len() <= FEW_DEFECTS && self.load(defects) <= LIGHT_LOAD;
+            let is_easy = defects.len() <= FEW_DEFECTS && self.masking.load(defects) <= LIGHT_LOAD;
             is_easy || passes_trials(&*self.masking, defects)
         }
     }

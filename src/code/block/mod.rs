@@ -22,6 +22,7 @@
 //! ```
 
 mod baselines;
+mod bch;
 mod bits;
 mod checked;
 mod correction;
@@ -40,7 +41,7 @@ pub(crate) use baselines::pointers::{PlainCode, PointerCode};
 pub use checked::{BlockCode, Undecodable};
 pub(crate) use checked::{Decoded, Verify};
 pub use correction::Correction;
-pub(crate) use families::planes::MOST_CORRECTED;
+pub(crate) use correction::MOST_CORRECTED;
 pub use name::{CodeName, Sizing};
 pub(crate) use planning::bad_blocks::{BadBlockCounter, Until};
 pub(crate) use planning::chip::Chip;

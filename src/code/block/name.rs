@@ -70,6 +70,11 @@ impl CodeName {
         self.has_guarantee() && !matches!(self, Self::Trivial)
     }
 
+    /// Whether healthy cells hold every level equally often, whatever the data.
+    pub(crate) const fn uses_levels_evenly(self) -> bool {
+        matches!(self, Self::Planes | Self::Digits)
+    }
+
     /// Whether a stated number of defects is masked wherever they are, whatever the data.
     pub(crate) const fn has_guarantee(self) -> bool {
         !matches!(self, Self::Auto | Self::Planes | Self::Digits | Self::None)

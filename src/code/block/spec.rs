@@ -2,12 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::correction::{BodySurvey, ParitySpec, is_inline_cheaper, size_parity};
 use super::families::constructions::{self, Family};
 use super::families::layered::MaskLayout;
 use super::families::masking::Masking;
 use super::families::survey::Survey;
 use super::families::{digits, planes};
-use super::{CodeName, Correction, MESSAGE_BYTES, MOST_CORRECTED, Sizing};
+use super::{CodeName, Correction, MESSAGE_BYTES, Sizing};
+use crate::base::stored;
 use crate::cell::Levels;
 
 /// The variants' order is part of the format.
@@ -19,6 +21,11 @@ pub(crate) enum CodeSpec {
     Planes(planes::Spec),
     Digits(MaskLayout),
     ConstructionByTrial(constructions::TrialSpec),
+    /// Error correction round another code. That is kept packed, so that no input can nest.
+    Corrected {
+        body: Vec<u8>,
+        parity: ParitySpec,
+    },
 }
 
 const FAMILIES: [(CodeName, Family); 5] = [
@@ -38,20 +45,49 @@ impl CodeSpec {
         survey: &dyn Survey,
         cost_to_beat: f64,
     ) -> Result<Self, String> {
-        let correct = correction.cells().unwrap_or(0);
+        if !MESSAGE_BYTES.contains(&survey.message_bytes()) {
+            let (least, most) = MESSAGE_BYTES.into_inner();
+            let bytes = survey.message_bytes();
+            return Err(format!("a block holds {least} to {most} bytes, not {bytes}"));
+        }
+        correction.check(survey.levels())?;
+        if correction.is_none() {
+            return Self::size_masking((name, sizing), survey, cost_to_beat);
+        } else if name == CodeName::Planes
+            && let Some(cells) = is_inline_cheaper(correction, survey)
+        {
+            return planes::size(survey, cells).map(Self::Planes);
+        }
+        let bodies = BodySurvey::new(survey, correction)?;
+        let body =
+            Self::size_masking((name, sizing), &bodies, cost_to_beat - bodies.tail_cells as f64)?;
+        let code = body.build(survey.levels(), survey.message_bytes());
+        let code = code.ok_or("the code that it needs is too large")?;
+        let parity = size_parity(&bodies, (&*code, name.uses_levels_evenly()), correction)?;
+        Ok(parity.map_or_else(|| body.clone(), |parity| Self::corrected(&body, parity)))
+    }
+
+    pub(super) fn corrected(body: &Self, parity: ParitySpec) -> Self {
+        let mut packed = Vec::new();
+        stored::put(&mut packed, body);
+        Self::Corrected { body: packed, parity }
+    }
+
+    /// The masking code, and any correction round it. `None` if the spec describes no code.
+    pub(super) fn parts(&self) -> Option<(Self, Option<ParitySpec>)> {
+        let Self::Corrected { body, parity } = self else { return Some((self.clone(), None)) };
+        let mut packed = &body[..];
+        let body = stored::take(&mut packed).filter(|_| packed.is_empty())?;
+        (!matches!(body, Self::Corrected { .. })).then_some((body, Some(*parity)))
+    }
+
+    fn size_masking(
+        (name, sizing): (CodeName, Sizing),
+        survey: &dyn Survey,
+        cost_to_beat: f64,
+    ) -> Result<Self, String> {
         match name {
-            _ if !MESSAGE_BYTES.contains(&survey.message_bytes()) => {
-                let (least, most) = MESSAGE_BYTES.into_inner();
-                Err(format!(
-                    "a block holds {least} to {most} bytes, not {}",
-                    survey.message_bytes()
-                ))
-            }
-            _ if correct > MOST_CORRECTED => {
-                Err(format!("at most {MOST_CORRECTED} wrong cells in a block can be corrected"))
-            }
-            CodeName::Planes => planes::size(survey, correct).map(Self::Planes),
-            _ if correct > 0 => Err("it has no error correction; only the plane code has".into()),
+            CodeName::Planes => planes::size(survey, 0).map(Self::Planes),
             CodeName::Digits => digits::size(survey).map(Self::Digits),
             _ => {
                 let family = FAMILIES.iter().find(|it| it.0 == name).ok_or("it is no code")?.1;
@@ -65,7 +101,7 @@ impl CodeSpec {
         }
     }
 
-    /// `None` if the spec, which may come from a damaged image, describes no code.
+    /// `None` if the spec, which may come from a damaged image, describes no masking code.
     pub(super) fn build(&self, levels: Levels, data_bytes: usize) -> Option<Box<dyn Masking>> {
         match self {
             _ if !MESSAGE_BYTES.contains(&data_bytes) => None,
@@ -80,6 +116,7 @@ impl CodeSpec {
             Self::ConstructionByTrial(spec) => {
                 constructions::build_by_trial(spec, levels, data_bytes)
             }
+            Self::Corrected { .. } => None,
         }
     }
 
@@ -91,9 +128,11 @@ impl CodeSpec {
             | Self::ConstructionByTrial(constructions::TrialSpec { code: spec, .. }) => {
                 FAMILIES.iter().find(|it| it.1 == spec.family()).expect("every family is listed").0
             }
+            Self::Corrected { .. } => self.parts().map_or(CodeName::None, |it| it.0.name()),
         }
     }
 
+    /// The wrong cells that the masking code corrects by itself.
     pub(super) fn correct(&self) -> u32 {
         match self {
             Self::PlanesV1(spec) => spec.correct,

@@ -132,8 +132,7 @@ fn refuses_with_a_reason() {
     let all_stuck = generated_map(4, Recipe::new(1.0, DefectKind::Stuck));
     assert!(reason(all_stuck, CodeName::Auto, 0).contains("dense"));
     assert!(reason(mixed_map(6, 0.01, 0), CodeName::Planes, 0).contains("power of two"));
-    assert!(reason(mixed_map(6, 0.01, 0), CodeName::Auto, 4).contains("error correction"));
-    assert!(reason(mixed_map(4, 0.01, 0), CodeName::StuckAt, 4).contains("error correction"));
+    assert!(reason(mixed_map(6, 0.01, 0), CodeName::Auto, 2000).contains("at most 1365 wrong"));
 }
 
 #[test]

@@ -6,7 +6,7 @@ test_format_keeps_an_existing_file() {
   exits 1 'exists.*--force' psmcfs format img --size 1M
   exits 1 'construction-1.*cannot serve.*mix' psmcfs format img --size 1M --force --code construction-1 --defect-rate 5% --defect-kind mixed
   exits 1 'construction-2.*prime power' psmcfs format img --size 1M --force --code construction-2 --levels 6
-  exits 1 'no error correction' psmcfs format img --size 1M --force --code construction-3 --correct 2
+  exits 1 'no error correction' psmcfs format img --size 1M --force --code none --correct 2
   exits 1 'larger --endurance' psmcfs format img --size 1M --force --endurance 1
   equal "$(cat img)" precious
   exits 1 'not a regular file' psmcfs format m --size 1M --force

@@ -21,6 +21,16 @@ pub(super) fn xor_into(target: &mut [u64], source: &[u64]) {
     target.iter_mut().zip(source).for_each(|(word, other)| *word ^= other);
 }
 
+/// Adds `source` from bit `shift` of `target` on. What would land past the end is dropped.
+#[inline]
+pub(super) fn xor_shifted(target: &mut [u64], source: &[u64], shift: usize) {
+    let mut carry = 0;
+    for (word, &bits) in target.iter_mut().skip(shift / 64).zip(source.iter().chain([&0])) {
+        *word ^= bits << (shift % 64) | carry;
+        carry = bits >> 1 >> (63 - shift % 64);
+    }
+}
+
 /// The inner product over GF(2), as far as both reach: 0 or 1.
 #[inline(always)]
 pub(super) fn dot(one: &[u64], other: &[u64]) -> u64 {

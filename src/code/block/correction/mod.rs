@@ -1,5 +1,23 @@
-//! Error correction: how much of it a code is asked for.
+//! Error correction round any masking code. docs/format-correction.md has the layout.
+//!
+//! ```text
+//! | body: the masking code's cells | tail: parity, with a small mask of its own |
+//! ```
+//!
+//! One BCH code covers the Gray labels of all cells as they are stored. A slip of one level is
+//! then one wrong bit, and is corrected before it can spread through the body's mask.
 
+mod labels;
+mod parity;
 mod request;
+mod risk;
+mod sizing;
+mod tail;
+#[cfg(test)]
+mod tests;
 
-pub use request::Correction;
+pub(super) use self::parity::{Parity, ParitySpec, Repaired};
+pub use self::request::Correction;
+pub(crate) use self::request::MOST_CORRECTED;
+pub(super) use self::risk::{Exposure, Population};
+pub(super) use self::sizing::{BodySurvey, is_inline_cheaper, size_parity};

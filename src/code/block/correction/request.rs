@@ -1,6 +1,18 @@
 //! The correction that a code is sized for.
 
+use crate::cell::Levels;
 use crate::cell::drift::DriftModel;
+use crate::code::block::bch::MOST_STRENGTH;
+
+/// The most wrong cells that a block can be made to correct, if they have two levels. Each further
+/// bit of a level takes its share of this.
+pub(crate) const MOST_CORRECTED: u32 = MOST_STRENGTH as u32;
+
+/// The least chance is far from where floating-point numbers end.
+pub(crate) fn check_block_error_rate(rate: f64) -> Result<f64, String> {
+    let refusal = || format!("a block error rate is at least 1e-100 and below 1, not {rate:e}");
+    Some(rate).filter(|it| (1e-100..1.0).contains(it)).ok_or_else(refusal)
+}
 
 /// How much error correction a code is to have, and the drift that it will meet.
 #[derive(Clone, Debug, PartialEq)]
@@ -49,7 +61,7 @@ impl Correction {
 
     /// Whether a code without correction will do.
     pub(crate) fn is_none(&self) -> bool {
-        self.cells.map_or_else(|| self.drift().is_none_or(DriftModel::is_still), |it| it == 0)
+        self.cells.map_or_else(|| self.moving_drift().is_none(), |cells| cells == 0)
     }
 
     /// `None` for [`auto`](Self::auto).
@@ -59,5 +71,20 @@ impl Correction {
 
     pub(crate) const fn drift(&self) -> Option<&DriftModel> {
         self.drift.as_ref()
+    }
+
+    /// The drift, unless it never moves a cell.
+    pub(super) fn moving_drift(&self) -> Option<&DriftModel> {
+        self.drift().filter(|drift| !drift.is_still())
+    }
+
+    pub(crate) const fn block_error_rate(&self) -> f64 {
+        self.block_error_rate
+    }
+
+    /// Whether this can be asked of a code for such cells, or why not.
+    pub(crate) fn check(&self, levels: Levels) -> Result<(), String> {
+        check_block_error_rate(self.block_error_rate)?;
+        self.drift().map_or(Ok(()), |drift| drift.check_levels(levels).map_err(|it| it.to_string()))
     }
 }

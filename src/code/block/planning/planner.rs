@@ -76,16 +76,13 @@ pub(crate) fn fit(chip: &Chip, name: CodeName, correction: &Correction) -> Resul
     let refusal = |reason: String| Refusal { name, reason };
     let general = CodeName::general(chip.levels());
     match name {
-        CodeName::Auto if !correction.is_none() && general != CodeName::Planes => {
-            Err(refusal("error correction needs a power of two of levels".into()))
-        }
         CodeName::Auto => {
             let mut fits = fit_for_auto(chip, correction);
             let of_general = CodeName::CANDIDATES.iter().position(|&name| name == general);
             let chosen = least_in_total(&fits).or(of_general).unwrap_or_default();
             fits.swap_remove(chosen).map_err(|refused| refusal(refused.reason))
         }
-        CodeName::None if !correction.is_none() => {
+        CodeName::None if correction.cells() > Some(0) => {
             Err(refusal("it has no error correction".into()))
         }
         CodeName::None => fit(chip, CodeName::Auto, correction),
@@ -208,7 +205,30 @@ impl BlockCode {
         correct: u32,
         bytes: usize,
     ) -> Result<Self, Refusal> {
-        Self::for_chip(&Chip::unaged(map, None).for_messages(bytes), name, correct)
+        Self::with_correction(map, name, &Correction::of_cells(correct), bytes)
+    }
+
+    /// As [`for_messages`](Self::for_messages), with any correction, such as a drift needs.
+    ///
+    /// ```
+    /// use psmcfs::cell::Levels;
+    /// use psmcfs::cell::drift::{Direction, DriftModel};
+    /// use psmcfs::code::block::{BlockCode, CodeName, Correction};
+    /// use psmcfs::defects::DefectMap;
+    ///
+    /// let (map, drift) = (DefectMap::perfect(Levels::new(8)?), DriftModel::slips(0.01, Direction::Both)?);
+    /// let correction = Correction::auto().with_drift(drift.clone());
+    /// let code = BlockCode::with_correction(&map, CodeName::Planes, &correction, 4096)?;
+    /// assert!(code.block_error_rate(&drift) <= 1e-12);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn with_correction(
+        map: &DefectMap,
+        name: CodeName,
+        correction: &Correction,
+        bytes: usize,
+    ) -> Result<Self, Refusal> {
+        Self::for_chip(&Chip::unaged(map, None).for_messages(bytes), name, correction)
     }
 
     /// As [`for_messages`](Self::for_messages) without correction, with the paper's codes sized in
@@ -219,13 +239,17 @@ impl BlockCode {
         sizing: Sizing,
         bytes: usize,
     ) -> Result<Self, Refusal> {
-        Self::for_chip(&Chip::unaged(map, None).for_messages(bytes).sized_by(Some(sizing)), name, 0)
+        Self::for_chip(
+            &Chip::unaged(map, None).for_messages(bytes).sized_by(Some(sizing)),
+            name,
+            &Correction::none(),
+        )
     }
 
-    fn for_chip(chip: &Chip, name: CodeName, correct: u32) -> Result<Self, Refusal> {
+    fn for_chip(chip: &Chip, name: CodeName, correction: &Correction) -> Result<Self, Refusal> {
         if name == CodeName::None {
             return Err(Refusal { name, reason: "it is a setting of a device, not a code".into() });
         }
-        Ok(fit(chip, name, &Correction::of_cells(correct))?.code)
+        Ok(fit(chip, name, correction)?.code)
     }
 }

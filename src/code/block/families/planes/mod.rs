@@ -45,8 +45,8 @@ use crate::cell::{Defect, Levels};
 use crate::code::CannotMask;
 use crate::code::block::bits::{BitWriter, or_bits, swap_bits};
 
-/// The most wrong cells that a block can be made to correct.
-pub(crate) const MOST_CORRECTED: u32 = 64;
+/// The most wrong cells that the planes' own parity can be made to correct.
+pub(in crate::code::block) const MOST_CORRECTED: u32 = 64;
 
 /// All that fixes a plane code.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -4,11 +4,9 @@
 //! them by taking the BCH polynomial times x^k + 1 as the generator. Version 2 adds zeros, which it
 //! does not store, after the covered cells and after the parity.
 
-mod field;
-
-use self::field::{Field, LEAST_DEGREE, MOST_DEGREE};
 use super::MOST_CORRECTED;
-use crate::code::block::bits::{bit, or_bits, xor_into};
+use crate::code::block::bch::{self, LEAST_DEGREE, MOST_DEGREE};
+use crate::code::block::bits::{or_bits, xor_into, xor_shifted};
 
 pub(super) const MOST_PARITY_WORDS: usize = (MOST_DEGREE * MOST_CORRECTED as usize).div_ceil(64);
 
@@ -28,7 +26,7 @@ fn degree_in_words(cells: usize) -> usize {
 
 /// Of [`Bch::exact`].
 pub(super) fn parity_bits(cells: usize, correct: u32) -> usize {
-    field::roots((1 << exact_degree(cells)) - 1, correct as usize).len()
+    bch::Bch { degree: exact_degree(cells), strength: correct as usize }.parity_bits()
 }
 
 /// Of [`Bch::in_words`].
@@ -42,8 +40,7 @@ fn entry_words(parity_words: usize) -> usize {
 }
 
 pub(super) struct Bch {
-    field: Field,
-    correct: usize,
+    code: bch::Bch,
     parity_words: usize,
     /// For each byte of a word and each of its values, what it adds to the parity.
     table: Vec<u64>,
@@ -61,16 +58,14 @@ impl Bch {
     }
 
     fn new(degree: usize, correct: u32, words: usize, fills_words: bool) -> Self {
-        let field = Field::new(degree);
-        let generator = field.generator(correct as usize);
-        let padding = 64 * words + 1 - generator.len();
+        let code = bch::Bch { degree, strength: correct as usize };
+        let (generator, parity_bits) = (code.generator(), code.parity_bits());
+        let padding = 64 * words - parity_bits;
         // x^(64 words) modulo the padded generator, highest coefficient first.
         let mut feedback = vec![0u64; words];
-        for shift in if fills_words && padding > 0 { vec![0, padding] } else { vec![padding] } {
-            for (degree, &coefficient) in (shift..64 * words).zip(&generator) {
-                let index = 64 * words - 1 - degree;
-                feedback[index / 64] ^= u64::from(coefficient) << (index % 64);
-            }
+        or_bits(&generator, 1, &mut feedback, 0, parity_bits);
+        if fills_words && padding > 0 {
+            xor_shifted(&mut feedback, &generator, padding - 1);
         }
         let stride = entry_words(words);
         let mut table = vec![0; 8 * 256 * stride];
@@ -86,7 +81,7 @@ impl Bch {
                 remainder[at] = (remainder[at] >> 1 | carried) ^ (overflow * feedback[at]);
             }
         }
-        Self { field, correct: correct as usize, parity_words: words, table }
+        Self { code, parity_words: words, table }
     }
 
     pub(super) fn parity_words(&self) -> usize {
@@ -126,12 +121,7 @@ impl Bch {
         let difference = &mut [0; MOST_PARITY_WORDS][..self.parity_words];
         self.parity(covered, difference);
         xor_into(difference, stored);
-        if difference.iter().all(|&word| word == 0) {
-            return Some(Vec::new());
-        }
-        let cells = 64 * plane.len();
-        let degrees = self.error_degrees(&self.locator(&self.syndromes(difference))?, cells)?;
-        let wrong: Vec<usize> = degrees.into_iter().map(|degree| cells - 1 - degree).collect();
+        let wrong = self.code.wrong_bits(difference, 64 * plane.len(), 0)?;
         wrong.iter().for_each(|cell| plane[cell / 64] ^= 1 << (cell % 64));
         Some(wrong)
     }
@@ -156,60 +146,15 @@ impl Bch {
         wrong.iter().for_each(|cell| plane[cell / 64] ^= 1 << (cell % 64));
         Some(wrong)
     }
+}
 
-    fn syndromes(&self, remainder: &[u64]) -> Vec<u32> {
-        let bits = 64 * remainder.len();
-        let set = (0..bits).filter(|&index| bit(remainder, index) == 1);
-        let degrees: Vec<usize> = set.map(|index| bits - 1 - index).collect();
-        let at_power = |root| degrees.iter().fold(0, |sum, it| sum ^ self.field.power(root * it));
-        (1..=2 * self.correct).map(at_power).collect()
-    }
+#[cfg(test)]
+mod tests {
+    use crate::code::block::MESSAGE_BYTES;
+    use crate::code::block::families::masking::most_cells;
 
-    /// Berlekamp-Massey: the polynomial, lowest coefficient first, whose roots mark the errors.
-    fn locator(&self, syndromes: &[u32]) -> Option<Vec<u32>> {
-        let field = &self.field;
-        let mut locator = vec![0; syndromes.len() + 1];
-        locator[0] = 1;
-        let mut previous = locator.clone();
-        let (mut errors, mut steps_since, mut previous_discrepancy) = (0, 0, 1);
-        for step in 0..syndromes.len() {
-            steps_since += 1;
-            let term = |degree: usize| field.product(locator[degree], syndromes[step - degree]);
-            let discrepancy = (0..=errors).map(term).fold(0, |sum, term| sum ^ term);
-            if discrepancy == 0 {
-                continue;
-            }
-            let factor = field.logarithm(discrepancy) + field.order()
-                - field.logarithm(previous_discrepancy);
-            let before = locator.clone();
-            for (coefficient, &earlier) in locator[steps_since..].iter_mut().zip(&previous) {
-                *coefficient ^= field.shift(earlier, factor);
-            }
-            if 2 * errors <= step {
-                (errors, steps_since) = (step + 1 - errors, 0);
-                (previous, previous_discrepancy) = (before, discrepancy);
-            }
-        }
-        locator.truncate(errors + 1);
-        (errors <= self.correct).then_some(locator)
-    }
-
-    /// Chien's search; `None` unless the locator has all its roots inside the plane.
-    fn error_degrees(&self, locator: &[u32], cells: usize) -> Option<Vec<usize>> {
-        let field = &self.field;
-        let terms = locator.iter().enumerate().filter(|&(_, &coefficient)| coefficient != 0);
-        let mut terms: Vec<_> = terms.map(|(step, &it)| (step, field.logarithm(it))).collect();
-        let is_root = |_: &usize| {
-            let mut sum = 0;
-            for (step, logarithm) in &mut terms {
-                sum ^= field.powers[*logarithm];
-                *logarithm =
-                    logarithm.checked_sub(*step).unwrap_or(*logarithm + field.order() - *step);
-            }
-            sum == 0
-        };
-        let errors = locator.len() - 1;
-        let degrees: Vec<usize> = (0..cells).filter(is_root).take(errors).collect();
-        (degrees.len() == errors).then_some(degrees)
+    #[test]
+    fn the_largest_block_has_a_field() {
+        assert_eq!(super::exact_degree(most_cells(*MESSAGE_BYTES.end())), super::MOST_DEGREE);
     }
 }
