@@ -135,7 +135,7 @@ fn decode(options: &CodeOptions, arguments: &[String]) -> anyhow::Result<()> {
     let levels = arguments.iter().flat_map(|argument| argument.split_whitespace());
     let top = options.design.levels.top();
     let parse = |text: &str| {
-        let level = text.parse().ok().filter(|&level| level <= top);
+        let level = text.parse::<u8>().ok().filter(|&level| level <= top);
         level.ok_or_else(|| wrong_call(format!("'{text}' is no level: give numbers 0 to {top}")))
     };
     let word: Vec<u8> = levels.map(parse).collect::<Result<_, _>>()?;

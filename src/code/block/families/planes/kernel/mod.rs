@@ -35,12 +35,14 @@ pub(super) struct Equation {
 
 /// Room that starts with a cache line: a vector that lies across two takes twice as long.
 #[derive(Default)]
+#[cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
 pub(super) struct Aligned(Vec<Line>);
 
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C, align(64))]
 struct Line([u64; LANES]);
 
+#[cfg(target_arch = "x86_64")]
 impl Aligned {
     /// Gives `count` items, which hold whatever they held before.
     #[inline(always)]
@@ -190,11 +192,11 @@ impl Kernel {
     /// Sets each window to the 64 bits from its offset on.
     #[inline(always)]
     pub(super) fn cut_windows(self, bits: &[u64], offsets: &[u32], windows: &mut [u64]) {
-        let mut done = 0;
-        #[cfg(target_arch = "x86_64")]
-        if let Self::X86(vectors) = self {
-            done += vectors.cut_windows(bits, offsets, windows);
-        }
+        let done = match self {
+            Self::Portable => 0,
+            #[cfg(target_arch = "x86_64")]
+            Self::X86(vectors) => vectors.cut_windows(bits, offsets, windows),
+        };
         for (window, &offset) in windows[done..].iter_mut().zip(&offsets[done..]) {
             let pair = &bits[offset as usize / 64..][..2];
             *window = funnel(pair[0], pair[1], offset as usize % 64);
@@ -225,11 +227,11 @@ impl Kernel {
     /// Sets each of `sums` to that of `words` XOR that of the key's stream.
     #[inline(always)]
     pub(super) fn add_keystream(self, key: u64, words: &[[u8; 8]], sums: &mut [[u8; 8]]) {
-        let mut done = 0;
-        #[cfg(target_arch = "x86_64")]
-        if let Self::X86(vectors) = self {
-            done += vectors.add_keystream(key, words, sums);
-        }
+        let done = match self {
+            Self::Portable => 0,
+            #[cfg(target_arch = "x86_64")]
+            Self::X86(vectors) => vectors.add_keystream(key, words, sums),
+        };
         for (index, (sum, &word)) in sums.iter_mut().zip(words).enumerate().skip(done) {
             *sum = (u64::from_le_bytes(word) ^ keystream(key, index)).to_le_bytes();
         }
