@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
-# Builds a Debian package of the command, its man page, its completions and the manual, and prints
-# the package's path. DEBFULLNAME and DEBEMAIL name its maintainer.
+# Builds a Debian package of the command, its man page, its completions, the manual and the notices
+# of the linked crates, and prints the package's path.
+# DEBFULLNAME and DEBEMAIL name its maintainer.
 # usage: scripts/package-deb.sh [FOLDER]     (default: target/debian)
 set -euo pipefail
 # shellcheck source=scripts/common.sh
@@ -22,7 +23,7 @@ for pair in bash=bash-completion/completions/psmcfs zsh=zsh/vendor-completions/_
   "$PSMCFS" completions "${pair%=*}" | install -Dm644 /dev/stdin "$share/${pair#*=}"
 done
 mkdir -p "$share/doc/psmcfs" "$root/DEBIAN" "$output"
-cp -r --no-preserve=mode "$PROJECT"/{README.md,docs,defect-maps} "$share/doc/psmcfs/"
+cp -r --no-preserve=mode "$PROJECT"/{README.md,THIRD-PARTY-NOTICES,docs,defect-maps} "$share/doc/psmcfs/"
 
 # dpkg-shlibdeps asks for this file, and needs nothing from it.
 touch debian/control

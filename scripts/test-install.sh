@@ -59,6 +59,8 @@ check_deb() {
   bash -c 'source /usr/share/bash-completion/completions/psmcfs && complete -p psmcfs'
   dpkg-deb --fsys-tarfile "$package" | tar -xO ./usr/share/man/man1/psmcfs.1.gz >page.1.gz
   [[ $(man --local-file page.1.gz) = *"psmcfs simulate"* ]] || die "the man page is incomplete"
+  dpkg-deb --fsys-tarfile "$package" | tar -xO ./usr/share/doc/psmcfs/THIRD-PARTY-NOTICES |
+    cmp - "$PROJECT/THIRD-PARTY-NOTICES"
   echo "$WORK/chip.img $WORK/chip fuse.psmcfs noauto 0 0" >fstab
   PATH=/usr/sbin:/usr/bin keeps_a_file /usr/bin/psmcfs mount --fstab fstab "$WORK/chip"
   files=$(dpkg-query --listfiles psmcfs | grep psmcfs)
