@@ -1,22 +1,38 @@
 #!/usr/bin/env bash
-# Builds a wheel and runs the Python tests and the recipes against it, outside the checkout.
-# usage: scripts/test-python.sh [ARGUMENTS FOR PYTEST]
+# Builds a wheel and runs the Python tests and the recipes against it, outside the checkout. Then it
+# does the same for the tests that need no image, with a wheel that lacks the feature `mount`.
+# usage: scripts/test-python.sh [ARGUMENTS FOR PYTEST]     (with arguments: only the first wheel)
 set -euo pipefail
 # shellcheck source=scripts/common.sh
 source "$(dirname "$0")/common.sh"
-cd "$PROJECT"
 
 need_rust
 need_fuse as_root
 need_python
 make_work_folder
-"$PYTHON_TOOLS/maturin" build --release "${CHECKED[@]}" --interpreter "$PYTHON_TOOLS/python" \
-  --target-dir "$TARGET" --out "$WORK"
-"$PYTHON_TOOLS/pip" install --quiet --no-deps --no-index --target "$WORK/site" "$WORK"/*.whl
+export PYTHONDONTWRITEBYTECODE=1
 
+# `install_wheel NAME [MATURIN'S FLAGS]`
+install_wheel() {
+  local folder=$WORK/$1
+  "$PYTHON_TOOLS/maturin" build --release "${CHECKED[@]}" --interpreter "$PYTHON_TOOLS/python" \
+    --manifest-path "$PROJECT/Cargo.toml" --target-dir "$TARGET" --out "$folder" "${@:2}"
+  "$PYTHON_TOOLS/pip" install --quiet --no-deps --no-index --target "$folder/site" "$folder"/*.whl
+  export PYTHONPATH=$folder/site
+}
+
+run_tests() {
+  as_root env PATH="$PYTHONPATH/bin:$PYTHON_TOOLS:$PATH" PYTHONPATH="$PYTHONPATH" \
+    PYTHONDONTWRITEBYTECODE=1 PSMCFS_SEED="${PSMCFS_SEED:-1}" \
+    "$PYTHON_TOOLS/pytest" -p no:cacheprovider "$@"
+}
+
+tests=$PROJECT/tests/python
 cd "$WORK"
-export PYTHONPATH=$WORK/site PYTHONDONTWRITEBYTECODE=1
+install_wheel whole
 "$PYTHON_TOOLS/python" -m mypy.stubtest psmcfs
-as_root env PATH="$WORK/site/bin:$PYTHON_TOOLS:$PATH" PYTHONPATH="$PYTHONPATH" \
-  PYTHONDONTWRITEBYTECODE=1 PSMCFS_SEED="${PSMCFS_SEED:-1}" \
-  "$PYTHON_TOOLS/pytest" -p no:cacheprovider "$PROJECT/tests/python" "$@"
+run_tests "$tests" --ignore "$tests/without_mount" "$@"
+
+[ $# = 0 ] || exit 0
+install_wheel without-mount --no-default-features
+run_tests "$tests"/test_{maps,codes,simulate,package}.py "$tests/without_mount"

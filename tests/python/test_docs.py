@@ -3,6 +3,7 @@
 import csv
 import re
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -35,6 +36,13 @@ def table(name):
 @pytest.mark.parametrize("heading", ["A block through a chip", "The paper's codes", "Simulating"])
 def test_the_python_page(heading):
     exec(blocks("python.md", heading, "python"), {})
+
+
+def test_the_python_page_on_images_is_a_file_that_pytest_passes_with_no_setting():
+    Path("test_page.py").write_text(blocks("python.md", "Images, mounts and faults", "python"))
+    command = [sys.executable, "-m", "pytest", "-W", "error", "--basetemp", "temporary"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0 and "2 passed" in done.stdout, done.stdout
 
 
 def test_from_a_test_log_to_a_report_and_a_curve():

@@ -96,3 +96,9 @@ def test_a_written_map_reads_back_and_notes_are_warnings():
 def test_bad_input_raises(call, error, cause):
     with pytest.raises(error, match=cause):
         call()
+
+
+def test_a_map_is_written_through_a_link():
+    Path("link.csv").symlink_to("chip.csv")
+    DefectMap.from_arrays(4, [0, 1], [3, 3]).write("link.csv")
+    assert Path("link.csv").is_symlink() and "1,1,3" in Path("chip.csv").read_text()

@@ -9,6 +9,8 @@
 True
 """
 
+from ._command import CommandError
+from ._images import Fault, Image, Mount
 from ._native import (
     VERSION,
     BlockCode,
@@ -30,7 +32,11 @@ __all__ = [
     "CannotMask",
     "CannotServe",
     "Codec",
+    "CommandError",
     "DefectMap",
+    "Fault",
+    "Image",
+    "Mount",
     "PaperCode",
     "SimulationRow",
     "Undecodable",
