@@ -34,6 +34,8 @@ mod testing;
 
 // build.rs sets `mount` where the feature is on and the system is Linux.
 #[cfg(mount)]
+mod crash;
+#[cfg(mount)]
 pub mod device;
 #[cfg(mount)]
 mod faults;

@@ -10,7 +10,7 @@ use self::imports::{Imports, Route};
 /// From the bottom up. Layers that stand side by side know nothing of each other.
 const LAYERS: [&[&str]; 11] = [
     &["base"],
-    &["cell"],
+    &["cell", "crash"],
     &["defects"],
     &["code", "medium"],
     &["device", "experiments"],

@@ -8,6 +8,7 @@ use anyhow::{Result, bail};
 const COMMANDS: &[&str] = &[
     "cells",
     "check",
+    "crash-test",
     "defects add",
     "defects export",
     "drift",

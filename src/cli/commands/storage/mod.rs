@@ -2,6 +2,7 @@
 
 mod add;
 mod check;
+mod crash_test;
 mod drift;
 mod dump;
 mod fault;
@@ -34,6 +35,7 @@ pub(super) enum Command {
     #[command(after_help = "Example:\n  psmcfs fault add /mnt/chip/db write-error --count 1")]
     Fault(fault::Command),
     PowerCut(fault::PowerCutArguments),
+    CrashTest(crash_test::Arguments),
     Drift(drift::Arguments),
     Cells(dump::CellsArguments),
     Report(report::command::Arguments),
@@ -51,6 +53,7 @@ impl Command {
     pub(super) fn run(self) -> ExitCode {
         exit_code(match self {
             Self::Check(arguments) => return check::run(&arguments),
+            Self::CrashTest(arguments) => return crash_test::run(&arguments),
             Self::Mount(arguments) => return mount::run(&arguments),
             Self::Format(arguments) => format::run(&arguments),
             Self::Unmount(arguments) => mount::run_unmount(&arguments),
