@@ -34,5 +34,6 @@ install_wheel whole
 run_tests "$tests" --ignore "$tests/without_mount" "$@"
 
 [ $# = 0 ] || exit 0
-install_wheel without-mount --no-default-features
+# With the features that the mount gives to shared crates, those need not be built again.
+install_wheel without-mount --no-default-features --features python,libc/extra_traits,rustix/net
 run_tests "$tests"/test_{maps,codes,simulate,package}.py "$tests/without_mount"

@@ -66,6 +66,7 @@ fn no_file_is_replaced_unasked() {
 }
 
 #[test]
+#[cfg(mount)]
 fn no_output_replaces_an_image_even_if_forced() {
     let folder = tempfile::tempdir().unwrap();
     let folder = folder.path();
@@ -171,6 +172,7 @@ fn a_file_of_another_kind_names_its_flag_and_a_mapfile_needs_none() {
 }
 
 #[test]
+#[cfg(mount)]
 fn the_report_draws_the_array_with_its_dead_lines() {
     let folder = tempfile::tempdir().unwrap();
     let lines = "row,column,kind,level\n100,0-1023,stuck,0\n0-99,417,stuck,3\n101-255,417,stuck,3";
@@ -186,6 +188,7 @@ fn the_report_draws_the_array_with_its_dead_lines() {
 }
 
 #[test]
+#[cfg(mount)]
 fn the_heat_map_shows_one_bad_sector_of_a_large_medium() {
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("old.csv"), "cell,min,max\n1000000-1002047,0,0").unwrap();

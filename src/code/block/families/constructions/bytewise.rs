@@ -8,7 +8,7 @@ use super::dense::Dense;
 use super::rule::Kind;
 use super::shifts::Shifts;
 use super::spec::Geometry;
-use super::stream_digits::Spelling;
+use super::stream_digits::StreamDigits;
 use crate::base::vectors::VECTOR;
 use crate::cell::Defect;
 use crate::code::CannotMask;
@@ -25,8 +25,8 @@ thread_local! {
 pub(super) struct Bytewise {
     geometry: Geometry,
     words: Box<dyn BlockScheme>,
-    symbols: Spelling,
-    extra: Spelling,
+    symbols: StreamDigits,
+    extra: StreamDigits,
 }
 
 impl Bytewise {
@@ -64,8 +64,8 @@ impl Bytewise {
         Self {
             geometry: geometry.clone(),
             words,
-            symbols: Spelling::new(layout.symbols, codewords, 0),
-            extra: Spelling::new(layout.extra, codewords, symbol_bits),
+            symbols: StreamDigits::new(layout.symbols, codewords, 0),
+            extra: StreamDigits::new(layout.extra, codewords, symbol_bits),
         }
     }
 

@@ -6,7 +6,7 @@ use crate::code::block::bits::radix::Radix;
 use crate::code::block::bits::{BitReader, BitWriter, or_bits};
 use crate::code::paper::scheme::Digits;
 
-pub(super) struct Spelling {
+pub(super) struct StreamDigits {
     first_bit: usize,
     pub(super) count: usize,
     radix: Radix,
@@ -14,7 +14,7 @@ pub(super) struct Spelling {
     planes: Option<Shape>,
 }
 
-impl Spelling {
+impl StreamDigits {
     pub(super) fn new(digits: Digits, codewords: usize, first_bit: usize) -> Self {
         let count = digits.count * codewords;
         let levels = Levels::new(digits.base).ok().filter(|levels| levels.is_power_of_two());

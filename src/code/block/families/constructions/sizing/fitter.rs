@@ -101,7 +101,7 @@ impl Fitter {
             if weakest == std::mem::replace(&mut previous, weakest.clone()) {
                 continue;
             }
-            let Some(scored) = weakest.and_then(|plan| self.settle(plan, sample)) else { continue };
+            let Some(scored) = weakest.and_then(|plan| self.refine(plan, sample)) else { continue };
             let excess = scored.cost - least_cells as f64;
             least_excess = least_excess.min(excess);
             if excess > hopeless_factor * least_excess {
@@ -113,7 +113,7 @@ impl Fitter {
     }
 
     /// The best plan with about as many codewords as `plan`, of those measured at their own length.
-    pub(super) fn settle(&mut self, mut plan: Plan, sample: &Sample) -> Option<Scored> {
+    pub(super) fn refine(&mut self, mut plan: Plan, sample: &Sample) -> Option<Scored> {
         let mut best: Option<Scored> = None;
         for _ in 0..MOST_ROUNDS {
             let demands = match self.sizing {

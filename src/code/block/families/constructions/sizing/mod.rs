@@ -2,7 +2,7 @@
 //!
 //! A block counts as given up if it is outside the guarantee or, by trial, if the encoder fails on
 //! it. Every number of codewords on a geometric grid is tried on a small sample; the few best are
-//! then settled on a fresh, large one.
+//! then refined on a fresh, large one.
 
 mod demands;
 mod fitter;
@@ -93,10 +93,10 @@ fn search(
     // A larger sample has worse blocks, and so asks for slightly longer codewords.
     let mut fine = Sample::new(survey, longest + longest / 32);
     fine.thin_to(FINE_DEFECTS);
-    let settle = |(at, it): (usize, Scored)| Some((at, fitters[at].settle(it.plan, &fine)?));
-    let settled = finalists.into_iter().filter_map(settle);
+    let refine = |(at, it): (usize, Scored)| Some((at, fitters[at].refine(it.plan, &fine)?));
+    let refined = finalists.into_iter().filter_map(refine);
     let (at, best) =
-        settled.min_by(|one, other| one.1.cost.total_cmp(&other.1.cost)).ok_or_else(too_dense)?;
+        refined.min_by(|one, other| one.1.cost.total_cmp(&other.1.cost)).ok_or_else(too_dense)?;
     Ok(Found { fitter: fitters.swap_remove(at), best, sample: fine })
 }
 

@@ -10,7 +10,7 @@ use crate::code::block::families::survey::Survey;
 const MOST_ROUNDS: usize = 4;
 const TRIED_BLOCKS: usize = 128;
 
-/// `best` is the best of the finalists, as settled on `sample`.
+/// `best` is the best of the finalists, as refined on `sample`.
 pub(super) fn confirm(
     fitter: &mut Fitter,
     mut best: Scored,
@@ -24,7 +24,7 @@ pub(super) fn confirm(
             return Some(spec);
         }
         fitter.distrust_model();
-        match fitter.settle(best.plan, sample) {
+        match fitter.refine(best.plan, sample) {
             Some(stronger) => best = stronger,
             None => return Some(spec),
         }
@@ -38,7 +38,7 @@ fn shorten(fitter: &mut Fitter, mut best: Scored, sample: &Sample) -> Scored {
     let (mut codewords, mut misses) = (best.plan.spec.codewords as usize, 0);
     while misses < PATIENCE && fitter.has_few_check_symbols(&best.plan) {
         codewords += 1 + codewords / 8;
-        match fitter.weakest(codewords).and_then(|plan| fitter.settle(plan, sample)) {
+        match fitter.weakest(codewords).and_then(|plan| fitter.refine(plan, sample)) {
             Some(next) if next.cost < best.cost => (best, misses) = (next, 0),
             _ => misses += 1,
         }
