@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Runs the seeded simulation of the device and the filesystem on one core, and fails at the first
-# broken promise. The last seed shown replays it: PSMCFS_SEED=N cargo test --lib volume::tests
+# broken promise. The last seed shown replays it: PSMCFS_SEED=N cargo test --lib volume::tests::lives
 # usage: scripts/simulate-device.sh [SECONDS [FIRST_SEED]]     (by default 1800, and the time of day)
 set -euo pipefail
 # shellcheck source=scripts/common.sh
@@ -13,4 +13,4 @@ seconds=${1:-1800} seed=${2:-$(date +%s)}
 
 need_rust
 PSMCFS_SIMULATION_SECONDS=$seconds PSMCFS_SEED=$seed \
-  cargo test --release --locked --lib "${CHECKED[@]}" volume::tests -- --nocapture
+  cargo test --release --locked --lib "${CHECKED[@]}" volume::tests::lives -- --nocapture

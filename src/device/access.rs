@@ -13,6 +13,7 @@ use super::allocator::Claim;
 use super::block_map::{Entries, PendingWrites, RUN_BLOCKS};
 use super::entry::{Entry, Kind, LogicalBlock, Mirror};
 use super::error::{Error, Result};
+use super::retry::{Remedy, unless_no_spare, until_room};
 use super::store::{Reading, Staging};
 use crate::code::block::{BLOCK_BYTES, Block, Verify};
 
@@ -127,21 +128,16 @@ impl Device {
     /// Runs a step that changes one run, committing first if that is what makes room.
     fn with_room<T>(&self, attempt: impl Fn() -> Result<T>) -> Result<T> {
         self.check_writable()?;
-        let shared = self.writers.read();
-        match attempt() {
-            Err(Error::NoSpare) => drop(shared),
-            outcome => return outcome,
-        }
-        let _alone = self.writers.write();
-        let mut outcome = attempt();
-        // Levelling after the first commit may take some of the room that it made.
-        for _ in 0..2 {
-            if matches!(outcome, Err(Error::NoSpare)) {
-                self.commit()?;
-                outcome = attempt();
+        let (mut shared, mut alone) = (Some(self.writers.read()), None);
+        let apply = |(): &mut (), remedy| match remedy {
+            Remedy::ExcludeWriters => {
+                shared = None;
+                alone = Some(self.writers.write());
+                Ok(true)
             }
-        }
-        outcome
+            Remedy::Commit => self.commit().map(|()| true),
+        };
+        until_room(&mut (), |()| unless_no_spare(attempt()), apply)?.ok_or(Error::NoSpare)
     }
 
     fn data_kind(&self) -> Kind {

@@ -58,7 +58,9 @@ impl Device {
 
     /// Whether this many blocks can be reserved, and staged besides, without running short.
     pub(crate) fn has_ample_room_for(&self, blocks: u64) -> bool {
-        self.can_commit.load(Relaxed) && self.allocator.spendable() >= 3 * blocks
+        /// One in the reserve, one to be staged in, and as many again for the writes that follow.
+        const BLOCKS_FOR_EACH: u64 = 3;
+        self.can_commit.load(Relaxed) && self.allocator.spendable() >= BLOCKS_FOR_EACH * blocks
     }
 
     pub(super) fn reserve_in(&self, map: &mut Entries, demand: PendingWrites) -> bool {
@@ -83,6 +85,8 @@ impl Device {
         if self.is_read_only() {
             return Ok(Commit { device: self, committer, record: None, changes });
         }
+        // Even with nothing to write: success says that the image holds all that was written.
+        self.medium().check_sound()?;
         // The journal and the chain both hold room that a writer is now waiting for.
         let is_starved = allocator.take_starvation();
         if is_starved {
@@ -143,7 +147,7 @@ impl Device {
     }
 
     /// Whether the way to the latest commit record lacks a copy, as it may after any crash.
-    pub(crate) fn has_thin_records(&self) -> bool {
+    pub(crate) fn has_degraded_records(&self) -> bool {
         self.committer.lock().log.wants_anchor()
     }
 

@@ -32,6 +32,7 @@ pub(crate) mod bytes;
 mod coder_pool;
 mod commit;
 mod commit_log;
+mod damage;
 mod entry;
 mod error;
 mod executor;
@@ -41,6 +42,7 @@ pub(crate) mod fuzzing;
 mod health;
 mod preallocation;
 mod readahead;
+mod retry;
 mod scrub;
 #[cfg(test)]
 mod seeded_executor;
@@ -63,7 +65,7 @@ pub(crate) use self::access::{Content, Staged};
 use self::allocator::Allocator;
 use self::bad_blocks::BadBlockTable;
 use self::block_map::BlockMap;
-pub(crate) use self::block_map::{PendingWrites, RUN_BLOCKS};
+pub(crate) use self::block_map::{ASSURED_STEP, PendingWrites, RUN_BLOCKS};
 pub(crate) use self::coder_pool::start_coders;
 use self::commit::Committer;
 use self::commit_log::{CommitLog, Counters};
@@ -74,6 +76,7 @@ pub(crate) use self::error::Result;
 use self::executor::Executor;
 pub use self::format::FormatOptions;
 use self::readahead::Readahead;
+pub(crate) use self::retry::{Remedy, until_room};
 pub(crate) use self::scrub::Scan;
 pub(crate) use self::settings::Purpose;
 use self::settings::Settings;
@@ -129,10 +132,6 @@ impl Device {
 
     fn with_executor(medium: Medium, executor: Arc<dyn Executor>) -> Result<Self> {
         let (settings, code) = Settings::read(medium.datasheet()).ok_or(Error::NoDevice)?;
-        if !medium.is_read_only() {
-            // A killed process may have left its last record unflushed, and this one builds on it.
-            medium.flush()?;
-        }
         let store = Store::new(medium, code, settings.volume_id).with_executor(executor);
         let log = CommitLog::find(&store)?;
         Self::assemble(store, settings, log)
@@ -146,7 +145,7 @@ impl Device {
         let (bad_blocks, of_bad) = BadBlockTable::load(record.retired_root, &store, &allocator)?;
         let is_writable = !store.medium.is_read_only();
         if is_writable && !record.is_superseded {
-            log.settle(&store).unwrap_or_else(|it| log::warn!("cannot seal the last commit: {it}"));
+            log.seal(&store).unwrap_or_else(|it| log::warn!("cannot seal the last commit: {it}"));
         }
         Ok(Self {
             settings,

@@ -1,15 +1,14 @@
 //! Reads every cell that is in use, and rewrites what has begun to decay.
 
 use std::ops::Range;
-use std::sync::atomic::Ordering::Relaxed;
 
 use super::Device;
 use super::entry::{Entry, LogicalBlock};
 use super::error::{Error, Result};
+use super::retry::{Remedy, unless_no_spare, until_room};
 use super::store::Reading;
 use super::table::{Copies, NodeId};
 use crate::code::block::{BLOCK_BYTES, Block, Verify};
-use crate::defects::DefectMap;
 
 /// Only the layer above knows when a commit is safe, so it passes in how to make one.
 type MakeCommit<'a, E> = &'a dyn Fn() -> std::result::Result<(), E>;
@@ -92,7 +91,8 @@ impl Device {
                     Reading::Corrected { cells } if !self.is_read_only() => {
                         let heal = || self.heal(blocks[index], entries[index], &data[index], cells);
                         // Once spares have run out, trying for every block would take for ever.
-                        let is_healed = scan.not_rewritten == 0 && retrying(heal, commit)?;
+                        let is_healed = scan.not_rewritten == 0
+                            && committing_until(|| unless_no_spare(heal()), commit)?.is_some();
                         scan.not_rewritten += u64::from(!is_healed);
                     }
                     _ => {}
@@ -125,11 +125,12 @@ impl Device {
         }
         decayed.into_iter().for_each(|node| self.map.lock().mark_stale(node));
         // A commit that only makes room stores none of them.
-        let (mut fewest, mut fruitless) = (self.map.lock().stale_nodes(), 0);
-        while fewest > 0 && fruitless < 3 {
+        let mut fewest = self.map.lock().stale_nodes();
+        while fewest > 0 {
+            let fewer = || Some(self.map.lock().stale_nodes()).filter(|&left| left < fewest);
             commit()?;
-            let left = self.map.lock().stale_nodes();
-            (fewest, fruitless) = if left < fewest { (left, 0) } else { (fewest, fruitless + 1) };
+            let Some(left) = committing_until(|| Ok(fewer()), commit)? else { break };
+            fewest = left;
         }
         if fewest == 0 {
             self.count_corrections(scan.corrected_blocks, scan.corrected_cells);
@@ -171,32 +172,6 @@ impl Device {
         counters.corrected_cells = counters.corrected_cells.saturating_add(cells);
     }
 
-    /// Breaks cells under the stored data; the next read meets the damage. If that hits the block
-    /// map, it is stored anew at once, which commits.
-    pub fn add_defects(&self, map: &DefectMap) -> Result<()> {
-        self.damage(|| Ok(self.medium().add_defects(map)?))?;
-        self.mend_tables(&|| self.commit())?;
-        let has_lost_record = self.committer.lock().log.has_decayed(&self.store)?;
-        if has_lost_record { self.commit() } else { Ok(()) }
-    }
-
-    /// Lets `harm` change the medium's cells or defects. [`Self::mend_tables`] and a commit are to
-    /// follow, even if it fails: it may have got halfway.
-    pub(crate) fn damage<T>(&self, harm: impl FnOnce() -> Result<T>) -> Result<T> {
-        self.check_writable()?;
-        let mut committer = self.committer.lock();
-        let outcome = harm();
-        self.readahead.lock().end_stream();
-        self.allocator.forget_trials();
-        let is_cut_off = committer.log.note_damage(&self.store);
-        let has_place = committer.log.has_place(&self.store);
-        if is_cut_off && !has_place {
-            log::warn!("the commit record is damaged, and no good block is left to mend it");
-        }
-        self.can_commit.store(has_place, Relaxed);
-        outcome
-    }
-
     /// Stores anew each node of the block map that has a damaged copy, so that what reads now still
     /// reads after a remount.
     pub(crate) fn mend_tables<E: From<Error>>(
@@ -210,16 +185,14 @@ impl Device {
     }
 }
 
-/// False if there is no room for the step even after a commit.
-fn retrying<E: From<Error>>(
-    step: impl Fn() -> Result<()>,
+/// `None` if there is no room for the step even after commits.
+fn committing_until<T, E: From<Error>>(
+    step: impl Fn() -> Result<Option<T>>,
     commit: MakeCommit<'_, E>,
-) -> std::result::Result<bool, E> {
-    for _ in 0..3 {
-        match step() {
-            Err(Error::NoSpare) => commit()?,
-            outcome => return Ok(outcome.map(|()| true)?),
-        }
-    }
-    Ok(false)
+) -> std::result::Result<Option<T>, E> {
+    let apply = |(): &mut (), remedy| match remedy {
+        Remedy::ExcludeWriters => Ok(false),
+        Remedy::Commit => commit().map(|()| true),
+    };
+    until_room(&mut (), |()| Ok(step()?), apply)
 }

@@ -29,6 +29,10 @@ impl SeededExecutor {
         }
     }
 
+    pub(crate) fn is_busy(&self) -> bool {
+        self.waiting() > 0
+    }
+
     pub(crate) fn finish_jobs(&self) {
         self.help_until(0);
     }

@@ -263,6 +263,15 @@ impl Store {
         verify: Verify,
         blocks: &mut [Block],
     ) -> Result<Vec<Reading>> {
+        self.medium.sensing(|| self.get_runs(entries, verify, blocks))
+    }
+
+    fn get_runs(
+        &self,
+        entries: &[Entry],
+        verify: Verify,
+        blocks: &mut [Block],
+    ) -> Result<Vec<Reading>> {
         let adjoin = |one: &Entry, next: &Entry| {
             one.place().is_some_and(|place| next.place() == Some(PhysicalBlock(place.0 + 1)))
         };

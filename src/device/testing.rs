@@ -1,5 +1,6 @@
 //! Devices and faults for the tests of this layer and those above.
 
+use std::cell::RefCell;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -9,7 +10,7 @@ pub(crate) use super::seeded_executor::SeededExecutor;
 use super::{Device, FormatOptions, LogicalBlock};
 use crate::code::block::CodeName;
 use crate::defects::{DefectKind, Recipe};
-pub(crate) use crate::medium::crash_replay::{PowerSupply, Recording, Rewind};
+pub(crate) use crate::medium::crash_replay::{HostCache, PowerSupply, Recording, Rewind};
 use crate::medium::{Access, Medium, PhysicalBlock};
 
 /// Four levels with 1% of mixed defects, and nothing left to chance.
@@ -28,6 +29,34 @@ pub(crate) fn open(path: &Path, executor: &Arc<SeededExecutor>) -> Device {
     let device = Device::with_executor(medium, executor.clone()).unwrap();
     assert!(!device.losses().has_latest_commit_lost);
     device
+}
+
+/// Runs `work`, and gives the warnings and errors that it logged on this thread too.
+pub(crate) fn logged<T>(work: impl FnOnce() -> T) -> (T, String) {
+    thread_local!(static LINES: RefCell<String> = const { RefCell::new(String::new()) });
+    struct Logger;
+    impl log::Log for Logger {
+        fn enabled(&self, _: &log::Metadata<'_>) -> bool {
+            true
+        }
+
+        fn log(&self, record: &log::Record<'_>) {
+            LINES.with_borrow_mut(|lines| *lines += &format!("{}\n", record.args()));
+        }
+
+        fn flush(&self) {}
+    }
+    // It is there already, unless this is the first call.
+    let _ = log::set_logger(&Logger);
+    log::set_max_level(log::LevelFilter::Warn);
+    LINES.take();
+    (work(), LINES.take())
+}
+
+/// Tries each physical block.
+pub(crate) fn bad_blocks(device: &Device) -> u64 {
+    let blocks = (0..device.medium().blocks()).map(PhysicalBlock);
+    blocks.filter(|&block| !device.store.serves(block).unwrap()).count() as u64
 }
 
 /// Makes a stored block unreadable.

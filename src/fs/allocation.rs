@@ -111,13 +111,13 @@ impl State {
     fn in_steps(
         &mut self,
         device: &Device,
-        purpose: Privilege,
+        privilege: Privilege,
         number: InodeNumber,
         mut blocks: FileBlocks,
         step: impl Fn(&mut Transaction<'_>, &mut Inode, FileBlocks) -> Result<FileBlock>,
     ) -> Result<()> {
         while !blocks.is_empty() {
-            blocks.start = self.transact(device, purpose, |transaction| {
+            blocks.start = self.transact(device, privilege, |transaction| {
                 let mut inode = transaction.inode(number)?;
                 let reached = step(transaction, &mut inode, blocks.clone())?;
                 inode.mark_modified(Timestamp::now());

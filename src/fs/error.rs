@@ -72,6 +72,16 @@ impl From<device::Error> for Error {
     }
 }
 
+/// `None` if the work failed for want of spare blocks.
+pub(crate) fn unless_worn_out<T>(
+    outcome: std::result::Result<T, impl Into<Error>>,
+) -> Result<Option<T>> {
+    match outcome.map_err(Into::into) {
+        Err(Error::WornOut) => Ok(None),
+        outcome => outcome.map(Some),
+    }
+}
+
 impl Error {
     pub(crate) fn errno(&self) -> i32 {
         match self {

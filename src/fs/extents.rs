@@ -8,13 +8,21 @@ use std::ops::ControlFlow;
 use super::error::{Error, Result};
 use super::numbers::{BlockNumber, FileBlock, FileBlocks, InodeNumber, each, length};
 use super::record::{Extent, Inode, Key, Part, Place};
-use super::runs::{Run, first_step};
+use super::room::{is_assured, most_nodes};
+use super::runs::{DEVICE_RUNS_PER_STEP, Run, first_step};
 use super::transaction::Transaction;
 use crate::device::LogicalBlock;
 
 const MAPPED_EXTENTS_PER_STEP: usize = 32;
 /// Few, so that deleting asks little of a worn medium.
 const FREED_EXTENTS_PER_STEP: usize = 4;
+
+/// The inode, and each end of the extents, which are too few to have a whole leaf between them.
+const EXTENT_STEP_NODES: u64 = most_nodes(3, 0);
+pub(super) const FREED_RUNS: u64 = FREED_EXTENTS_PER_STEP as u64 * DEVICE_RUNS_PER_STEP;
+const _: () = assert!(is_assured(EXTENT_STEP_NODES, EXTENT_STEP_NODES, FREED_RUNS));
+const _: () =
+    assert!(is_assured(EXTENT_STEP_NODES, EXTENT_STEP_NODES, MAPPED_EXTENTS_PER_STEP as u64));
 
 impl Transaction<'_> {
     /// The whole extent that covers `block`, or the hole from `block` to the next extent.

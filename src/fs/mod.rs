@@ -25,6 +25,7 @@ mod reading;
 mod reclaim;
 mod record;
 mod references;
+mod room;
 mod runs;
 mod scrub;
 mod space;
@@ -45,7 +46,7 @@ pub(crate) use self::allocation::Allocation;
 pub(crate) use self::attributes::{Attributes, Cause, Changes};
 pub(crate) use self::check::{Findings, Loss, Problem, check, repair};
 pub(crate) use self::directory::Listed;
-pub(crate) use self::error::{Error, Result};
+pub(crate) use self::error::{Error, Result, unless_worn_out};
 pub(crate) use self::flags::Flags;
 pub(crate) use self::namespace::{NewFile, Rename};
 pub(crate) use self::numbers::{InodeNumber, ROOT};
@@ -61,7 +62,7 @@ use self::record::{Inode, Key};
 use self::superblock::Superblock;
 use self::transaction::{Privilege, State, Transaction};
 use self::tree::{Link, Node};
-use crate::device::Device;
+use crate::device::{Device, Remedy, until_room};
 
 /// Locks are taken in the order of the fields.
 pub(crate) struct Filesystem {
@@ -207,20 +208,22 @@ impl Filesystem {
     /// Runs `work` under the lock. If it runs out of spare blocks, which other threads may have
     /// staged, it runs once more when they hold none.
     fn locked<T>(&self, mut work: impl FnMut(&mut Shared) -> Result<T>) -> Result<T> {
-        let outcome = work(&mut self.shared.lock());
-        if !matches!(outcome, Err(Error::WornOut)) {
-            return outcome;
-        }
-        let _alone = self.staging.write();
-        work(&mut self.shared.lock())
+        let mut alone = None;
+        let apply = |(): &mut (), remedy| match remedy {
+            Remedy::ExcludeWriters => Ok(alone.replace(self.staging.write()).is_none()),
+            // Each transaction of the work does that for itself.
+            Remedy::Commit => Ok(false),
+        };
+        let attempt = |(): &mut ()| unless_worn_out(work(&mut self.shared.lock()));
+        until_room(&mut (), attempt, apply)?.ok_or(Error::WornOut)
     }
 
     fn transact<T>(
         &self,
-        purpose: Privilege,
+        privilege: Privilege,
         mut change: impl FnMut(&mut Transaction<'_>) -> Result<T>,
     ) -> Result<T> {
-        self.locked(|shared| shared.state.transact(&self.device, purpose, &mut change))
+        self.locked(|shared| shared.state.transact(&self.device, privilege, &mut change))
     }
 }
 

@@ -8,13 +8,20 @@ use super::flags::Flags;
 use super::numbers::InodeNumber;
 use super::record::{Entry, Inode, Key, Keys, Kind, MAX_VALUE_BYTES, Owner, Part};
 use super::references::Location;
+use super::room::{is_assured, most_nodes};
 use super::time::Timestamp;
 use super::transaction::{Privilege, Transaction};
+use super::xattr::XATTR_LEAVES;
 use super::{Filesystem, Shared};
 
 /// The most names of one file, as on ext4. Subdirectories have no such limit.
 pub(super) const MAX_LINKS: u32 = 65_000;
 const MAX_TARGET_BYTES: usize = libc::PATH_MAX as usize - 1;
+
+// Making a directory: its entry, its parent, and its inode with two inherited lists.
+const _: () = assert!(is_assured(most_nodes(3, 2 * XATTR_LEAVES), 0, 0));
+// A rename: two entries, two directories, two files, and a whiteout with an inherited list.
+const _: () = assert!(is_assured(most_nodes(7, XATTR_LEAVES), most_nodes(2, 0), 0));
 const SET_GID: u16 = libc::S_ISGID as u16;
 
 #[derive(Clone, Copy, Debug)]
@@ -181,11 +188,11 @@ impl Filesystem {
     /// `change` tells which inode has lost a name.
     fn drop_name(
         &self,
-        purpose: Privilege,
+        privilege: Privilege,
         change: impl Fn(&mut Transaction<'_>) -> Result<Option<InodeNumber>>,
     ) -> Result<()> {
         self.locked(|shared| {
-            if let Some(number) = shared.state.transact(&self.device, purpose, &change)? {
+            if let Some(number) = shared.state.transact(&self.device, privilege, &change)? {
                 shared.reclaim_if_unused(&self.device, number);
             }
             Ok(())

@@ -4,13 +4,17 @@
 //! inode as unfinished, which is atomic, and the rest follows in steps that anyone can resume.
 
 use super::error::Result;
+use super::extents::FREED_RUNS;
 use super::flags::Flags;
 use super::numbers::{FileBlock, InodeNumber};
 use super::record::{Key, Part};
+use super::room::{is_assured, most_nodes};
 use super::transaction::{Privilege, State, Transaction};
 use crate::device::Device;
 
-const ITEMS_PER_STEP: usize = 16;
+const ITEMS_PER_STEP: u64 = 16;
+// The inode, its first extents and its first other items.
+const _: () = assert!(is_assured(most_nodes(3, 0), most_nodes(3, ITEMS_PER_STEP), FREED_RUNS));
 
 impl State {
     /// Frees an inode that has no name, or finishes its truncation. A failure loses only space,

@@ -9,9 +9,10 @@ use crate::device::{Content, Device, LogicalBlock};
 /// Neighbouring logical blocks.
 pub(super) type Run = Range<LogicalBlock>;
 
+pub(super) const DEVICE_RUNS_PER_STEP: u64 = 3;
+
 /// As much of `run` as one step discards. Blocks that hold nothing cost nothing.
 pub(super) fn first_step(device: &Device, run: Run) -> Run {
-    const DEVICE_RUNS_PER_STEP: u64 = 3;
     run.start..LogicalBlock(device.discard_step(run.start.0..run.end.0, DEVICE_RUNS_PER_STEP).0)
 }
 

@@ -4,18 +4,16 @@
 //! it fails, or the next commit could not hold it, it is undone; the device has seen nothing of it
 //! by then. Commits happen only between transactions, so every commit is consistent.
 
-use super::error::{Error, Result};
+use super::error::{Error, Result, unless_worn_out};
 use super::mirror;
 use super::numbers::{InodeNumber, length};
 use super::record::{self, Inode, Key, Kind};
+use super::room::{DATA_COMMIT_BLOCKS, DELETION_MARGIN_BLOCKS, MOST_NODES_LEFT};
 use super::runs::Run;
 use super::space::Space;
 use super::superblock::{self, Superblock};
 use super::tree::{Cache, Tree};
-use crate::device::{Device, RUN_BLOCKS};
-
-/// Spare blocks that growth leaves alone, so that deleting outlives it on a worn medium.
-const DELETION_MARGIN_BLOCKS: u64 = 32;
+use crate::device::{Device, RUN_BLOCKS, Remedy, until_room};
 
 /// Which of the last resources a transaction may use.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -76,7 +74,7 @@ impl State {
     pub(super) fn transact<T>(
         &mut self,
         device: &Device,
-        purpose: Privilege,
+        privilege: Privilege,
         mut change: impl FnMut(&mut Transaction<'_>) -> Result<T>,
     ) -> Result<T> {
         if device.is_read_only() {
@@ -87,7 +85,8 @@ impl State {
             let mut transaction = state.view(device);
             let outcome = change(&mut transaction);
             let is_overwrite = transaction.is_overwrite;
-            let outcome = outcome.and_then(|value| transaction.settle(purpose).map(|()| value));
+            let outcome =
+                outcome.and_then(|value| transaction.claim_room(privilege).map(|()| value));
             if outcome.is_ok() {
                 state.has_only_new_times &= is_overwrite;
                 state.cache.keep_changes();
@@ -101,16 +100,18 @@ impl State {
         })
     }
 
-    /// Tries once more after a commit, which brings back the blocks that have been replaced.
+    /// Tries again after a commit, which brings back the blocks that have been replaced.
     pub(super) fn with_spares<T>(
         &mut self,
         device: &Device,
         mut attempt: impl FnMut(&mut Self) -> Result<T>,
     ) -> Result<T> {
-        match attempt(self) {
-            Err(Error::WornOut) => self.commit(device).and_then(|()| attempt(self)),
-            outcome => outcome,
-        }
+        let apply = |state: &mut Self, remedy| match remedy {
+            // That lock comes before the one that is held.
+            Remedy::ExcludeWriters => Ok(false),
+            Remedy::Commit => state.commit(device).map(|()| true),
+        };
+        until_room(self, |state| unless_worn_out(attempt(state)), apply)?.ok_or(Error::WornOut)
     }
 
     /// Hands all changes to the device, whose next commit makes them durable. After a failure
@@ -137,12 +138,10 @@ impl State {
     /// Like [`Self::write_out`], but leaves a few nodes that only have new times, if the commit
     /// after the next is sure of room for them.
     pub(super) fn write_out_data(&mut self, device: &Device) -> Result<()> {
-        const MOST_NODES_LEFT: usize = 16;
-        const COMMIT_BLOCKS: u64 = 64;
         if self.has_only_new_times
-            && self.cache.dirty_nodes() <= MOST_NODES_LEFT
-            && device.has_ample_room_for(COMMIT_BLOCKS)
-            && self.cache.fits_commit(device, COMMIT_BLOCKS, 0)
+            && self.cache.dirty_nodes() as u64 <= MOST_NODES_LEFT
+            && device.has_ample_room_for(DATA_COMMIT_BLOCKS)
+            && self.cache.fits_commit(device, DATA_COMMIT_BLOCKS, 0)
         {
             return self.cache.buffer.write_out(device);
         }
@@ -156,9 +155,10 @@ impl State {
 }
 
 impl Transaction<'_> {
-    fn settle(self, purpose: Privilege) -> Result<()> {
+    /// Reserves what the next commit needs for it, and discards what it has freed.
+    fn claim_room(self, privilege: Privilege) -> Result<()> {
         let Tree { device, cache, space } = self.tree;
-        if purpose == Privilege::Add && space.is_overdrawn() {
+        if privilege == Privilege::Add && space.is_overdrawn() {
             return Err(Error::Full);
         }
         let discarded = || space.released().chain(self.zeroed.iter().cloned());
@@ -166,7 +166,7 @@ impl Transaction<'_> {
         let runs = discarded()
             .map(|run| device.discard_step(run.start.0..run.end.0, u64::MAX).1)
             .chain(written);
-        let margin_blocks = if purpose == Privilege::Free { 0 } else { DELETION_MARGIN_BLOCKS };
+        let margin_blocks = if privilege == Privilege::Free { 0 } else { DELETION_MARGIN_BLOCKS };
         if !cache.fits_commit(device, margin_blocks, runs.sum()) {
             return Err(Error::WornOut);
         }

@@ -21,7 +21,7 @@ use crate::code::block::{Block, CodeName};
 use crate::device::{Device, LogicalBlock, Staging};
 
 /// The open batch is sealed when it has this many blocks.
-pub(super) const BATCH_BLOCKS: usize = if cfg!(test) { 8 } else { 64 };
+pub(super) const BATCH_BLOCKS: usize = 64;
 
 /// With one, the coders would run dry at the end of each.
 const SEALED_BATCHES: usize = 2;

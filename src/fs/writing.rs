@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::Filesystem;
-use super::error::{Error, Result};
+use super::error::{Error, Result, unless_worn_out};
 use super::flags::Flags;
 use super::numbers::{BlockNumber, FileBlock, InodeNumber, MAX_FILE_BYTES, each, length};
 use super::record::{Inode, Place};
@@ -17,10 +17,12 @@ use super::transaction::{Privilege, State};
 use super::write_buffer::BATCH_BLOCKS;
 use crate::code::block::{BLOCK_BYTES, Block};
 use crate::device::bytes::BLOCK;
-use crate::device::{Device, Staged};
+use crate::device::{Device, RUN_BLOCKS, Remedy, Staged, until_room};
 
 /// The most that is staged at once.
 const STEP_BYTES: usize = 1 << 20;
+// So each extent that a step maps is one run.
+const _: () = assert!(STEP_BYTES as u64 <= RUN_BLOCKS * BLOCK);
 
 /// Where written data comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -113,14 +115,17 @@ impl Filesystem {
             Err(error) => return Err(error),
         }
         if target.keeps_nothing(size_bytes) {
-            match self.write_outside_lock(target, data) {
-                Ok(None) => {}
-                Ok(Some(placed)) => return Ok(placed),
-                Err(Error::WornOut) => {
+            let attempt = |(): &mut ()| unless_worn_out(self.write_outside_lock(target, data));
+            let apply = |(): &mut (), remedy| match remedy {
+                // The attempt is one of those writers itself.
+                Remedy::ExcludeWriters => Ok(false),
+                Remedy::Commit => {
                     let _alone = self.staging.write();
-                    self.commit()?;
+                    self.commit().map(|()| true)
                 }
-                Err(error) => return Err(error),
+            };
+            if let Some(Some(placed)) = until_room(&mut (), attempt, apply)? {
+                return Ok(placed);
             }
         }
         // A single block also leaves most room for the metadata, when spare blocks are short.

@@ -9,13 +9,19 @@ use super::acl::{self, Acl};
 use super::directory::hash;
 use super::error::{Error, Result};
 use super::numbers::InodeNumber;
-use super::record::{self, Key, Keys, MAX_NAME_BYTES, Part};
+use super::record::{self, Key, Keys, MAX_NAME_BYTES, MAX_VALUE_BYTES, Part};
+use super::room::{is_assured, most_nodes};
 use super::time::Timestamp;
 use super::transaction::{Privilege, Transaction};
 use super::{Filesystem, need_version_2};
 use crate::device::Device;
 
 const MAX_XATTR_BYTES: usize = 64 << 10;
+/// What the largest attribute fills. A leaf that splits keeps two of its pieces.
+pub(super) const XATTR_LEAVES: u64 =
+    (MAX_XATTR_BYTES + MAX_NAME_BYTES).div_ceil(2 * MAX_VALUE_BYTES) as u64 + 1;
+// Replacing one: the inode, and each end of the new pieces. The old ones leave a single seam.
+const _: () = assert!(is_assured(most_nodes(3, XATTR_LEAVES), most_nodes(1, XATTR_LEAVES), 0));
 const PIECE_MASK: u128 = 0xFF;
 const NAMESPACES: [&[u8]; 3] = [b"user.", b"trusted.", b"security."];
 

@@ -153,6 +153,12 @@ impl Medium {
         self.file.read(self.offset_of(first), bytemuck::cast_slice_mut(words))
     }
 
+    /// Runs `read`, in which [`sense_run`](Self::sense_run) needs no copy. If the host takes the
+    /// cells away meanwhile, it runs once more, and then gets the error.
+    pub(crate) fn sensing<T>(&self, read: impl FnMut() -> T) -> T {
+        self.file.viewing(read)
+    }
+
     /// The packed cells of neighbouring blocks that have been programmed.
     pub(crate) fn sense_run(&self, first: PhysicalBlock, count: usize) -> Result<Cow<'_, [u64]>> {
         let block_words = self.datasheet.shape().words();

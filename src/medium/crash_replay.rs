@@ -9,15 +9,21 @@ use std::path::{Path, PathBuf};
 
 use super::Medium;
 use super::file::Access;
-use super::host_faults::{Event, Recorder};
+pub(crate) use super::host_cache::HostCache;
+use super::host_faults::{Event, Recorder, some_sectors};
 use crate::base::seeded::Generator;
-
-const SECTOR_BYTES: usize = 512;
 
 impl Medium {
     /// The host's disk is full after this many more writes; `None` makes room again.
     pub(crate) fn fill_host_after(&self, writes: Option<usize>) {
         self.file.recorder.0.lock().writes_until_full = writes;
+    }
+
+    /// A flush fails after this many more, and leaves some of its writes only in the [`HostCache`].
+    pub(crate) fn fail_flush_after(&self, flushes: usize, seed: u64) {
+        let mut tape = self.file.recorder.0.lock();
+        tape.unflushed.get_or_insert_default();
+        tape.flushes_until_failure = Some((flushes, Generator::new(seed)));
     }
 }
 
@@ -146,16 +152,9 @@ impl AsRef<Medium> for Medium {
 
 fn land_some(file: &File, mut writes: Vec<(usize, &[u8])>, random: &mut Generator) {
     while !writes.is_empty() {
-        let (mut offset, mut bytes) =
-            writes.swap_remove(random.below(writes.len() as u64) as usize);
-        let sectors_landing_in_four = [0, 2, 4, 4][random.below(4) as usize];
-        while !bytes.is_empty() {
-            let (sector, rest) =
-                bytes.split_at(bytes.len().min(SECTOR_BYTES - offset % SECTOR_BYTES));
-            if random.below(4) < sectors_landing_in_four {
-                file.write_all_at(sector, offset as u64).unwrap();
-            }
-            (offset, bytes) = (offset + sector.len(), rest);
+        let (offset, bytes) = writes.swap_remove(random.below(writes.len() as u64) as usize);
+        for (offset, sector) in some_sectors(offset as u64, bytes, random) {
+            file.write_all_at(sector, offset).unwrap();
         }
     }
 }

@@ -58,8 +58,11 @@ pub enum Error {
     #[error("the image is open read-only")]
     ReadOnly,
     /// After a failed flush, the host may have dropped writes that it had accepted.
-    #[error("the host failed to flush the image earlier, so nothing more is written; open it anew")]
+    #[error("the host has failed to flush the image, so nothing more is written; mount it anew")]
     FlushFailed,
+    /// Another program has written over the image while it was open.
+    #[error("another program has written over the image, so nothing more is written to it")]
+    Overwritten,
     /// A number does not fit this medium, or any.
     #[error("{0}")]
     OutOfRange(String),

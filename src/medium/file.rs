@@ -1,25 +1,31 @@
 //! The image file on the host: locked, read through a mapping, and written by system calls.
 //!
 //! Writing through the mapping would turn a full host disk into SIGBUS, and costs a page fault for
-//! each page besides. Reading through it is safe once the kernel has populated the range.
+//! each page besides.
+//!
+//! Once a flush has failed or the file has been cut short, it is unknown what the image holds, and
+//! nothing more is written to it.
 
 use std::borrow::Cow;
 use std::fs::{File, OpenOptions, TryLockError};
-use std::io::{Seek, SeekFrom};
+use std::io::{ErrorKind, Seek, SeekFrom};
 use std::ops::Range;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
-use memmap2::{Advice, Mmap, MmapOptions};
 use nix::errno::Errno;
+use nix::fcntl::{FcntlArg, OFlag, PosixFadviseAdvice, fcntl, posix_fadvise};
 use nix::sys::resource::{RLIM_INFINITY, Resource, getrlimit};
 use nix::sys::statvfs::{Statvfs, fstatvfs};
 use nix::unistd::{Whence, lseek};
+use parking_lot::Mutex;
 
 use super::error::{Error, Result};
+use super::mapping::Mapping;
 
 /// Long enough for a mount that has just been unmounted to make its last commit.
 const LOCK_PATIENCE: Duration = Duration::from_secs(if cfg!(test) { 0 } else { 8 });
@@ -36,11 +42,33 @@ pub enum Access {
     ReadWrite,
 }
 
+/// Why an image takes no more writes.
+#[derive(Clone, Copy)]
+pub(super) enum Failure {
+    Flush,
+    CutShort { found: u64, expected: u64 },
+    Overwritten,
+}
+
+impl From<Failure> for Error {
+    fn from(failure: Failure) -> Self {
+        match failure {
+            Failure::Flush => Self::FlushFailed,
+            Failure::CutShort { found, expected } => Self::Truncated { found, expected },
+            Failure::Overwritten => Self::Overwritten,
+        }
+    }
+}
+
 pub(super) struct ImageFile {
     file: File,
     access: Access,
-    mapping: Option<Mmap>,
-    flush_failed: AtomicBool,
+    mapping: Option<Mapping>,
+    /// What the header says of the length, once it has been read.
+    least_bytes: AtomicU64,
+    failure: OnceLock<Failure>,
+    /// The host tells of a failure once, so of two flushes at a time one might not hear of it.
+    flushing: Mutex<()>,
     #[cfg(test)]
     pub(super) recorder: super::host_faults::Recorder,
 }
@@ -68,12 +96,14 @@ impl ImageFile {
 
     pub(super) fn adopt(file: File, access: Access) -> Self {
         Self {
+            #[cfg(test)]
+            recorder: super::host_faults::Recorder::of(&file),
             file,
             access,
             mapping: None,
-            flush_failed: AtomicBool::new(false),
-            #[cfg(test)]
-            recorder: super::host_faults::Recorder::default(),
+            least_bytes: AtomicU64::new(0),
+            failure: OnceLock::new(),
+            flushing: Mutex::new(()),
         }
     }
 
@@ -103,30 +133,45 @@ impl ImageFile {
         (&self.file).seek(SeekFrom::End(0)).map_err(Error::host("examine"))
     }
 
-    /// Maps the first `length` bytes, which the file must have. Where the address space is too
-    /// small for that, every read is a copy.
-    #[allow(unsafe_code)]
-    pub(super) fn map(&mut self, length: u64) {
-        // Under a limit, a mapping that just fits would leave the heap no room.
-        if !matches!(getrlimit(Resource::RLIMIT_AS), Ok((RLIM_INFINITY, _))) {
-            return;
+    pub(super) fn expect_length(&self, bytes: u64) {
+        self.least_bytes.store(bytes, Ordering::Relaxed);
+    }
+
+    /// The lock is advisory, and does not keep another program from cutting the image short.
+    pub(super) fn check_length(&self) -> Result<()> {
+        let (expected, found) = (self.least_bytes.load(Ordering::Relaxed), self.length()?);
+        if found < expected {
+            Err(self.fail(Failure::CutShort { found, expected }))
+        } else {
+            Ok(())
         }
-        // SAFETY: views are taken only under the lock, which keeps other psmcfs processes from
-        // changing the file, and none shortens it below `length`. They are plain words, and are
-        // checked by a checksum.
-        let mapping = unsafe { MmapOptions::new().len(length as usize).map(&self.file) };
-        self.mapping = mapping.ok();
+    }
+
+    /// Ends all writing.
+    pub(super) fn fail(&self, failure: Failure) -> Error {
+        if self.failure.set(failure).is_ok() {
+            log::error!("{}", Error::from(failure));
+        }
+        failure.into()
+    }
+
+    /// Maps the first `length` bytes. Where that is not possible, every read is a copy.
+    pub(super) fn map(&mut self, length: u64) {
+        self.mapping = Mapping::of(&self.file, length);
+    }
+
+    /// Runs `read`, whose [views](Self::view) may be of the mapping. If that loses its pages
+    /// meanwhile, it runs again on copies.
+    pub(super) fn viewing<T>(&self, mut read: impl FnMut() -> T) -> T {
+        self.mapping.as_ref().and_then(|mapping| mapping.guard(&mut read)).unwrap_or_else(read)
     }
 
     /// The words at an aligned offset, without a copy if the mapping can be trusted with them.
     pub(super) fn view(&self, offset: u64, words: usize) -> Result<Cow<'_, [u64]>> {
         let bytes = offset as usize..offset as usize + 8 * words;
-        let is_worth_mapping = |_: &&Mmap| bytes.len() >= LEAST_MAPPED_BYTES;
-        let is_populated = |mapping: &&Mmap| {
-            mapping.advise_range(Advice::PopulateRead, bytes.start, bytes.len()).is_ok()
-        };
-        match self.mapping.as_ref().filter(is_worth_mapping).filter(is_populated) {
-            Some(mapping) => Ok(Cow::Borrowed(bytemuck::cast_slice(&mapping[bytes]))),
+        let mapping = self.mapping.as_ref().filter(|_| bytes.len() >= LEAST_MAPPED_BYTES);
+        match mapping.and_then(|mapping| mapping.words(bytes)) {
+            Some(words) => Ok(Cow::Borrowed(words)),
             None => self.copy(offset, words).map(Cow::Owned),
         }
     }
@@ -139,17 +184,19 @@ impl ImageFile {
     }
 
     pub(super) fn read(&self, offset: u64, bytes: &mut [u8]) -> Result<()> {
-        self.file.read_exact_at(bytes, offset).map_err(Error::host("read"))
+        self.file.read_exact_at(bytes, offset).or_else(|cause| {
+            if cause.kind() == ErrorKind::UnexpectedEof {
+                self.check_length()?;
+            }
+            Err(Error::host("read")(cause))
+        })
     }
 
     pub(super) fn check_writable(&self) -> Result<()> {
         if self.access == Access::ReadOnly {
-            Err(Error::ReadOnly)
-        } else if self.flush_failed.load(Ordering::Relaxed) {
-            Err(Error::FlushFailed)
-        } else {
-            Ok(())
+            return Err(Error::ReadOnly);
         }
+        self.failure.get().map_or(Ok(()), |&failure| Err(failure.into()))
     }
 
     /// False if the host is known to refuse writes, or with `asks_for_room` to be nearly full.
@@ -171,7 +218,10 @@ impl ImageFile {
 
     pub(super) fn set_length(&self, length: u64) -> Result<()> {
         self.check_writable()?;
-        self.file.set_len(length).map_err(Error::host("size"))
+        self.check_length()?;
+        self.file.set_len(length).map_err(Error::host("size"))?;
+        self.expect_length(length);
+        Ok(())
     }
 
     /// Lets the host start writing a range now, so that the next flush has less to wait for.
@@ -190,11 +240,53 @@ impl ImageFile {
     }
 
     pub(super) fn flush(&self) -> Result<()> {
+        let _turn = self.flushing.lock();
         self.check_writable()?;
+        let flushed = Ok(());
         #[cfg(test)]
-        self.recorder.flush()?;
-        let flushed = self.file.sync_data().map_err(Error::host("flush"));
-        flushed.inspect_err(|_| self.flush_failed.store(true, Ordering::Relaxed))
+        let flushed = flushed.and(self.recorder.flush());
+        let flushed = flushed.and_then(|()| self.file.sync_data().map_err(Error::host("flush")));
+        flushed.inspect_err(|error| {
+            log::error!("{error}");
+            self.fail(Failure::Flush);
+        })?;
+        self.check_length()
+    }
+
+    /// Has the host store what a killed process left unflushed, since this one builds on it.
+    pub(super) fn flush_inherited(&self) -> Result<()> {
+        if self.access == Access::ReadWrite {
+            return self.flush();
+        }
+        // What did not reach the disk is found out all the same.
+        let _ = self.file.sync_data();
+        Ok(())
+    }
+
+    /// Whether the host's disk is known to hold these bytes as its cache shows them. After a failed
+    /// flush Linux keeps the pages, as if they had been written. No other thread may use the file.
+    pub(super) fn is_on_disk(&self, bytes: Range<u64>) -> bool {
+        const ALIGNMENT: usize = 4096;
+        let start = bytes.start - bytes.start % ALIGNMENT as u64;
+        let length = ((bytes.end - start) as usize).next_multiple_of(ALIGNMENT);
+        let (mut cached, mut memory) = (vec![0; length], vec![0; length + ALIGNMENT]);
+        let skipped = memory.as_ptr().align_offset(ALIGNMENT);
+        let direct = &mut memory[skipped..][..length];
+        let set_flags = |flags| fcntl(&self.file, FcntlArg::F_SETFL(flags)).is_ok();
+        let is_read = set_flags(OFlag::O_DIRECT) && self.file.read_exact_at(direct, start).is_ok();
+        set_flags(OFlag::empty());
+        #[cfg(test)]
+        self.recorder.cache().inspect(|cache| cache.read_past(start, direct));
+        is_read && self.file.read_exact_at(&mut cached, start).is_ok() && cached == direct
+    }
+
+    /// Makes later reads show what is on the host's disk.
+    pub(super) fn drop_host_cache(&self) -> Result<()> {
+        #[cfg(test)]
+        self.recorder.cache().inspect(|cache| cache.drop_pages());
+        self.mapping.iter().for_each(Mapping::release_pages);
+        let dropped = posix_fadvise(&self.file, 0, 0, PosixFadviseAdvice::POSIX_FADV_DONTNEED);
+        dropped.map_err(|errno| Error::host("drop the cached pages of")(errno.into()))
     }
 
     /// The parts of `bytes` that are no holes; all of it if the host cannot tell.

@@ -58,14 +58,23 @@ impl Header {
             (Ok(Ok(only)), _) | (_, Ok(Ok(only))) => (only, false),
             (Err(Error::Foreign), Err(error)) | (Err(error), _) => return Err(error),
         };
-        header.check_length(length)?;
+        if length < header.image_bytes() {
+            return Err(Error::Truncated { found: length, expected: header.image_bytes() });
+        }
+        file.expect_length(header.image_bytes());
         let is_whole = is_whole && length == header.image_bytes();
         Ok((header, is_whole))
     }
 
-    pub(super) fn check_length(&self, found: u64) -> Result<()> {
-        let expected = self.image_bytes();
-        if found < expected { Err(Error::Truncated { found, expected }) } else { Ok(()) }
+    /// Whether the host's disk has both copies as they were read.
+    pub(super) fn is_on_disk(&self, file: &ImageFile) -> bool {
+        [0, self.last_page_offset()].into_iter().all(|at| file.is_on_disk(at..at + PAGE_BYTES))
+    }
+
+    /// It is not, if the file was cut short and has grown again.
+    pub(super) fn is_last_copy_there(&self, file: &ImageFile) -> Result<bool> {
+        let mut start = [0; MAGIC.len()];
+        file.read(self.last_page_offset(), &mut start).map(|()| start == *MAGIC)
     }
 
     /// A page with a right checksum gives a header, or the later version that it has.

@@ -6,7 +6,7 @@ use super::added::AddedMaps;
 use super::datasheet::{Datasheet, PhysicalBlock};
 use super::endurance::Endurance;
 use super::error::{Error, Result};
-use super::file::ImageFile;
+use super::file::{Failure, ImageFile};
 use super::header::Header;
 use super::layers;
 use crate::base::seeded::mix;
@@ -48,8 +48,19 @@ impl History {
         &self.header.datasheet
     }
 
-    pub(super) fn check_length(&self, file: &ImageFile) -> Result<()> {
-        self.header.check_length(file.length()?)
+    /// Fails, for good, if another program has cut the image short.
+    pub(super) fn check_uncut(&self, file: &ImageFile) -> Result<()> {
+        file.check_length()?;
+        if self.header_is_whole && !self.header.is_last_copy_there(file)? {
+            return Err(file.fail(Failure::Overwritten));
+        }
+        Ok(())
+    }
+
+    /// Whether the last change is known to have ended on the host's disk. A header is written only
+    /// once all that it speaks of is flushed.
+    pub(super) fn is_on_disk(&self, file: &ImageFile) -> bool {
+        self.header_is_whole && self.is_settled() && self.header.is_on_disk(file)
     }
 
     pub(super) fn is_settled(&self) -> bool {
@@ -145,6 +156,7 @@ impl History {
 
     /// Stores `maps` after all that is there, and switches the header over to them.
     fn append(&mut self, file: &ImageFile, maps: &[DefectMap], keep_earlier: bool) -> Result<()> {
+        self.check_uncut(file)?;
         let mut header =
             Header { settled: !keep_earlier && self.is_settled(), ..self.header.clone() };
         let written = maps.iter().enumerate().try_for_each(|(index, map)| {
@@ -164,6 +176,7 @@ impl History {
 
     /// To be called once every clamped cell is durable.
     pub(super) fn mark_settled(&mut self, file: &ImageFile) -> Result<()> {
+        self.check_uncut(file)?;
         self.header.settled = true;
         self.header.write(file).inspect_err(|_| self.header_is_whole = false)
     }

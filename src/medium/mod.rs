@@ -32,15 +32,18 @@ mod file;
 mod header;
 mod history;
 #[cfg(test)]
+mod host_cache;
+#[cfg(test)]
 mod host_faults;
 mod layers;
+mod mapping;
 #[cfg(test)]
 mod tests;
 mod wear;
 
 use std::path::Path;
 
-use parking_lot::RwLock;
+use parking_lot::{Mutex, RwLock};
 
 pub(crate) use self::datasheet::Datasheet;
 pub use self::datasheet::PhysicalBlock;
@@ -62,6 +65,8 @@ use crate::defects::DefectMap;
 pub struct Medium {
     file: ImageFile,
     datasheet: Datasheet,
+    /// Held while a map is added or the cells are clamped to it, and taken before `history`.
+    adding: Mutex<()>,
     /// Programming holds it shared, so that no write slips past a new defect.
     history: RwLock<History>,
     wear: Wear,
@@ -114,7 +119,14 @@ impl Medium {
 
     /// Opens an image whatever its [`flaws`](Self::flaws), and changes nothing.
     pub(crate) fn open_as_is(path: &Path, access: Access) -> Result<Self> {
-        Self::load(ImageFile::open(path, access)?)
+        let file = ImageFile::open(path, access)?;
+        file.flush_inherited()?;
+        let mut history = History::load(&file)?;
+        if !history.is_on_disk(&file) {
+            file.drop_host_cache()?;
+            history = History::load(&file)?;
+        }
+        Ok(Self::of(file, history))
     }
 
     /// Looks into an image that a mount holds. Its wear is that of the mount's last commit.
@@ -123,11 +135,15 @@ impl Medium {
         Self::load(ImageFile::adopt(file, Access::ReadOnly))
     }
 
-    fn load(mut file: ImageFile) -> Result<Self> {
-        let history = History::load(&file)?;
+    fn load(file: ImageFile) -> Result<Self> {
+        History::load(&file).map(|history| Self::of(file, history))
+    }
+
+    fn of(mut file: ImageFile, history: History) -> Self {
         let datasheet = history.datasheet().clone();
         file.map(datasheet.cell_bytes().end);
-        Ok(Self { wear: Wear::new(&datasheet), history: RwLock::new(history), datasheet, file })
+        let (wear, history) = (Wear::new(&datasheet), RwLock::new(history));
+        Self { file, datasheet, adding: Mutex::new(()), history, wear }
     }
 
     pub(crate) fn datasheet(&self) -> &Datasheet {
@@ -183,12 +199,28 @@ impl Medium {
     }
 
     fn flush_with_wear(&self, with_wear: bool) -> Result<()> {
-        // The lock is advisory, and does not keep another program from cutting the image short.
-        self.history.read().check_length(&self.file)?;
+        self.check_sound()?;
         if with_wear {
             self.wear.write_back(&self.file)?;
         }
         self.file.flush()
+    }
+
+    /// Fails if a flush has failed, or another program has cut the image short.
+    pub(crate) fn check_sound(&self) -> Result<()> {
+        self.file.check_writable()?;
+        self.history.read().check_uncut(&self.file)
+    }
+
+    /// Whether the host's disk is known to have the block as a read shows it. Only for opening.
+    pub(crate) fn is_on_disk(&self, block: PhysicalBlock) -> bool {
+        let start = self.offset_of(block);
+        self.file.is_on_disk(start..start + self.datasheet.block_bytes())
+    }
+
+    /// Makes later reads show what is on the host's disk.
+    pub(crate) fn drop_host_cache(&self) -> Result<()> {
+        self.file.drop_host_cache()
     }
 
     /// Takes back the wear of blocks that were programmed for a write which the host then refused.

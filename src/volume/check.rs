@@ -5,10 +5,10 @@ use std::path::Path;
 use anyhow::Result;
 use serde::Serialize;
 
+use super::Progress;
 use super::damage::Damage;
-use super::{Progress, unless_worn_out};
 use crate::device::{Device, Scan};
-use crate::fs::Loss;
+use crate::fs::{Loss, unless_worn_out};
 use crate::medium::{Access, Flaws, Medium};
 
 const TOO_WORN: &str = "the medium is too worn to take a repair; copy the data off it";
@@ -47,7 +47,7 @@ pub(crate) fn check(path: &Path, repair: bool, progress: Progress<'_>) -> Result
     if repair {
         device.medium().mend()?;
     }
-    let scan = device.scan(&|| unless_worn_out(device.commit()).map(drop), progress)?;
+    let scan = device.scan(&|| Ok(unless_worn_out(device.commit()).map(drop)?), progress)?;
     let mut damage = Damage::of(&device, &scan)?;
     verdict.checked_blocks = scan.checked_blocks;
     verdict.problems.extend(damage.problems);
@@ -92,7 +92,7 @@ impl Verdict {
             (losses.has_bad_table_copy, "one copy of a part of the block map is damaged"),
         ];
         self.problems.extend(findings.into_iter().filter(|it| it.0).map(|it| it.1.to_owned()));
-        if device.has_thin_records() {
+        if device.has_degraded_records() {
             self.notes.push("a commit record lacks a copy, which the next mount restores".into());
         }
     }

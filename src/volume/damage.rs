@@ -2,12 +2,10 @@
 
 use std::ops::Range;
 
-use anyhow::Result;
-
 use super::Disk;
 use crate::device::bytes::BLOCK;
 use crate::device::{Device, Error, Purpose, Scan};
-use crate::fs::{self, Findings, Loss, Problem};
+use crate::fs::{self, Findings, Loss, Problem, Result};
 
 pub(super) struct Damage {
     pub(super) problems: Vec<String>,

@@ -1,4 +1,4 @@
-//! Harm done to the medium on purpose: new defects and drift, everywhere or at one block.
+//! Damage done to the medium on purpose: new defects and drift, everywhere or at one block.
 
 use std::collections::BTreeSet;
 use std::ffi::OsString;
@@ -7,13 +7,16 @@ use std::path::Path;
 use anyhow::{Context, Result, bail};
 use serde::{Deserialize, Serialize};
 
-use super::Volume;
+use super::{Progress, Volume};
 use crate::cell::Defect;
 use crate::cell::drift::Drift;
 use crate::defects::{DefectMap, DefectRun};
 use crate::device::bytes::BLOCK;
 use crate::device::{Content, LogicalBlock};
 use crate::medium::PhysicalBlock;
+
+/// A commit waits for the drifting of at most this many blocks.
+const DRIFTED_AT_ONCE: usize = 512;
 
 /// A byte of a file, which stands for the block that holds it.
 #[derive(Debug, Serialize, Deserialize)]
@@ -53,43 +56,56 @@ impl Volume {
     }
 
     /// With a file offset, the map's cells count from the start of that block, and end with it.
-    pub(super) fn add_defects(&self, map: &DefectMap, at: Option<&FileOffset>) -> Result<()> {
-        let medium = self.device().medium();
-        let Some(block) = at.map(|offset| self.block_at(offset)).transpose()? else {
-            return self.damage(|| Ok(medium.add_defects(map)?));
-        };
-        let mut defects = Vec::new();
-        map.defects_in(0, medium.cells_per_block(), &mut defects);
-        self.damage(|| {
-            let start = self.place_of(block)?.0 * u64::from(medium.cells_per_block());
-            let run = |it: &Defect| DefectRun {
-                first: start + u64::from(it.cell),
-                count: 1,
-                range: it.range,
-            };
-            Ok(medium.add_defects(&DefectMap::listed(
-                map.levels(),
-                defects.iter().map(run).collect::<Vec<_>>(),
-                None,
-            )?)?)
-        })
+    pub(super) fn add_defects(
+        &self,
+        map: &DefectMap,
+        at: Option<&FileOffset>,
+        progress: Progress<'_>,
+    ) -> Result<()> {
+        let block = at.map(|offset| self.block_at(offset)).transpose()?;
+        let aim = || block.map_or_else(|| Ok(map.clone()), |block| self.moved_onto(block, map));
+        self.damage(|| self.device().record_defects(aim))?;
+        self.device().medium().clamp_cells(progress)
     }
 
-    pub(super) fn drift(&self, drift: Drift, at: Option<&FileOffset>) -> Result<Drifted> {
+    fn moved_onto(&self, block: LogicalBlock, map: &DefectMap) -> Result<DefectMap> {
+        let (cells, mut defects) = (self.device().medium().cells_per_block(), Vec::new());
+        map.defects_in(0, cells, &mut defects);
+        let start = self.place_of(block)?.0 * u64::from(cells);
+        let run = |it: &Defect| DefectRun {
+            first: start + u64::from(it.cell),
+            count: 1,
+            range: it.range,
+        };
+        Ok(DefectMap::listed(map.levels(), defects.iter().map(run).collect::<Vec<_>>(), None)?)
+    }
+
+    pub(super) fn drift(
+        &self,
+        drift: Drift,
+        at: Option<&FileOffset>,
+        progress: Progress<'_>,
+    ) -> Result<Drifted> {
         let block = at.map(|offset| self.block_at(offset)).transpose()?;
+        let (device, mut drifted) = (self.device(), Drifted::default());
+        let mut drift_one = |place: PhysicalBlock| {
+            let moved_cells = device.medium().drift(place, drift)?;
+            drifted.moved_cells += moved_cells;
+            drifted.changed_blocks += u64::from(moved_cells > 0);
+            anyhow::Ok(())
+        };
         self.damage(|| {
-            let places = match block {
-                Some(block) => [self.place_of(block)?].into(),
-                None => self.programmed_blocks()?,
-            };
-            let mut drifted = Drifted::default();
-            for place in places {
-                let moved_cells = self.device().medium().drift(place, drift)?;
-                drifted.moved_cells += moved_cells;
-                drifted.changed_blocks += u64::from(moved_cells > 0);
+            if let Some(block) = block {
+                return device.damage(|| drift_one(self.place_of(block)?));
             }
-            Ok(drifted)
-        })
+            let places = Vec::from_iter(self.programmed_blocks()?);
+            for (index, step) in places.chunks(DRIFTED_AT_ONCE).enumerate() {
+                progress((index * DRIFTED_AT_ONCE) as u64, places.len() as u64)?;
+                device.damage(|| step.iter().copied().try_for_each(&mut drift_one))?;
+            }
+            Ok(())
+        })?;
+        Ok(drifted)
     }
 
     /// A crash can lose the latest wear counts, so the block map is asked too.
@@ -103,15 +119,15 @@ impl Volume {
         Ok(places)
     }
 
-    /// Lets `harm` change the medium's cells or defects, and sees to it that reads meet the damage
+    /// Lets `inject` change the medium's cells or defects, and sees to it that reads meet the damage
     /// at once, and that what reads then still reads after a remount.
-    fn damage<T>(&self, harm: impl FnOnce() -> Result<T>) -> Result<T> {
+    fn damage(&self, inject: impl FnOnce() -> Result<()>) -> Result<()> {
         let device = self.device();
         // What was written before must be in the cells, where the damage can reach it. Anchored
         // records cannot be lost unnoticed.
         device.renew_records();
         self.commit_or_log();
-        let outcome = device.damage(|| Ok(harm()));
+        let outcome = inject();
         let mended = device.mend_tables(&|| self.commit());
         let committed = match self {
             Self::Files(files) => files.drop_caches().map_err(anyhow::Error::from),
@@ -121,6 +137,6 @@ impl Volume {
         if let Err(error) = mended.and(committed) {
             log::warn!("cannot commit after the damage: {error:#}");
         }
-        outcome?
+        outcome
     }
 }

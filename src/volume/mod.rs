@@ -24,7 +24,7 @@ pub(crate) use self::info::Info;
 pub(crate) use self::inject::FileOffset;
 pub(crate) use self::request::{Examined, Geometry, Request, Response};
 pub(crate) use self::scrub::Scrub;
-use crate::device::{self, Device, FormatOptions, Purpose};
+use crate::device::{Device, FormatOptions, Purpose};
 use crate::fs::{self, Filesystem, Owner, References};
 use crate::medium::Access;
 
@@ -36,36 +36,23 @@ pub(crate) enum Volume {
     Disk(Box<Disk>),
 }
 
-pub(crate) fn is_worn_out(error: &anyhow::Error) -> bool {
-    matches!(error.downcast_ref(), Some(device::Error::NoSpare))
-        || matches!(error.downcast_ref(), Some(fs::Error::WornOut))
-}
-
-/// `None` if the work failed for want of spare blocks. A report matters most on such a medium.
-fn unless_worn_out<T>(outcome: Result<T, impl Into<anyhow::Error>>) -> Result<Option<T>> {
-    match outcome.map_err(Into::into) {
-        Err(error) if is_worn_out(&error) => Ok(None),
-        outcome => outcome.map(Some),
-    }
-}
-
 impl Volume {
     /// A new filesystem's root belongs to whoever formats it.
-    pub(crate) fn format(path: &Path, options: &FormatOptions) -> Result<Self> {
+    pub(crate) fn format(path: &Path, options: &FormatOptions) -> fs::Result<Self> {
         let owner = Owner::of_this_process();
         Self::on(Device::format_with(path, options, |device| match device.purpose() {
-            Purpose::Filesystem => Filesystem::format(device, owner).map_err(anyhow::Error::from),
+            Purpose::Filesystem => Filesystem::format(device, owner),
             Purpose::Disk => Ok(()),
         })?)
     }
 
     pub(crate) fn open(path: &Path, access: Access) -> Result<Self> {
-        Self::on(Device::open(path, access)?)
+        Ok(Self::on(Device::open(path, access)?)?)
     }
 
     /// Opens an image again, and takes over what [`Self::into_references`] gave.
     pub(crate) fn resume(path: &Path, access: Access, references: &mut References) -> Result<Self> {
-        Self::with_references(Device::open(path, access)?, references)
+        Ok(Self::with_references(Device::open(path, access)?, references)?)
     }
 
     /// Frees the image, and keeps the files alive that are deleted but referenced.
@@ -76,11 +63,11 @@ impl Volume {
         }
     }
 
-    fn on(device: Device) -> Result<Self> {
+    fn on(device: Device) -> fs::Result<Self> {
         Self::with_references(device, &mut References::default())
     }
 
-    fn with_references(device: Device, references: &mut References) -> Result<Self> {
+    fn with_references(device: Device, references: &mut References) -> fs::Result<Self> {
         if device.losses().has_map_part_lost {
             log::warn!("a part of the block map is lost; `psmcfs check` tells what it held");
         }
@@ -119,8 +106,12 @@ impl Volume {
 
     /// The last commit.
     pub(crate) fn close(&self) -> Result<()> {
+        Ok(self.close_contents()?)
+    }
+
+    fn close_contents(&self) -> fs::Result<()> {
         match self {
-            Self::Files(files) => Ok(files.close()?),
+            Self::Files(files) => files.close(),
             Self::Disk(disk) => Ok(disk.device().close()?),
         }
     }

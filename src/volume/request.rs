@@ -98,9 +98,11 @@ impl Volume {
             Request::Scrub => Response::Scrub(self.scrub(progress)?),
             Request::AddDefects { map, at } => {
                 let map = DefectMap::from_bytes(map).context("that is no defect map")?;
-                self.add_defects(&map, at.as_ref()).map(|()| Response::Done)?
+                self.add_defects(&map, at.as_ref(), progress).map(|()| Response::Done)?
             }
-            Request::Drift { drift, at } => Response::Drifted(self.drift(*drift, at.as_ref())?),
+            Request::Drift { drift, at } => {
+                Response::Drifted(self.drift(*drift, at.as_ref(), progress)?)
+            }
         })
     }
 

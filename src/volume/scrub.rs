@@ -3,9 +3,10 @@
 use anyhow::{Result, ensure};
 use serde::{Deserialize, Serialize};
 
-use super::{Progress, Volume, unless_worn_out};
+use super::{Progress, Volume};
 use crate::code::block::BLOCK_BYTES;
 use crate::device::Content;
+use crate::fs::unless_worn_out;
 
 /// The field names are the keys of `scrub --json`.
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -26,7 +27,8 @@ impl Volume {
     pub(super) fn scrub(&self, progress: Progress<'_>) -> Result<Scrub> {
         let device = self.device();
         ensure!(!device.is_read_only(), "a read-only mount cannot be scrubbed; unmount it first");
-        let mut scan = device.scan(&|| unless_worn_out(self.commit()).map(drop), progress)?;
+        let mut scan =
+            device.scan(&|| Ok(unless_worn_out(self.commit_contents()).map(drop)?), progress)?;
         let mut scrub = Scrub {
             checked_blocks: scan.checked_blocks,
             corrected_blocks: scan.corrected_blocks,
@@ -44,7 +46,7 @@ impl Volume {
         }
         scrub.unreadable_blocks = scan.failing_runs().iter().map(|run| run.end - run.start).sum();
         device.renew_records();
-        if unless_worn_out(self.commit())?.is_none() || device.has_unsaved_repairs() {
+        if unless_worn_out(self.commit_contents())?.is_none() || device.has_unsaved_repairs() {
             scrub.not_rewritten_blocks = scrub.corrected_blocks;
         }
         Ok(scrub)

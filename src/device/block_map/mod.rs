@@ -13,8 +13,7 @@ use std::ops::Range;
 use parking_lot::{Mutex, MutexGuard, RwLock, RwLockReadGuard};
 
 use self::journal::Journal;
-pub(super) use self::pending_writes::ASSURED_STEP;
-pub(crate) use self::pending_writes::{PendingWrites, RUN_BLOCKS};
+pub(crate) use self::pending_writes::{ASSURED_STEP, PendingWrites, RUN_BLOCKS};
 use super::allocator::{Allocator, Claim};
 use super::commit_log::{Change, Record};
 use super::entry::{Entry, LogicalBlock};

@@ -64,8 +64,9 @@ impl CommitLog {
         }
     }
 
+    /// All that an earlier process left must have been flushed, or have failed to be.
     pub(super) fn find(store: &Store) -> Result<Self> {
-        let found = recovery::recover(store)?;
+        let found = recovery::recover_from_disk(store)?;
         Ok(Self {
             next: found.latest.next.iter().copied().map(PhysicalBlock).collect(),
             wants_anchor: found.is_degraded
@@ -88,7 +89,7 @@ impl CommitLog {
 
     /// Makes it final whether a commit that a crash met has landed, before later writes or damage
     /// can make it seem otherwise. All that was found must have been flushed.
-    pub(super) fn settle(&mut self, store: &Store) -> Result<()> {
+    pub(super) fn seal(&mut self, store: &Store) -> Result<()> {
         let is_tentative = std::mem::take(&mut self.latest.is_tentative);
         let sealing = self.chain.last().filter(|_| is_tentative);
         // No record follows itself, so a copy of the latest makes the torn one's place void.

@@ -19,6 +19,29 @@ pub(super) struct Recovered {
     pub(super) has_torn_successor: bool,
 }
 
+/// Like [`recover`], but trusts nothing that may be only in the host's cache, as the writes of a failed
+/// flush are. Dropping the cache makes the first reads slow, so an image that was closed keeps it.
+pub(super) fn recover_from_disk(store: &Store) -> Result<Recovered> {
+    match recover(store) {
+        Ok(found) if found.is_closed_on_disk(store) => Ok(found),
+        _ => {
+            store.medium.drop_host_cache()?;
+            recover(store)
+        }
+    }
+}
+
+impl Recovered {
+    /// A record goes to anchors only once all that it leads to is flushed, so they vouch for it.
+    fn is_closed_on_disk(&self, store: &Store) -> bool {
+        let anchors = self.live_anchors.iter().map(|&(place, _)| place);
+        let next = self.latest.next.iter().filter(|&&place| place < store.medium.blocks());
+        self.chain.is_empty()
+            && !self.has_torn_successor
+            && anchors.chain(next.copied().map(PhysicalBlock)).all(|it| store.medium.is_on_disk(it))
+    }
+}
+
 /// Reads every anchor and follows the newest one's chain to its end.
 pub(super) fn recover(store: &Store) -> Result<Recovered> {
     let mut found = newest_anchors(store)?;

@@ -5,6 +5,7 @@ mod crashes;
 mod damage;
 mod fuzzing;
 mod fuzzing_packed;
+mod host;
 mod readahead;
 mod room;
 mod scale;

@@ -27,7 +27,7 @@ fn what_is_decoded_ahead_is_served_until_the_medium_is_damaged() {
     destroy(&device, LogicalBlock(260));
     assert!(window(&device, 256).unwrap()[4] == contents(versions[260]));
     destroy(&device, LogicalBlock(290));
-    device.damage(|| Ok(())).unwrap();
+    device.damage(|| Result::Ok(())).unwrap();
     assert!(matches!(window(&device, 288), Err(Error::Unreadable { block: LogicalBlock(290) })));
     assert!(window(&device, 256).is_err());
 }

@@ -6,15 +6,11 @@ use crate::device::bad_blocks::BadBlockTable;
 use crate::device::block_map::ASSURED_STEP;
 use crate::device::commit_log::Anchors;
 use crate::device::table::{Table, TableKind};
+use crate::device::testing::bad_blocks;
 
 fn tiled(runs: &[(u64, u64)], tile: u64) -> DefectMap {
     let map = listed(runs, 0);
     DefectMap::listed(map.levels(), map.runs().to_vec(), Some(tile)).unwrap()
-}
-
-fn bad_blocks(device: &Device) -> u64 {
-    let blocks = (0..device.medium().blocks()).map(PhysicalBlock);
-    blocks.filter(|&block| !device.store.serves(block).unwrap()).count() as u64
 }
 
 fn assert_fills_and_overwrites(device: Device, path: &Path, random: &mut Generator) {

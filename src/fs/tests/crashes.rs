@@ -4,12 +4,12 @@ use super::model::Harness;
 use super::{Image, MIB, findings, repair, stored_superblock};
 use crate::device::Device;
 use crate::device::bytes::BLOCK;
-use crate::device::testing::Recording;
+use crate::device::testing::{self, Recording, SeededExecutor};
 use crate::fs::record::Key;
 use crate::fs::transaction::Privilege;
 use crate::fs::{Filesystem, Kind, ROOT};
 use crate::medium::Access;
-use crate::testing::generator;
+use crate::testing::{generator, random_bytes};
 
 #[test]
 fn every_cut_leaves_a_commit_no_older_than_the_last_fsync() {
@@ -49,6 +49,40 @@ fn every_cut_leaves_a_commit_no_older_than_the_last_fsync() {
         assert_eq!(fs.usage().free_blocks, fs.usage().blocks - 4, "cut at {position}");
     });
     assert!(cuts > 50 && cuts_with_orphans > 0, "{cuts} cuts, {cuts_with_orphans} with orphans");
+}
+
+#[test]
+fn every_cut_among_batches_in_flight_leaves_one_of_two_commits() {
+    let (mut random, (image, _)) = (generator(6), Image::format(4 * MIB));
+    let executor = SeededExecutor::new(random.word());
+    let fs = Filesystem::open(testing::open(&image.path, &executor)).unwrap();
+    let file = fs.make_file(ROOT, "file", b"");
+    fs.commit().unwrap();
+    let recording = Recording::start(fs.device(), &image.path);
+    let (mut commits, mut model, mut met_in_flight) = (vec![(0, Vec::new())], Vec::new(), [0; 2]);
+    for _ in 0..4 {
+        for _ in 0..3 {
+            let offset = random.below(100_000) as usize;
+            let data = random_bytes(&mut random, 280_000);
+            assert_eq!(fs.write(file, offset as u64, &data).unwrap(), data.len());
+            model.resize(model.len().max(offset + data.len()), 0);
+            model[offset..][..data.len()].copy_from_slice(&data);
+            met_in_flight[0] += u32::from(executor.is_busy());
+            model.truncate(100_000 + random.below(200_000) as usize);
+            fs.resize(file, model.len() as u64).unwrap();
+            executor.pass_time();
+        }
+        met_in_flight[1] += u32::from(executor.is_busy());
+        fs.commit().unwrap();
+        commits.push((recording.position(), model.clone()));
+    }
+    assert!(!met_in_flight.contains(&0), "discards and commits met {met_in_flight:?} batches");
+    recording.for_each_cut(&mut random, |path, position| {
+        let fs = Filesystem::open(Device::open(path, Access::ReadWrite).unwrap()).unwrap();
+        let durable = commits.iter().rposition(|(end, _)| *end <= position).unwrap();
+        let found = fs.contents(file).unwrap();
+        assert!(commits[durable..].iter().take(2).any(|it| it.1 == found), "cut at {position}");
+    });
 }
 
 #[test]

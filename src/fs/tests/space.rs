@@ -6,6 +6,7 @@ use crate::device::{self, Device};
 use crate::fs::numbers::FileBlock;
 use crate::fs::record::{Key, Part};
 use crate::fs::transaction::Privilege;
+use crate::fs::xattr::XATTR_LEAVES;
 use crate::fs::{Allocation, Error, Kind, ROOT, Rename, SetXattr};
 
 #[test]
@@ -122,5 +123,20 @@ fn a_commit_that_the_host_refuses_can_be_retried_for_ever() {
         fs.device().medium().fill_host_after(None);
         fs.assert_clean();
         assert_eq!(image.copy().open().snapshot(), expected);
+    }
+}
+
+#[test]
+fn the_largest_attribute_dirties_no_more_nodes_than_its_bound() {
+    let (_image, fs) = Image::format(4 * MIB);
+    // One that is not the newest, since leaves at the very end of the tree split less often.
+    let [file, _] = ["file", "later"].map(|name| fs.make_file(ROOT, name, b""));
+    let name = [&b"user."[..], &[b'n'; 250]].concat();
+    for filling in [1, 2] {
+        fs.commit().unwrap();
+        fs.set_xattr(file, &name, &vec![filling; 64 << 10], SetXattr::Either).unwrap();
+        // Beside the leaves, only the root and the leaf of the inode.
+        let nodes = fs.shared.lock().state.cache.dirty_nodes() as u64;
+        assert!((XATTR_LEAVES / 2..=XATTR_LEAVES + 2).contains(&nodes), "{nodes}");
     }
 }

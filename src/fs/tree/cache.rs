@@ -12,12 +12,15 @@ use crate::code::block::Block;
 use crate::device::{Device, PendingWrites};
 use crate::fs::error::{Error, Result};
 use crate::fs::mirror::{self, Address, Copies, Found};
+use crate::fs::room;
 use crate::fs::write_buffer::WriteBuffer;
 
 /// 48 MiB. Tests use so few that their small trees meet eviction too.
 const MAX_CLEAN_NODES: usize = if cfg!(test) { 24 } else { 12_288 };
 /// 32 MiB.
 const MAX_DIRTY_NODES: usize = 8192;
+// It refuses nothing that the device assures.
+const _: () = assert!(!room::is_assured(MAX_DIRTY_NODES as u64, 0, 0));
 
 struct Cached {
     node: Arc<Node>,
@@ -134,7 +137,7 @@ impl Cache {
     /// Whether one commit can take the dirty nodes, the superblock, the buffer, and this much more.
     pub(in crate::fs) fn fits_commit(&self, device: &Device, blocks: u64, runs: u64) -> bool {
         let (data_blocks, data_runs) = self.buffer.demand();
-        let metadata_blocks = 2 * (self.dirty_nodes() as u64 + 1) + blocks;
+        let metadata_blocks = room::metadata_blocks(self.dirty_nodes() as u64) + blocks;
         self.dirty_nodes() <= MAX_DIRTY_NODES
             && device.reserve(PendingWrites {
                 metadata_blocks,

@@ -24,6 +24,10 @@ use crate::device::Device;
 
 /// Two neighbours merge when they fit in this, which leaves room before the next split.
 const MERGED_BYTES: usize = CAPACITY_BYTES * 3 / 4;
+const _: () = {
+    let fewest_children = (node::MAX_CHILDREN * MERGED_BYTES / CAPACITY_BYTES / 2) as u64;
+    assert!(fewest_children.pow(super::room::TREE_LEVELS as u32 - 1) >= 1 << 32);
+};
 
 /// The lowest key and the address of a node that its parent has yet to learn of.
 type Sibling = (Key, Address);

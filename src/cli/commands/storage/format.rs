@@ -17,8 +17,8 @@ use crate::cli::terminal::progress::spinner;
 use crate::code::block::{CodeName, Sizing};
 use crate::defects::MapError;
 use crate::device::{self, FormatOptions, Purpose};
-use crate::medium;
-use crate::volume::{Volume, is_worn_out};
+use crate::volume::Volume;
+use crate::{fs, medium};
 
 /// Make an image: an emulated chip with an empty filesystem or block device on it
 #[derive(clap::Args)]
@@ -88,15 +88,16 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         options = options.endurance(writes, chip.defects.seed());
     }
     let working = spinner("Sizing the code");
-    let volume = Volume::format(image, &options).map_err(|error| match error.downcast_ref() {
-        Some(device::Error::Medium(medium::Error::Map(MapError::Cell { cells, .. }))) => {
-            with_remedy(defects.out_of_range(*cells), &options)
-        }
-        Some(device::Error::Refused(_)) => {
+    let volume = Volume::format(image, &options).map_err(|error| match &error {
+        fs::Error::Device(device::Error::Medium(medium::Error::Map(MapError::Cell {
+            cells,
+            ..
+        }))) => with_remedy(defects.out_of_range(*cells), &options),
+        fs::Error::Device(device::Error::Refused(_)) => {
             with_remedy(anyhow::anyhow!("{error}; `psmcfs plan` shows which codes can"), &options)
         }
-        _ if is_worn_out(&error) => anyhow::anyhow!(TOO_FRAIL),
-        _ => error.context(name()),
+        fs::Error::WornOut => anyhow::anyhow!(TOO_FRAIL),
+        _ => anyhow::Error::from(error).context(name()),
     })?;
     drop(working);
     if chip.sizing == Some(Sizing::Guarantee) && volume.device().code().sizing() == Sizing::Trial {

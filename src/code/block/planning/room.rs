@@ -1,5 +1,5 @@
 //! How many good physical blocks a device needs. It is arithmetic alone, so that planning needs no
-//! device; a test of the device holds it to the tables and the log.
+//! device; a test of the device holds it to the tables and the log. docs/room.md derives it.
 
 use super::layout::Room;
 use crate::code::block::BLOCK_BYTES;
@@ -15,6 +15,23 @@ pub(crate) fn check_size(size_bytes: u64) -> Result<(), WrongSize> {
 
 /// A full device without spares takes this many writes between two commits.
 pub(crate) const FEWEST_WRITES: u64 = 64;
+
+/// A step of this many metadata blocks and runs always has room after a commit.
+pub(crate) const STEP_METADATA_BLOCKS: u64 = 300;
+pub(crate) const STEP_RUNS: u64 = 64;
+
+/// Two for a record. The others are further tries: a good block can fail for some data.
+pub(crate) const SLACK_BLOCKS: u64 = 24;
+
+/// The good blocks that a commit holds in reserve to store so many.
+pub(crate) const fn with_further_tries(blocks: u64) -> u64 {
+    blocks + blocks / 64 + SLACK_BLOCKS
+}
+
+/// The leaves of the block map that so many metadata blocks and runs touch at most.
+pub(crate) const fn map_changes(metadata_blocks: u64, runs: u64) -> u64 {
+    metadata_blocks + 2 * runs
+}
 
 /// Good blocks beyond those that a device cannot do without.
 #[derive(Clone, Copy)]
@@ -36,9 +53,8 @@ pub(crate) fn essential_blocks(logical_blocks: u64, physical_blocks: u64) -> u64
     let tables = map(u64::MAX) + table_blocks(physical_blocks.div_ceil(64), u64::MAX);
     let anchors = (2 * physical_blocks).isqrt().clamp(32, 512);
     let chain = (2 * (2 * physical_blocks / anchors)).min(128);
-    // The step for which there is always room: 300 metadata blocks, and 64 runs of data.
-    let step = 300 + map(300 + 2 * 64);
-    logical_blocks + tables + (anchors + chain + 4) + (step + step / 64 + 24) + FEWEST_WRITES
+    let step = STEP_METADATA_BLOCKS + map(map_changes(STEP_METADATA_BLOCKS, STEP_RUNS));
+    logical_blocks + tables + (anchors + chain + 4) + with_further_tries(step) + FEWEST_WRITES
 }
 
 /// The most blocks that saving a table of `words` words takes after `changes` of them have changed.

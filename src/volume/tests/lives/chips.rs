@@ -1,10 +1,13 @@
 //! Draws chips, and the defects that later strike them.
 
+use std::ops::Range;
+
 use crate::base::seeded::Generator;
 use crate::cell::{LevelRange, Levels};
 use crate::code::block::CodeName;
 use crate::defects::{DefectKind, DefectMap, DefectRun, Recipe};
 use crate::device::{FormatOptions, Purpose};
+use crate::testing::{generated_map, levels};
 
 pub(super) fn pick<T: Copy>(random: &mut Generator, choices: &[T]) -> T {
     choices[random.below(choices.len() as u64) as usize]
@@ -23,21 +26,71 @@ fn range(random: &mut Generator, levels: Levels) -> LevelRange {
     )
 }
 
-/// The seeds go round the kinds of map, so that a short run meets each.
+/// The seeds go round the kinds of chip, so that a short run meets each.
 pub(super) fn options(seed: u64, random: &mut Generator) -> FormatOptions {
-    let has_long_dead_stretch = seed % 16 == 7;
-    let levels = crate::testing::levels(match has_long_dead_stretch {
-        true => 4,
-        false => pick(random, &[2, 3, 4, 4, 4, 4, 6, 8, 16, 256]),
-    });
+    let mut options = match seed % 12 {
+        3 => with_dead_start_of_tile(random),
+        6 => frail(seed, random),
+        7 => with_long_dead_stretch(random),
+        10 => roomy(seed, random),
+        _ => any(seed, random),
+    };
+    options.seed = seed;
+    options.purpose = match seed % 12 {
+        10 => Purpose::Filesystem,
+        _ => pick(random, &[Purpose::Disk, Purpose::Filesystem]),
+    };
+    options
+}
+
+/// About as many as a medium will have, its fixed overhead included.
+fn cells_for(blocks: u64, levels: Levels) -> u64 {
+    ((blocks + 450) as f64 * 32_768.0 / levels.bits()) as u64
+}
+
+fn with_dead_run(blocks: u64, run: Range<u64>, tile: Option<u64>) -> FormatOptions {
+    let (first, count, range) = (run.start, run.end - run.start, LevelRange::stuck(0));
+    let map = DefectMap::listed(levels(4), vec![DefectRun { first, count, range }], tile);
+    FormatOptions::new(4096 * blocks, map.unwrap()).code(CodeName::Planes)
+}
+
+/// The medium ends early in the tile, and so has more than the tile's share of dead blocks.
+fn with_dead_start_of_tile(random: &mut Generator) -> FormatOptions {
+    let blocks = 200 + random.below(400);
+    let cells = cells_for(blocks, levels(4));
+    let dead = cells / 2 + random.below(cells / 2);
+    with_dead_run(blocks, 0..dead, Some(cells * (4 + random.below(12))))
+}
+
+/// Longer than any search by luck would go on.
+fn with_long_dead_stretch(random: &mut Generator) -> FormatOptions {
+    let cells = cells_for(4800, levels(4));
+    let first = pick(random, &[0, cells / 3]);
+    with_dead_run(4800, first..first + cells * 9 / 10, None)
+}
+
+/// It wears out within its life.
+fn frail(seed: u64, random: &mut Generator) -> FormatOptions {
+    let options =
+        FormatOptions::new(4096 * (64 + random.below(100)), DefectMap::perfect(levels(4)));
+    options.endurance(pick(random, &[5, 6]), seed)
+}
+
+/// It has so many spares that the write buffer takes everything.
+fn roomy(seed: u64, random: &mut Generator) -> FormatOptions {
+    let map = generated_map(4, Recipe::new(0.01, kind(random)).with_seed(seed));
+    FormatOptions::new(4096 * (700 + random.below(300)), map).code(CodeName::Planes).spare(1.0)
+}
+
+fn any(seed: u64, random: &mut Generator) -> FormatOptions {
+    let levels = levels(pick(random, &[2, 3, 4, 4, 4, 4, 6, 8, 16, 256]));
     let general = CodeName::general(levels);
     let any = pick(random, &CodeName::all().collect::<Vec<_>>());
-    let code = if has_long_dead_stretch { general } else { pick(random, &[general, general, any]) };
+    let code = pick(random, &[general, general, any]);
     // The other codes are many times slower.
     let most_blocks = if code == CodeName::Planes { pick(random, &[40, 300, 900]) } else { 30 };
-    let blocks = if has_long_dead_stretch { 4800 } else { 16 + random.below(most_blocks) };
-    // About as many as the medium will have, its fixed overhead included.
-    let cells = ((blocks + 450) as f64 * 32_768.0 / levels.bits()) as u64;
+    let blocks = 16 + random.below(most_blocks);
+    let cells = cells_for(blocks, levels);
     let map = match seed % 4 {
         0 => {
             let rate = pick(random, &[0.0, 0.0005, 0.01, 0.01, 0.05]);
@@ -48,23 +101,16 @@ pub(super) fn options(seed: u64, random: &mut Generator) -> FormatOptions {
             let tile = tile + pick(random, &[0, 0, 1, 777]);
             DefectMap::listed(levels, runs(random, levels, tile), Some(tile))
         }
-        _ if has_long_dead_stretch => {
-            let (first, range) = (pick(random, &[0, cells / 3]), LevelRange::stuck(0));
-            DefectMap::listed(levels, vec![DefectRun { first, count: cells * 9 / 10, range }], None)
-        }
         _ => DefectMap::listed(levels, runs(random, levels, cells), None),
     };
-    let size_bytes = 4096 * blocks;
-    let mut options = FormatOptions::new(size_bytes, map.unwrap()).code(code);
-    options.purpose = pick(random, &[Purpose::Disk, Purpose::Filesystem]);
-    options.seed = seed;
+    let mut options = FormatOptions::new(4096 * blocks, map.unwrap()).code(code);
     if code == CodeName::Planes {
         options = options.correct(pick(random, &[0, 0, 2, 8]));
     }
     if random.below(3) == 0 {
         options = options.spare(pick(random, &[0.0, 0.0, 0.3]));
     }
-    if random.below(3) == 0 && !has_long_dead_stretch {
+    if random.below(3) == 0 {
         options = options.endurance(pick(random, &[6, 12, 25, 60, 1000]), seed);
     }
     if random.below(3) == 0 {
