@@ -297,7 +297,7 @@ impl Lookup<'_> {
         for (index, reading) in (done..data.len()).zip(readings).rev() {
             let block = self.blocks[index];
             match reading {
-                Reading::Clean => {}
+                Reading::Clean | Reading::Drifted { .. } => {}
                 Reading::Unreadable => outcome = Err(Error::Unreadable { block }),
                 Reading::Corrected { cells } => {
                     // The read has succeeded; a scrub tries the rewrite again.

@@ -5,10 +5,11 @@ use std::path::Path;
 use super::Device;
 use super::commit_log::{ANCHOR_COPIES, Anchors, CommitLog};
 use super::error::{Error, Result};
-use super::settings::{GivenUpAtFormat, Purpose, Settings};
+use super::settings::{ExpectedDrift, GivenUpAtFormat, Purpose, Settings};
 use super::store::Store;
 use crate::base::checksum::xxh3;
 use crate::base::stored;
+use crate::cell::drift::DriftFigures;
 use crate::code::block::room::{AGEING_SPARE, DEFAULT_SPARE, Spares, check_size, room_for};
 use crate::code::block::{
     BlockCode, Chip, CodeName, Correction, MediumBlocks, Refusal, Sizing, fit,
@@ -73,7 +74,12 @@ impl FormatOptions {
 
     /// Corrects any `cells` wrong cells in a block.
     pub fn correct(self, cells: u32) -> Self {
-        Self { correction: Correction::of_cells(cells), ..self }
+        self.correction(Correction::of_cells(cells))
+    }
+
+    /// In place of [`correct`](Self::correct): any correction, and the drift that it is for.
+    pub fn correction(self, correction: Correction) -> Self {
+        Self { correction, ..self }
     }
 
     /// Sizes the code for this share of defective cells, to leave room for ageing.
@@ -139,6 +145,15 @@ impl FormatOptions {
         })?;
         map.check_fits(layout.tally.blocks * u64::from(code.cells_per_block()))?;
         Ok((code, layout))
+    }
+
+    fn expected_drift(&self, code: &BlockCode) -> Option<ExpectedDrift> {
+        let (drift, levels) = (self.correction.drift()?, self.map.levels());
+        let block_error_rate = match self.code {
+            CodeName::None => drift.any_error_rate(levels, code.raw_cells()),
+            _ => code.block_error_rate(drift),
+        };
+        Some(ExpectedDrift { figures: DriftFigures::of(drift, levels), block_error_rate })
     }
 
     /// The same options give the same id, so that an experiment repeats. No block of an earlier
@@ -209,6 +224,7 @@ impl Device {
             stores_raw: options.code == CodeName::None,
             code: code.spec().clone(),
             given_up: Some(GivenUpAtFormat { blocks: tally.bad, is_exact }),
+            drift: options.expected_drift(&code),
         };
         let cells_per_block = code.cells_per_block();
         let mut datasheet = Datasheet {

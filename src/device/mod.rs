@@ -78,8 +78,8 @@ pub use self::format::FormatOptions;
 use self::readahead::Readahead;
 pub(crate) use self::retry::{Remedy, until_room};
 pub(crate) use self::scrub::Scan;
-pub(crate) use self::settings::Purpose;
 use self::settings::Settings;
+pub(crate) use self::settings::{ExpectedDrift, Purpose};
 pub(crate) use self::store::Staging;
 use self::store::Store;
 use self::wear_levelling::WearLeveller;
@@ -175,6 +175,10 @@ impl Device {
 
     pub(crate) fn size_bytes(&self) -> u64 {
         self.settings.size_bytes
+    }
+
+    pub(crate) fn drift(&self) -> ExpectedDrift {
+        self.settings.drift.unwrap_or(ExpectedDrift::NONE)
     }
 
     pub(crate) fn purpose(&self) -> Purpose {

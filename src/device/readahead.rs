@@ -1,6 +1,6 @@
 //! Decodes the blocks that a sequential reader will ask for next, in time that would else be idle.
 //!
-//! Invariant: what it holds was read without error or correction, and is served only while nothing
+//! Invariant: what it holds was read without error or need of a rewrite, and is served only while nothing
 //! has been written, discarded or damaged since. So a read gives the same with it as without.
 
 use std::collections::VecDeque;
@@ -9,7 +9,6 @@ use std::time::Duration;
 
 use super::Device;
 use super::entry::LogicalBlock;
-use super::store::Reading;
 use crate::code::block::{BLOCK_BYTES, Block, Verify};
 
 /// One step decodes this many, and a shorter read is no part of a stream.
@@ -77,7 +76,7 @@ impl Device {
         let mut blocks = vec![[0; BLOCK_BYTES]; lookup.entries.len()];
         let is_clean = lookup.changes == changes
             && (self.store.get(&lookup.entries, Verify::Data, &mut blocks))
-                .is_ok_and(|readings| readings.iter().all(|&it| it == Reading::Clean));
+                .is_ok_and(|readings| readings.iter().all(|it| it.is_sound()));
         drop(lookup);
         let mut readahead = self.readahead.lock();
         if is_clean && readahead.stream == stream {

@@ -17,8 +17,12 @@ type MakeCommit<'a, E> = &'a dyn Fn() -> std::result::Result<(), E>;
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Scan {
     pub(crate) checked_blocks: u64,
+    /// Those that were due a rewrite.
     pub(crate) corrected_blocks: u64,
     pub(crate) corrected_cells: u64,
+    /// Those that were corrected too, but had no more wrong cells than the drift usually leaves.
+    pub(crate) drifted_blocks: u64,
+    pub(crate) drifted_cells: u64,
     /// Corrected blocks for which no spare block was left.
     pub(crate) not_rewritten: u64,
     /// Stored blocks that do not decode.
@@ -37,6 +41,9 @@ impl Scan {
         if let Reading::Corrected { cells } = reading {
             self.corrected_blocks += 1;
             self.corrected_cells += u64::from(cells);
+        } else if let Reading::Drifted { cells } = reading {
+            self.drifted_blocks += 1;
+            self.drifted_cells += u64::from(cells);
         }
     }
 
@@ -55,7 +62,7 @@ impl Scan {
 }
 
 impl Device {
-    /// Reads everything, and on a writable device rewrites all that needed correction.
+    /// Reads everything, and on a writable device rewrites all that has decayed.
     /// `progress` gets the blocks done and their total, and may end the scan by failing.
     pub(crate) fn scan<E: From<Error>>(
         &self,
@@ -145,7 +152,7 @@ impl Device {
                 let reading = self.store.get_one(copy, Verify::EveryCell, &mut block)?;
                 scan.count(reading);
                 scan.bad_table_copies += u64::from(reading == Reading::Unreadable);
-                decayed.extend((reading != Reading::Clean).then_some(node));
+                decayed.extend((!reading.is_sound()).then_some(node));
             }
         }
         Ok(decayed)

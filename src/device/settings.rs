@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::bytes::BLOCK;
 use super::commit_log::Anchors;
 use crate::base::stored;
+use crate::cell::drift::DriftFigures;
 use crate::code::block::room::check_size;
 use crate::code::block::{BlockCode, CodeSpec};
 use crate::medium::Datasheet;
@@ -26,6 +27,20 @@ pub(super) struct Settings {
     /// From format version 2 on, it follows the other fields.
     #[serde(skip)]
     pub(super) given_up: Option<GivenUpAtFormat>,
+    /// From format version 3 on, it follows that.
+    #[serde(skip)]
+    pub(super) drift: Option<ExpectedDrift>,
+}
+
+/// The drift that a medium was described with, and how its code fares under that.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct ExpectedDrift {
+    pub(crate) figures: DriftFigures,
+    pub(crate) block_error_rate: f64,
+}
+
+impl ExpectedDrift {
+    pub(super) const NONE: Self = Self { figures: DriftFigures::STILL, block_error_rate: 0.0 };
 }
 
 /// The physical blocks that the code did not serve when the medium was made.
@@ -41,6 +56,7 @@ impl Settings {
         let mut label = &datasheet.label[..];
         let mut settings: Self = stored::take(&mut label)?;
         settings.given_up = stored::take(&mut label);
+        settings.drift = stored::take(&mut label).flatten();
         let fits = check_size(settings.size_bytes).is_ok()
             && settings.blocks() + Anchors::FEWEST <= datasheet.blocks;
         let code = BlockCode::from_spec(fits.then(|| settings.code.clone())?, datasheet.levels)?;
@@ -51,6 +67,7 @@ impl Settings {
         let mut label = Vec::new();
         stored::put(&mut label, self);
         self.given_up.iter().for_each(|given_up| stored::put(&mut label, given_up));
+        stored::put(&mut label, self.drift);
         label
     }
 

@@ -31,8 +31,22 @@ pub(super) enum Domain {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Reading {
     Clean,
-    Corrected { cells: u32 },
+    /// Corrected, with no more wrong cells than the medium's drift usually leaves.
+    Drifted {
+        cells: u32,
+    },
+    /// Corrected, and due a rewrite.
+    Corrected {
+        cells: u32,
+    },
     Unreadable,
+}
+
+impl Reading {
+    /// Whether the block can stay as it is.
+    pub(super) const fn is_sound(self) -> bool {
+        matches!(self, Self::Clean | Self::Drifted { .. })
+    }
 }
 
 /// An entry for each place; `None` where its block could not be masked.
@@ -311,6 +325,9 @@ impl Store {
         let decoded = self.code.decode_tagged(cells, self.tag(place, Domain::Block), verify, block);
         match decoded.ok().filter(|decoded| entry.has_checksum(decoded.checksum)) {
             Some(Decoded { corrected_cells: 0, .. }) => Reading::Clean,
+            Some(Decoded { corrected_cells: cells, is_decayed: false, .. }) => {
+                Reading::Drifted { cells }
+            }
             Some(Decoded { corrected_cells: cells, .. }) => Reading::Corrected { cells },
             None => {
                 block.fill(0);
@@ -319,7 +336,7 @@ impl Store {
         }
     }
 
-    /// The commit record in this place, if there is one, and whether it needed no correction.
+    /// The commit record in this place, if there is one, and whether it can stay as it is.
     pub(super) fn get_record(&self, place: PhysicalBlock) -> Result<Option<(Block, bool)>> {
         let cells = self.medium.sense_unused(place)?;
         if cells.iter().all(|&word| word == 0) {
@@ -327,6 +344,6 @@ impl Store {
         }
         let (tag, mut block) = (self.tag(place, Domain::Record), [0; size_of::<Block>()]);
         let decoded = self.code.decode_tagged(&cells, tag, Verify::Data, &mut block);
-        Ok(decoded.ok().map(|decoded| (block, decoded.corrected_cells == 0)))
+        Ok(decoded.ok().map(|decoded| (block, !decoded.is_decayed)))
     }
 }

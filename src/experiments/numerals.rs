@@ -15,6 +15,11 @@ pub(crate) fn figure(value: f64) -> String {
     text.trim_end_matches('0').trim_end_matches('.').into()
 }
 
+/// Two significant digits, with an exponent where the chance is small.
+pub(crate) fn chance(value: f64) -> String {
+    if value == 0.0 || value >= 0.01 { figure(value) } else { format!("{value:.1e}") }
+}
+
 /// With commas between the thousands.
 pub(crate) fn count(number: u64) -> String {
     indicatif::HumanCount(number).to_string()

@@ -2,9 +2,10 @@
 
 use serde::Serialize;
 
+use crate::cell::drift::{DriftFigures, DriftModel};
 use crate::code::block::{
-    Chip, CodeName, Correction, Fit, PointerCode, Refusal, Sizing, candidates, fit_candidates,
-    least_in_total,
+    BlockCode, Chip, CodeName, Correction, Fit, PointerCode, Refusal, Sizing, candidates,
+    fit_candidates, least_in_total,
 };
 
 #[derive(Serialize)]
@@ -12,6 +13,13 @@ pub(crate) struct Plan {
     pub(crate) levels: u32,
     pub(crate) defect_rate: f64,
     pub(crate) limit_redundancy: f64,
+    /// This and the direction are `None` for a matrix.
+    pub(crate) drift_rate: Option<f64>,
+    pub(crate) drift_direction: Option<&'static str>,
+    pub(crate) error_rate: f64,
+    pub(crate) drift_redundancy: f64,
+    /// Of the chosen code.
+    pub(crate) block_error_rate: Option<f64>,
     /// With the blocks that error-correcting pointers give up.
     pub(crate) pointer_redundancy: f64,
     pub(crate) pointer_sampled: bool,
@@ -34,6 +42,11 @@ pub(crate) struct Row {
     pub(crate) sampled: Option<bool>,
     /// The two figures above together, which is what the choice minimises.
     pub(crate) combined_redundancy: Option<f64>,
+    /// The wrong cells that are corrected in a block, however far they moved.
+    pub(crate) correct: Option<u32>,
+    /// The same, if each moved by one level.
+    pub(crate) correct_slips: Option<u32>,
+    pub(crate) block_error_rate: Option<f64>,
     /// The code's parameters, or why there is none.
     pub(crate) description: String,
     /// The same code sized the other way, where both ways are weighed.
@@ -41,12 +54,17 @@ pub(crate) struct Row {
 }
 
 impl Row {
-    fn new((name, sizing): (CodeName, Sizing), fit: &Result<Fit, Refusal>) -> Self {
+    fn new(
+        (name, sizing): (CodeName, Sizing),
+        fit: &Result<Fit, Refusal>,
+        drift: Option<&DriftModel>,
+    ) -> Self {
+        let code = fit.as_ref().ok().map(|fit| &fit.code);
         let figure = |of: fn(&Fit) -> f64| fit.as_ref().ok().map(of);
         Self {
             name: name.as_str(),
             feasible: fit.is_ok(),
-            guaranteed: sizing == Sizing::Guarantee,
+            guaranteed: code.map_or(sizing == Sizing::Guarantee, BlockCode::has_guarantee),
             sizing: sizing.as_str(),
             other_sizing: None,
             code_redundancy: figure(|fit| fit.code.redundancy()),
@@ -54,6 +72,9 @@ impl Row {
             blocks_given_up: figure(|fit| fit.given_up),
             sampled: fit.as_ref().ok().map(|fit| !fit.is_exact),
             combined_redundancy: figure(Fit::redundancy_in_total),
+            correct: code.map(BlockCode::correctable_cells),
+            correct_slips: code.map(BlockCode::correctable_slips),
+            block_error_rate: code.map(|code| drift.map_or(0.0, |it| code.block_error_rate(it))),
             description: fit
                 .as_ref()
                 .map_or_else(|it| it.reason.clone(), |it| it.code.description()),
@@ -70,7 +91,7 @@ impl Plan {
         // A name stands once, and the chosen one has the figures of the code that `format` makes.
         let mut codes: Vec<Row> = Vec::new();
         for (index, (&candidate, fit)) in candidates.iter().zip(&fits).enumerate() {
-            let mut row = Row::new(candidate, fit);
+            let mut row = Row::new(candidate, fit, correction.drift());
             let Some(first) = codes.iter_mut().find(|it| it.name == row.name) else {
                 codes.push(row);
                 continue;
@@ -82,14 +103,24 @@ impl Plan {
         }
         let pointers = PointerCode::sized_for(chip);
         let (pointer_redundancy, is_exact) = pointers.redundancy_in_total(chip);
+        let levels = chip.today().levels();
+        let drift =
+            correction.drift().map_or(DriftFigures::STILL, |it| DriftFigures::of(it, levels));
+        let chosen = chosen.map(|index| candidates[index].0.as_str());
+        let chosen_row = codes.iter().find(|row| Some(row.name) == chosen);
         Self {
-            levels: chip.today().levels().count(),
+            drift_rate: drift.slips.map(|it| it.0),
+            drift_direction: drift.slips.map(|it| it.1.as_str()),
+            error_rate: drift.error_rate,
+            drift_redundancy: drift.redundancy,
+            block_error_rate: chosen_row.and_then(|row| row.block_error_rate),
+            levels: levels.count(),
             defect_rate: severity.defect_rate,
             limit_redundancy: severity.limit_redundancy,
             pointer_redundancy,
             pointer_sampled: !is_exact,
             pointer_description: pointers.description(),
-            chosen: chosen.map(|index| candidates[index].0.as_str()),
+            chosen,
             codes,
         }
     }

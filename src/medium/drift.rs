@@ -3,14 +3,14 @@
 use super::Medium;
 use super::datasheet::PhysicalBlock;
 use super::error::Result;
-use crate::cell::drift::Drift;
+use crate::cell::drift::DriftModel;
 
 impl Medium {
     /// Lets the cells of a programmed block drift, and tells how many have moved. It is no write,
     /// and wears nothing.
-    pub(crate) fn drift(&self, block: PhysicalBlock, drift: Drift) -> Result<u64> {
+    pub(crate) fn drift(&self, block: PhysicalBlock, drift: &DriftModel, seed: u64) -> Result<u64> {
         self.file.check_writable()?;
-        if drift.slips(block.0, self.cells_per_block()).next().is_none() {
+        if drift.spares(seed, block.0, self.cells_per_block()) {
             return Ok(0);
         }
         // Alone, so that no write comes between reading the cells and putting them back.
@@ -19,7 +19,7 @@ impl Medium {
         let (mut defects, mut held) = (Vec::new(), vec![0; shape.cells]);
         history.defects(block, self.age(block)?, &mut defects);
         shape.unpack(&words, &mut held);
-        let moved = drift.apply(block.0, shape.levels, &defects, &mut held);
+        let moved = drift.apply(seed, block.0, shape.levels, &defects, &mut held);
         shape.pack(&held, &mut words);
         self.file.write(self.offset_of(block), bytemuck::cast_slice(&words)).map(|()| moved)
     }
@@ -49,7 +49,9 @@ mod tests {
                 .program(block, &Cells::from_levels(levels(6), &[2; CELLS as usize]).unwrap())
                 .unwrap();
             let before = medium.sense(block).unwrap().to_levels();
-            let moved = medium.drift(block, Drift { rate, direction, seed: seed(71) }).unwrap();
+            let moved = medium
+                .drift(block, &DriftModel::slips(rate, direction).unwrap(), seed(71))
+                .unwrap();
             let after = medium.sense(block).unwrap().to_levels();
             let count = |step| {
                 before

@@ -7,12 +7,13 @@ use pyo3::types::{PyBytes, PyTuple};
 
 use super::arrays::{defects_of, exactly, to_numpy};
 use super::defect_map::DefectMap;
+use super::drift::{correction_of, drift_of};
 use super::{
     CannotMask, CannotServe, Undecodable, as_json, bad_value, named, patiently, raised, within,
 };
 use crate::cell::Levels;
 use crate::code::block::room::{check_size, usable_blocks_for};
-use crate::code::block::{self, Chip, Correction, MESSAGE_BYTES, MOST_CORRECTED, Sizing};
+use crate::code::block::{self, Chip, CodeName, MESSAGE_BYTES, Sizing, fit};
 use crate::defects;
 use crate::experiments::failure_rate::{Codec, Contender};
 use crate::experiments::plan::Plan;
@@ -21,46 +22,72 @@ use crate::experiments::plan::Plan;
 #[pyclass(frozen, module = "psmcfs")]
 pub(super) struct BlockCode {
     pub(super) codec: Arc<dyn Codec>,
+    /// The same, unless it is one of the baselines.
+    own: Option<Arc<block::BlockCode>>,
     pub(super) levels: Levels,
     /// The bytes of data in a block.
     #[pyo3(get)]
     pub(super) block_bytes: usize,
 }
 
+impl BlockCode {
+    fn of(code: block::BlockCode) -> Self {
+        let (levels, block_bytes, code) = (code.levels(), code.message_bytes(), Arc::new(code));
+        Self { codec: code.clone(), own: Some(code), levels, block_bytes }
+    }
+}
+
 #[pymethods]
 impl BlockCode {
     /// The code of this name that spends least on `chip`. The names are those of `simulate`.
     #[staticmethod]
-    #[pyo3(signature = (chip, name = "auto", *, correct = 0, block_bytes = 4096, plan_rate = None, sizing = None))]
+    #[pyo3(signature = (
+        chip, name = "auto", *, correct = None, block_bytes = 4096, plan_rate = None, sizing = None,
+        drift_rate = None, drift_direction = None, drift_matrix = None, block_error_rate = 1e-12
+    ))]
+    #[expect(clippy::too_many_arguments)]
     fn for_map(
         py: Python<'_>,
         chip: &DefectMap,
         name: &str,
-        correct: u32,
+        correct: Option<&Bound<'_, PyAny>>,
         block_bytes: usize,
         plan_rate: Option<f64>,
         sizing: Option<&str>,
+        drift_rate: Option<f64>,
+        drift_direction: Option<&str>,
+        drift_matrix: Option<&Bound<'_, PyAny>>,
+        block_error_rate: f64,
     ) -> PyResult<Self> {
         let contender: Contender = name.parse().map_err(bad_value)?;
-        if within("correct", correct, 0..=MOST_CORRECTED)? > 0 && !contender.can_correct() {
-            return Err(bad_value("only the plane code corrects: give the name planes or auto"));
-        }
         let (levels, block_bytes) =
             (chip.0.levels(), within("block_bytes", block_bytes, MESSAGE_BYTES)?);
         let chip = Chip::new(&chip.0, plan_rate, None)
             .map_err(bad_value)?
             .for_messages(block_bytes)
             .sized_by(sizing_of(sizing)?);
-        let codec = patiently(py, move || contender.sized(&chip, correct))?
-            .map_err(|reason| CannotServe::new_err(format!("{name} cannot serve: {reason}")))?;
-        Ok(Self { codec, levels, block_bytes })
+        let drift = drift_of(drift_rate, drift_direction, drift_matrix, levels)?;
+        let correction = correction_of(correct, drift, block_error_rate, levels)?;
+        let refused = |reason| CannotServe::new_err(format!("{name} cannot serve: {reason}"));
+        match contender {
+            Contender::Block(name) if name != CodeName::None => {
+                let fit = patiently(py, move || fit(&chip, name, &correction))?;
+                Ok(Self::of(fit.map_err(|refusal| refused(refusal.reason))?.code))
+            }
+            _ if !correction.is_none() => {
+                Err(bad_value(format!("{name} takes no error correction")))
+            }
+            _ => {
+                let codec = patiently(py, move || contender.sized(&chip, 0))?.map_err(refused)?;
+                Ok(Self { codec, own: None, levels, block_bytes })
+            }
+        }
     }
 
     /// A code that `to_bytes` saved, in this release or an earlier one.
     #[staticmethod]
     fn from_bytes(saved: &[u8]) -> PyResult<Self> {
-        let code = block::BlockCode::from_bytes(saved).map_err(bad_value)?;
-        Ok(Self { levels: code.levels(), block_bytes: code.message_bytes(), codec: Arc::new(code) })
+        block::BlockCode::from_bytes(saved).map(Self::of).map_err(bad_value)
     }
 
     /// All that fixes the code. A later release may size a code otherwise, but loads this one.
@@ -103,6 +130,34 @@ impl BlockCode {
     #[getter]
     fn mask_redundancy(&self) -> f64 {
         self.codec.mask_redundancy().unwrap_or(self.redundancy())
+    }
+
+    /// The wrong cells in a block that are corrected, however far they moved.
+    #[getter]
+    fn correct(&self) -> u32 {
+        self.own.as_ref().map_or(0, |code| code.correctable_cells())
+    }
+
+    /// The wrong cells in a block that are corrected, if each moved by one level.
+    #[getter]
+    fn correct_slips(&self) -> u32 {
+        self.own.as_ref().map_or(0, |code| code.correctable_slips())
+    }
+
+    /// The computed chance that this drift leaves more wrong cells in a block than are corrected.
+    #[pyo3(signature = (*, drift_rate = None, drift_direction = None, drift_matrix = None))]
+    fn block_error_rate(
+        &self,
+        drift_rate: Option<f64>,
+        drift_direction: Option<&str>,
+        drift_matrix: Option<&Bound<'_, PyAny>>,
+    ) -> PyResult<f64> {
+        let drift = drift_of(drift_rate, drift_direction, drift_matrix, self.levels)?;
+        let drift = drift.ok_or_else(|| bad_value("give drift_rate or drift_matrix"))?;
+        Ok(match &self.own {
+            Some(code) => code.block_error_rate(&drift),
+            None => drift.any_error_rate(self.levels, self.codec.cells()),
+        })
     }
 
     /// A level for each cell, from its `low` to its `high`, that together hold `data`.
@@ -151,21 +206,30 @@ impl BlockCode {
 
 /// What each code would spend on `chip`: the dictionary that `psmcfs plan --json` prints.
 #[pyfunction]
-#[pyo3(signature = (chip, *, size = None, plan_rate = None, correct = 0, sizing = None))]
+#[pyo3(signature = (
+    chip, *, size = None, plan_rate = None, correct = None, sizing = None,
+    drift_rate = None, drift_direction = None, drift_matrix = None, block_error_rate = 1e-12
+))]
+#[expect(clippy::too_many_arguments)]
 pub(super) fn plan<'py>(
     py: Python<'py>,
     chip: &DefectMap,
     size: Option<u64>,
     plan_rate: Option<f64>,
-    correct: u32,
+    correct: Option<&Bound<'_, PyAny>>,
     sizing: Option<&str>,
+    drift_rate: Option<f64>,
+    drift_direction: Option<&str>,
+    drift_matrix: Option<&Bound<'_, PyAny>>,
+    block_error_rate: f64,
 ) -> PyResult<Bound<'py, PyAny>> {
     size.map(check_size).transpose().map_err(bad_value)?;
-    let correct = within("correct", correct, 0..=MOST_CORRECTED)?;
+    let drift = drift_of(drift_rate, drift_direction, drift_matrix, chip.0.levels())?;
+    let correction = correction_of(correct, drift, block_error_rate, chip.0.levels())?;
     let chip = Chip::new(&chip.0, plan_rate, size.map(usable_blocks_for))
         .map_err(bad_value)?
         .sized_by(sizing_of(sizing)?);
-    as_json(py, &patiently(py, move || Plan::new(&chip, &Correction::of_cells(correct), &|| ()))?)
+    as_json(py, &patiently(py, move || Plan::new(&chip, &correction, &|| ()))?)
 }
 
 pub(super) fn sizing_of(name: Option<&str>) -> PyResult<Option<Sizing>> {

@@ -5,6 +5,7 @@
 mod arrays;
 mod block_code;
 mod defect_map;
+mod drift;
 mod paper;
 mod simulate;
 

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::Volume;
 use super::statistics::DefectStatistics;
 use crate::defects::Severity;
+use crate::device::ExpectedDrift;
 use crate::device::bytes::BLOCK;
 use crate::medium::Medium;
 
@@ -17,6 +18,16 @@ pub(crate) struct Info {
     pub(crate) code: String,
     pub(crate) code_description: String,
     pub(crate) correct: u32,
+    /// As `correct`, for cells that moved by one level.
+    pub(crate) correct_slips: u32,
+    /// A block that is read with more than this is rewritten.
+    pub(crate) usual_slips: u32,
+    /// This and the direction are `None` for a matrix.
+    pub(crate) drift_rate: Option<f64>,
+    pub(crate) drift_direction: Option<String>,
+    pub(crate) error_rate: f64,
+    pub(crate) drift_redundancy: f64,
+    pub(crate) block_error_rate: f64,
     pub(crate) endurance: Option<u32>,
     pub(crate) size_bytes: u64,
     pub(crate) used_bytes: u64,
@@ -91,6 +102,7 @@ impl Volume {
             Self::Disk(_) => census.used_blocks,
         };
         let spares = device.spares()?;
+        let ExpectedDrift { figures: drift, block_error_rate } = device.drift();
         let severity = Severity::of(medium.levels(), &statistics.shares);
         Ok(Info {
             format_version: device.format_version(),
@@ -99,6 +111,13 @@ impl Volume {
             code: device.code_name().to_string(),
             code_description: code.description(),
             correct: code.correctable_cells(),
+            correct_slips: code.correctable_slips(),
+            usual_slips: code.usual_slips(),
+            drift_rate: drift.slips.map(|it| it.0),
+            drift_direction: drift.slips.map(|it| it.1.as_str().into()),
+            error_rate: drift.error_rate,
+            drift_redundancy: drift.redundancy,
+            block_error_rate,
             endurance: medium.datasheet().endurance.map(|endurance| endurance.mean_writes),
             size_bytes: device.size_bytes(),
             used_bytes: device.size_bytes().min(used_blocks * BLOCK),

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Progress, Volume};
 use crate::cell::Defect;
-use crate::cell::drift::Drift;
+use crate::cell::drift::DriftModel;
 use crate::defects::{DefectMap, DefectRun};
 use crate::device::bytes::BLOCK;
 use crate::device::{Content, LogicalBlock};
@@ -82,14 +82,16 @@ impl Volume {
 
     pub(super) fn drift(
         &self,
-        drift: Drift,
+        drift: &DriftModel,
+        seed: u64,
         at: Option<&FileOffset>,
         progress: Progress<'_>,
     ) -> Result<Drifted> {
+        drift.check_levels(self.device().medium().levels())?;
         let block = at.map(|offset| self.block_at(offset)).transpose()?;
         let (device, mut drifted) = (self.device(), Drifted::default());
         let mut drift_one = |place: PhysicalBlock| {
-            let moved_cells = device.medium().drift(place, drift)?;
+            let moved_cells = device.medium().drift(place, drift, seed)?;
             drifted.moved_cells += moved_cells;
             drifted.changed_blocks += u64::from(moved_cells > 0);
             anyhow::Ok(())

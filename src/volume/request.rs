@@ -11,7 +11,7 @@ use super::report::ReportData;
 use super::{Info, Progress, Scrub, Volume};
 use crate::base::signature::MAGIC;
 use crate::cell::Levels;
-use crate::cell::drift::Drift;
+use crate::cell::drift::DriftModel;
 use crate::defects::DefectMap;
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -29,7 +29,8 @@ pub(crate) enum Request {
         at: Option<FileOffset>,
     },
     Drift {
-        drift: Drift,
+        drift: DriftModel,
+        seed: u64,
         at: Option<FileOffset>,
     },
 }
@@ -100,8 +101,8 @@ impl Volume {
                 let map = DefectMap::from_bytes(map).context("that is no defect map")?;
                 self.add_defects(&map, at.as_ref(), progress).map(|()| Response::Done)?
             }
-            Request::Drift { drift, at } => {
-                Response::Drifted(self.drift(*drift, at.as_ref(), progress)?)
+            Request::Drift { drift, seed, at } => {
+                Response::Drifted(self.drift(drift, *seed, at.as_ref(), progress)?)
             }
         })
     }

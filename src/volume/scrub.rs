@@ -14,6 +14,8 @@ pub(crate) struct Scrub {
     pub(crate) checked_blocks: u64,
     pub(crate) corrected_blocks: u64,
     pub(crate) corrected_cells: u64,
+    /// Corrected blocks with no more than the usual drift, which were left as they are.
+    pub(crate) drifted_blocks: u64,
     /// Copies of metadata that were restored from the other copy.
     pub(crate) restored_copies: u64,
     /// Corrected blocks for which no spare block was left.
@@ -31,8 +33,9 @@ impl Volume {
             device.scan(&|| Ok(unless_worn_out(self.commit_contents()).map(drop)?), progress)?;
         let mut scrub = Scrub {
             checked_blocks: scan.checked_blocks,
-            corrected_blocks: scan.corrected_blocks,
-            corrected_cells: scan.corrected_cells,
+            corrected_blocks: scan.corrected_blocks + scan.drifted_blocks,
+            corrected_cells: scan.corrected_cells + scan.drifted_cells,
+            drifted_blocks: scan.drifted_blocks,
             restored_copies: scan.bad_table_copies,
             not_rewritten_blocks: scan.not_rewritten,
             ..Scrub::default()
@@ -47,7 +50,7 @@ impl Volume {
         scrub.unreadable_blocks = scan.failing_runs().iter().map(|run| run.end - run.start).sum();
         device.renew_records();
         if unless_worn_out(self.commit_contents())?.is_none() || device.has_unsaved_repairs() {
-            scrub.not_rewritten_blocks = scrub.corrected_blocks;
+            scrub.not_rewritten_blocks = scan.corrected_blocks;
         }
         Ok(scrub)
     }

@@ -18,7 +18,9 @@ use serde::{Deserialize, Serialize};
 use self::confusion::ConfusionMatrix;
 pub use self::slips::Direction;
 pub(crate) use self::slips::Drift;
+use self::slips::picked_cells;
 use super::{Defect, Levels};
+use crate::base::seeded::Generator;
 
 /// Why numbers describe no drift.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -54,6 +56,26 @@ enum Kind {
     Measured(ConfusionMatrix),
 }
 
+/// What `plan` and `info` say of a drift. An image keeps this much, and no matrix.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct DriftFigures {
+    /// The rate and direction; `None` for a matrix.
+    pub(crate) slips: Option<(f64, Direction)>,
+    pub(crate) error_rate: f64,
+    pub(crate) redundancy: f64,
+}
+
+impl DriftFigures {
+    /// Of cells that do not drift.
+    pub(crate) const STILL: Self =
+        Self { slips: Some((0.0, Direction::Down)), error_rate: 0.0, redundancy: 0.0 };
+
+    pub(crate) fn of(drift: &DriftModel, levels: Levels) -> Self {
+        let (error_rate, redundancy) = (drift.error_rate(levels), drift.redundancy(levels));
+        Self { slips: drift.as_slips(), error_rate, redundancy }
+    }
+}
+
 impl DriftModel {
     /// Each cell tries to slip by one level, by the chance `rate`.
     pub fn slips(rate: f64, direction: Direction) -> Result<Self, DriftError> {
@@ -79,7 +101,6 @@ impl DriftModel {
     }
 
     /// The rate and direction as given; `None` for a matrix.
-    #[allow(dead_code)]
     pub(crate) const fn as_slips(&self) -> Option<(f64, Direction)> {
         match self.0 {
             Kind::Slips { rate, direction } => Some((rate, direction)),
@@ -120,7 +141,6 @@ impl DriftModel {
     }
 
     /// The chance that any of so many such cells reads wrong.
-    #[allow(dead_code)]
     pub(crate) fn any_error_rate(&self, levels: Levels, cells: usize) -> f64 {
         -(cells as f64 * (-self.error_rate(levels).min(1.0)).ln_1p()).exp_m1()
     }
@@ -144,9 +164,15 @@ impl DriftModel {
         (0..=levels.top()).map(of_level).fold(0.0, |sum, it| sum + it) / f64::from(levels.count())
     }
 
+    /// Whether [`apply`](Self::apply) would leave a block of so many cells alone, whatever it holds.
+    pub(crate) fn spares(&self, seed: u64, block: u64, cells: u32) -> bool {
+        picked_cells(Generator::stream(seed, block), self.picking_rate(), cells, false)
+            .next()
+            .is_none()
+    }
+
     /// Moves the levels that a block's cells hold, and tells how many have moved. The same seed
     /// and block move the same cells.
-    #[allow(dead_code)]
     pub(crate) fn apply(
         &self,
         seed: u64,

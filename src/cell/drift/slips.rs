@@ -84,7 +84,7 @@ pub(crate) struct Drift {
 
 impl Drift {
     /// Each cell that slips, with the word that tells which way if both are open.
-    pub(crate) fn slips(self, block: u64, cells: u32) -> impl Iterator<Item = (u32, u64)> {
+    fn slips(self, block: u64, cells: u32) -> impl Iterator<Item = (u32, u64)> {
         let generator = Generator::stream(self.seed, block);
         picked_cells(generator, self.rate, cells, self.direction == Direction::Both)
     }

@@ -3,9 +3,9 @@
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::defect_source::DefectSource;
-use super::values::{count_in, parse_levels, parse_rate};
+use super::values::{parse_levels, parse_rate};
 use crate::cell::Levels;
-use crate::code::block::{MOST_CORRECTED, Sizing};
+use crate::code::block::Sizing;
 
 /// What `format` and `plan` are told about the chip and the code.
 #[derive(clap::Args)]
@@ -21,10 +21,6 @@ pub(crate) struct ChipFlags {
     /// How the paper's codes are sized [default: guarantee, but `auto` weighs both]
     #[arg(long, value_name = "RULE", value_parser = sizings(), ignore_case = true)]
     pub(crate) sizing: Option<Sizing>,
-    /// Correct any T wrong cells in a block
-    #[arg(long, value_name = "T", default_value_t = 0)]
-    #[arg(value_parser = count_in(0..=MOST_CORRECTED))]
-    pub(crate) correct: u32,
 }
 
 pub(crate) fn sizings() -> impl TypedValueParser<Value = Sizing> {

@@ -3,6 +3,7 @@
 pub(super) mod chip;
 pub(super) mod defect_source;
 pub(super) mod direction;
+pub(super) mod drift;
 #[cfg(mount)]
 pub(super) mod file_offset;
 #[cfg(mount)]

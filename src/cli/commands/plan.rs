@@ -5,12 +5,14 @@ use std::io::{self, Write};
 use anyhow::{Result, ensure};
 
 use crate::cli::arguments::chip::ChipFlags;
+use crate::cli::arguments::drift::DriftFlags;
 use crate::cli::arguments::values::parse_device_size;
 use crate::cli::terminal::figures::{percent, write_facts};
 use crate::cli::terminal::output::{note, output_as};
 use crate::cli::terminal::progress::progress_bar;
 use crate::code::block::room::usable_blocks_for;
-use crate::code::block::{Chip, Correction, candidates};
+use crate::code::block::{Chip, Sizing, candidates};
+use crate::experiments::numerals::chance;
 use crate::experiments::plan::{Plan, Row};
 
 /// Show what each code would spend on a defect map, and which `format` would choose
@@ -19,6 +21,7 @@ use crate::experiments::plan::{Plan, Row};
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   psmcfs plan --levels 4 --defect-rate 1%
+  psmcfs plan --levels 8 --defect-rate 1% --drift-rate 1% --drift-direction both
   psmcfs plan --levels 4 --defects chip.csv --tile 8192 --json")]
 pub(super) struct Arguments {
     #[command(flatten)]
@@ -29,10 +32,13 @@ pub(super) struct Arguments {
     /// Print JSON
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    drift: DriftFlags,
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let flags = &arguments.chip;
+    let correction = arguments.drift.correction(flags.levels)?;
     let map = flags.defects.load(flags.levels)?.map;
     if arguments.size.is_none() && map.finite_runs().is_some_and(|runs| !runs.is_empty()) {
         note(
@@ -43,7 +49,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let blocks = arguments.size.map(usable_blocks_for);
     let chip = Chip::new(&map, flags.plan_rate, blocks)?.sized_by(flags.sizing);
     let bar = progress_bar("Sizing the codes", candidates(&chip).len() as u64);
-    let plan = Plan::new(&chip, &Correction::of_cells(flags.correct), &|| bar.inc(1));
+    let plan = Plan::new(&chip, &correction, &|| bar.inc(1));
     drop(bar);
     let printed = output_as(arguments.json, &plan, |stream| write_table(stream, &plan));
     ensure!(plan.chosen.is_some(), "no code serves this map");
@@ -52,7 +58,15 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
 
 fn write_table(stream: &mut dyn Write, plan: &Plan) -> io::Result<()> {
     let (levels, rate) = (plan.levels, percent(plan.defect_rate));
-    writeln!(stream, "Cells of {levels} levels, {rate} of them defective.\n")?;
+    writeln!(stream, "Cells of {levels} levels, {rate} of them defective.")?;
+    if plan.error_rate > 0.0 {
+        writeln!(
+            stream,
+            "Drift makes {} of the healthy ones read wrong.",
+            percent(plan.error_rate)
+        )?;
+    }
+    writeln!(stream)?;
     let mut line = |mark: &str, name: &str, figures: [&str; 4], remark: &str| {
         let [mask, code, given_up, combined] = figures;
         let line = format!(
@@ -63,6 +77,10 @@ fn write_table(stream: &mut dyn Write, plan: &Plan) -> io::Result<()> {
     line("", "code", ["mask", "redundancy", "given up", "together"], "masks")?;
     let limit = percent(plan.limit_redundancy);
     line("", "the limit", [&limit, "", "", &limit], "no code can spend less")?;
+    if plan.error_rate > 0.0 {
+        let entropy = percent(plan.drift_redundancy);
+        line("", "the drift", ["", &entropy, "", &entropy], "its entropy, on top of the limit")?;
+    }
     let rows = plan.codes.iter().flat_map(|row| {
         let is_chosen = plan.chosen == Some(row.name);
         [(row, is_chosen)].into_iter().chain(row.other_sizing.as_deref().map(|it| (it, false)))
@@ -80,6 +98,8 @@ fn write_table(stream: &mut dyn Write, plan: &Plan) -> io::Result<()> {
         }
         let promise = if row.guaranteed {
             "with a worst-case guarantee"
+        } else if row.sizing == Sizing::Guarantee.as_str() {
+            "with a worst-case guarantee, but for its parity cells"
         } else {
             "by trial: nearly always; no guarantee"
         };
@@ -97,7 +117,9 @@ fn write_table(stream: &mut dyn Write, plan: &Plan) -> io::Result<()> {
     )?;
     let detail = |(row, _): (&Row, bool)| {
         let refusal = if row.feasible { "" } else { "not possible: " };
-        (row.name, format!("{refusal}{}", row.description))
+        let risk = row.block_error_rate.filter(|_| plan.error_rate > 0.0);
+        let risk = risk.map(|rate| format!("; block error rate {}", chance(rate)));
+        (row.name, format!("{refusal}{}{}", row.description, risk.unwrap_or_default()))
     };
     let pointers = ("pointers", plan.pointer_description.clone());
     let mut details: Vec<_> = rows.map(detail).chain([pointers]).collect();

@@ -83,6 +83,12 @@ impl BlockCode {
         self.sizing
     }
 
+    /// Whether a stated number of defects is masked wherever they are. Parity cells have their own
+    /// mask, for which no theorem gives such a number.
+    pub(crate) fn has_guarantee(&self) -> bool {
+        self.sizing == Sizing::Guarantee && self.parity.is_none()
+    }
+
     pub(crate) fn slowness(&self) -> u64 {
         self.masking.slowness()
     }
@@ -104,7 +110,6 @@ impl BlockCode {
     }
 
     /// A block with more slips than this is rewritten when a device reads it.
-    #[allow(dead_code)]
     pub(crate) fn usual_slips(&self) -> u32 {
         self.parity.as_ref().map_or(0, |it| it.spec.usual_bits)
     }

@@ -41,7 +41,7 @@ pub(crate) use baselines::pointers::{PlainCode, PointerCode};
 pub use checked::{BlockCode, Undecodable};
 pub(crate) use checked::{Decoded, Verify};
 pub use correction::Correction;
-pub(crate) use correction::MOST_CORRECTED;
+pub(crate) use correction::{MOST_CORRECTED, check_block_error_rate};
 pub use name::{CodeName, Sizing};
 pub(crate) use planning::bad_blocks::{BadBlockCounter, Until};
 pub(crate) use planning::chip::Chip;

@@ -13,7 +13,7 @@ thread_local! {
 }
 
 impl BlockCode {
-    fn raw_cells(&self) -> usize {
+    pub(crate) fn raw_cells(&self) -> usize {
         self.raw_radix.digits_for(BLOCK_BITS)
     }
 

@@ -162,7 +162,7 @@ fn utf16_of(opening: &[u8]) -> Option<&'static Encoding> {
     [(1, UTF_16LE), (0, UTF_16BE)].into_iter().find(|&(side, _)| mostly_zero(side)).map(|it| it.1)
 }
 
-fn refuse_known_binary(opening: &[u8]) -> Result<(), ReadError> {
+pub(super) fn refuse_known_binary(opening: &[u8]) -> Result<(), ReadError> {
     let cause = match opening {
         [b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..] => {
             "this is a spreadsheet or an archive, not text: save the sheet as CSV, or the array \

@@ -19,6 +19,7 @@
 //! ```
 
 mod columns;
+mod confusion;
 mod disk;
 mod grid;
 mod guess;
@@ -39,6 +40,7 @@ use flate2::read::MultiGzDecoder;
 
 use super::{ArrayShape, DefectMap, MapError};
 use crate::cell::{Defect, Levels};
+pub use confusion::read_drift_matrix;
 use lines::Lines;
 pub(crate) use lines::{check_size, decoded};
 pub(crate) use numbers::{is_thousands_group, leads_thousands, whole_number};

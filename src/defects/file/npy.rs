@@ -62,8 +62,29 @@ pub(super) fn read(
     }
     match input.read(&mut [0])? {
         0 => Ok(array),
-        _ => Err(ReadError::File("more follows the array: save one array to a file".into())),
+        _ => Err(more_follows()),
     }
+}
+
+/// The rows of a small array, whatever its values.
+pub(super) fn read_matrix(mut input: &[u8]) -> Result<Vec<Vec<f64>>, ReadError> {
+    let Header { element, is_fortran_order, shape } = Header::parse(&header_text(&mut input)?)?;
+    let (height, width) = (shape.rows() as usize, shape.columns() as usize);
+    if height.max(width) > 256 {
+        let cause = format!("the array is {height} by {width}, but cells have at most 256 levels");
+        return Err(ReadError::File(cause));
+    }
+    let (mut rows, mut bytes) = (vec![Vec::new(); height], vec![0; element.bytes]);
+    for index in 0..height * width {
+        fill(&mut input, &mut bytes)?;
+        let row = if is_fortran_order { index % height } else { index / width };
+        rows[row].push(element.value(&mut bytes));
+    }
+    input.is_empty().then_some(rows).ok_or_else(more_follows)
+}
+
+fn more_follows() -> ReadError {
+    ReadError::File("more follows the array: save one array to a file".into())
 }
 
 fn fill(input: &mut impl Read, bytes: &mut [u8]) -> Result<(), ReadError> {

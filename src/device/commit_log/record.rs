@@ -102,7 +102,7 @@ impl Record {
         Ok(false)
     }
 
-    /// The record in this place, and whether it needed no correction.
+    /// The record in this place, and whether it can stay as it is.
     pub(super) fn read(store: &Store, place: PhysicalBlock) -> Result<Option<(Self, bool)>> {
         Ok(store.get_record(place)?.and_then(|(block, is_clean)| {
             Some((stored::take(&mut &block[..]).filter(Self::is_possible)?, is_clean))

@@ -85,7 +85,7 @@ fn newest_anchors(store: &Store) -> Result<Recovered> {
     })
 }
 
-/// The record after `parent` in the chain, and how many of its copies needed no correction.
+/// The record after `parent` in the chain, and how many of its copies can stay as they are.
 fn successor(store: &Store, parent: &Record) -> Result<Option<(Record, usize)>> {
     let (identity, mut copies) = (parent.identity(), Vec::new());
     for &place in parent.next.iter().filter(|&&place| place < store.medium.blocks()) {

@@ -52,7 +52,7 @@ impl Table {
         if owned != copies {
             self.set_copies(id, owned);
         }
-        if has_bad_copy || reading != Reading::Clean {
+        if has_bad_copy || !reading.is_sound() {
             self.mark_stale(id);
         }
         if reading == Reading::Unreadable {

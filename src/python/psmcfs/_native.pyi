@@ -26,6 +26,7 @@ _Levels: TypeAlias = NDArray[np.uint8]
 _Path: TypeAlias = str | PathLike[str]
 _Kind: TypeAlias = Literal["floor", "ceiling", "stuck", "mixed"]
 _Sizing: TypeAlias = Literal["guarantee", "trial"]
+_Direction: TypeAlias = Literal["down", "up", "both"]
 _Code: TypeAlias = str | BlockCode | Codec
 
 VERSION: str
@@ -75,10 +76,14 @@ class BlockCode:
         chip: DefectMap,
         name: str = "auto",
         *,
-        correct: int = 0,
+        correct: int | Literal["auto"] | None = None,
         block_bytes: int = 4096,
         plan_rate: float | None = None,
         sizing: _Sizing | None = None,
+        drift_rate: float | None = None,
+        drift_direction: _Direction | None = None,
+        drift_matrix: _Path | ArrayLike | None = None,
+        block_error_rate: float = 1e-12,
     ) -> BlockCode: ...
     @staticmethod
     def from_bytes(saved: bytes) -> BlockCode: ...
@@ -97,6 +102,17 @@ class BlockCode:
     def redundancy(self) -> float: ...
     @property
     def mask_redundancy(self) -> float: ...
+    @property
+    def correct(self) -> int: ...
+    @property
+    def correct_slips(self) -> int: ...
+    def block_error_rate(
+        self,
+        *,
+        drift_rate: float | None = None,
+        drift_direction: _Direction | None = None,
+        drift_matrix: _Path | ArrayLike | None = None,
+    ) -> float: ...
     def encode(
         self, data: bytes | ArrayLike, low: ArrayLike | None = None, high: ArrayLike | None = None
     ) -> _Levels: ...
@@ -140,8 +156,12 @@ def plan(
     *,
     size: int | None = None,
     plan_rate: float | None = None,
-    correct: int = 0,
+    correct: int | Literal["auto"] | None = None,
     sizing: _Sizing | None = None,
+    drift_rate: float | None = None,
+    drift_direction: _Direction | None = None,
+    drift_matrix: _Path | ArrayLike | None = None,
+    block_error_rate: float = 1e-12,
 ) -> dict[str, Any]: ...
 def simulate(
     codes: _Code | Iterable[_Code] | None = None,

@@ -13,7 +13,7 @@ use self::listed::Counter;
 use super::statistics::DefectStatistics;
 use super::{Progress, Volume};
 use crate::cell::LevelRange;
-use crate::code::block::{Chip, CodeName, Correction, Sizing, candidates, fit_sized};
+use crate::code::block::{Chip, Correction, Sizing, candidates, fit_sized};
 use crate::defects::{DefectMap, Severity};
 use crate::device::Device;
 use crate::medium::PhysicalBlock;
@@ -127,8 +127,6 @@ fn curves(
     let candidates = candidates(&Chip::unaged(kinds, None));
     for (done, &(name, sizing)) in (0..).zip(&candidates) {
         progress(done, candidates.len() as u64)?;
-        // Only the plane code corrects, and its parity is part of what this medium spends.
-        let correct = if name == CodeName::Planes { correct } else { 0 };
         let point = |defect_rate| {
             let chip = Chip::like(kinds, defect_rate).ok()?.sampled_by(BLOCKS_PER_CURVE_POINT);
             let fit = fit_sized(&chip, name, sizing, &Correction::of_cells(correct)).ok()?;

@@ -1,6 +1,6 @@
 //! Drift and added defects leave the volume free for others between their steps.
 
-use crate::cell::drift::{Direction, Drift};
+use crate::cell::drift::{Direction, DriftModel};
 use crate::code::block::BLOCK_BYTES;
 use crate::defects::{DefectKind, DefectMap, Recipe};
 use crate::device::{self, LogicalBlock};
@@ -42,13 +42,14 @@ fn commits_go_on_while_cells_drift() {
     let folder = folder();
     let path = folder.path().join("image");
     let (volume, mut steps) = (filled(&path), 0);
-    let drift = Drift { rate: 1e-5, direction: Direction::Both, seed: crate::testing::seed(73) };
+    let (drift, seed) =
+        (DriftModel::slips(1e-5, Direction::Both).unwrap(), crate::testing::seed(73));
     let mut between_steps = |_, _| {
         write_and_commit(&volume, steps);
         steps += 1;
         Ok(())
     };
-    volume.drift(drift, None, &mut between_steps).unwrap();
+    volume.drift(&drift, seed, None, &mut between_steps).unwrap();
     let lost = unreadable(&volume);
     assert!(steps >= 3 && !lost.is_empty(), "{steps} steps");
     drop(volume);

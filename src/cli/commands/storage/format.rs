@@ -9,6 +9,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use self::misfit::{note_if_nearly_perfect, with_remedy};
 use crate::cli::arguments::chip::ChipFlags;
+use crate::cli::arguments::drift::DriftFlags;
 use crate::cli::arguments::target::refuse_if_mounted;
 use crate::cli::arguments::values::{count_in, parse_device_size, parse_rate};
 use crate::cli::terminal::figures::{count, percent, size};
@@ -17,6 +18,7 @@ use crate::cli::terminal::progress::spinner;
 use crate::code::block::{CodeName, Sizing};
 use crate::defects::MapError;
 use crate::device::{self, FormatOptions, Purpose};
+use crate::experiments::numerals::chance;
 use crate::volume::Volume;
 use crate::{fs, medium};
 
@@ -25,6 +27,7 @@ use crate::{fs, medium};
 #[command(after_help = "Examples:
   psmcfs format chip.img --size 256M --defect-rate 1%
   psmcfs format disk.img --size 1G --levels 8 --defect-rate 2% --defect-kind mixed --block-device
+  psmcfs format rram.img --size 64M --levels 8 --defect-rate 1% --drift-matrix confusion.csv
   psmcfs format ageing.img --size 64M --plan-rate 2% --correct 8 --endurance 1000")]
 pub(super) struct Arguments {
     /// The file to make
@@ -49,6 +52,8 @@ pub(super) struct Arguments {
     /// Replace the file if it exists
     #[arg(long)]
     force: bool,
+    #[command(flatten)]
+    drift: DriftFlags,
 }
 
 fn code_names() -> impl TypedValueParser<Value = CodeName> {
@@ -71,7 +76,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let defects = chip.defects.load(chip.levels)?;
     let mut options = FormatOptions::new(arguments.size, defects.map.clone())
         .code(arguments.code)
-        .correct(chip.correct)
+        .correction(arguments.drift.correction(chip.levels)?)
         .overwrite(arguments.force);
     options.purpose = if arguments.block_device { Purpose::Disk } else { Purpose::Filesystem };
     options.seed = chip.defects.seed();
@@ -107,6 +112,13 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         note("the code is sized for today's defects; --plan-rate leaves room for worn cells");
     }
     let device = volume.device();
+    let risk = device.drift().block_error_rate;
+    if risk > arguments.drift.block_error_rate && arguments.code != CodeName::None {
+        note(format_args!(
+            "this drift loses a block by a chance of {}; --correct auto would correct enough",
+            chance(risk)
+        ));
+    }
     note_if_nearly_perfect(&defects.map, device.medium().cells());
     if arguments.size < SMALL_BYTES && arguments.spare.is_none() {
         note("about 2.5M of any image goes to commits and spares, which weighs on a small one");

@@ -7,6 +7,7 @@ use anyhow::Result;
 use crate::cli::arguments::target::{Target, unpack};
 use crate::cli::terminal::figures::{count, counted, figure, percent, size, write_facts};
 use crate::cli::terminal::output::output_as;
+use crate::experiments::numerals::chance;
 use crate::medium::Access;
 use crate::volume::{Info, Request, Response};
 
@@ -25,7 +26,10 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let response = Target::open(&arguments.target, Access::ReadOnly)?.ask(Request::Info)?;
     let info = unpack!(response, Response::Info);
     output_as(arguments.json, &info, |stream| {
-        write_facts(stream, &[facts(&info), health(&info), failures(&info)].concat())
+        write_facts(
+            stream,
+            &[facts(&info), correction(&info), health(&info), failures(&info)].concat(),
+        )
     })
 }
 
@@ -42,10 +46,6 @@ fn facts(info: &Info) -> Vec<(&'static str, String)> {
     let kind = if info.block_device { "block device" } else { "filesystem" };
     let about = if info.defects_sampled { "about " } else { "" };
     let raw = if info.code == "none" { "user data is stored raw; metadata in " } else { "" };
-    let correction = match info.correct {
-        0 => "none: a cell that fails under stored data loses its block".into(),
-        cells => format!("any {} in a block", counted(cells.into(), "wrong cell")),
-    };
     let [cells, blocks, block_cells] =
         [info.cells, info.physical_blocks, info.cells_per_block.into()].map(count);
     vec![
@@ -62,7 +62,6 @@ fn facts(info: &Info) -> Vec<(&'static str, String)> {
             format!("{} of the cells ({about}{})", percent(info.defect_rate), count(info.defects)),
         ),
         ("Code", format!("{}: {raw}{}", info.code, info.code_description)),
-        ("Correction", correction),
         (
             "Redundancy",
             format!("{} is the least that these defects allow", percent(info.limit_redundancy)),
@@ -77,6 +76,35 @@ fn facts(info: &Info) -> Vec<(&'static str, String)> {
             ),
         ),
     ]
+}
+
+fn correction(info: &Info) -> Vec<(&'static str, String)> {
+    let any = format!("any {} in a block", counted(info.correct.into(), "wrong cell"));
+    let slips = format!("{} of one level", counted(info.correct_slips.into(), "slip"));
+    let corrects = match (info.correct, info.correct_slips) {
+        (_, 0) => "none: a cell that fails under stored data loses its block".into(),
+        (0, _) => format!("{slips} in a block"),
+        (cells, slips) if cells == slips => any,
+        _ => format!("{any}, or {slips}"),
+    };
+    let mut facts = vec![("Correction", corrects)];
+    if info.usual_slips > 0 {
+        let usual = counted(info.usual_slips.into(), "slip");
+        facts.push(("", format!("a block that is read with more than {usual} is rewritten")));
+    }
+    if info.error_rate > 0.0 {
+        let given = match (info.drift_rate, &info.drift_direction) {
+            (Some(rate), Some(direction)) => format!("{}, {direction}", percent(rate)),
+            _ => "a measured matrix".into(),
+        };
+        let (wrong, entropy) = (percent(info.error_rate), percent(info.drift_redundancy));
+        facts.extend([
+            ("Drift", format!("{given}: {wrong} of the healthy cells read wrong")),
+            ("", format!("{entropy} is its entropy, which adds to the least redundancy")),
+            ("", format!("{} is the chance that it loses a block", chance(info.block_error_rate))),
+        ]);
+    }
+    facts
 }
 
 fn health(info: &Info) -> Vec<(&'static str, String)> {

@@ -18,6 +18,6 @@ mod tests;
 
 pub(super) use self::parity::{Parity, ParitySpec, Repaired};
 pub use self::request::Correction;
-pub(crate) use self::request::MOST_CORRECTED;
+pub(crate) use self::request::{MOST_CORRECTED, check_block_error_rate};
 pub(super) use self::risk::{Exposure, Population};
 pub(super) use self::sizing::{BodySurvey, is_inline_cheaper, size_parity};

@@ -26,8 +26,15 @@ pub(super) fn write_blocks(html: &mut String, data: &ReportData) -> fmt::Result 
     if info.blocks_sampled {
         write!(html, "The blocks given up and the spares are estimated from a sample. ")?;
     }
-    match info.correct {
+    match info.correct_slips {
         0 => writeln!(html, "Cells that fail under stored data are not corrected.</p>")?,
+        slips if slips > info.correct => writeln!(
+            html,
+            "If cells fail under stored data, up to {} in a block are corrected, or {slips} that \
+             slip by one level. Blocks corrected and rewritten so far: {}.</p>",
+            info.correct,
+            count(info.corrected_blocks)
+        )?,
         cells => writeln!(
             html,
             "If cells fail under stored data, up to {cells} in a block are corrected. Blocks \
