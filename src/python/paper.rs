@@ -20,14 +20,19 @@ const CONSTRUCTIONS: [(&str, Construction); 5] = [
     ("stuck-at", Construction::StuckAt),
     ("trivial", Construction::Trivial),
 ];
-const SHIFT_STORES: [(&str, ShiftStore); 3] =
-    [("marker", ShiftStore::Marker), ("plain", ShiftStore::Plain), ("digits", ShiftStore::Digits)];
+const SHIFT_STORES: [(&str, ShiftStore); 4] = [
+    ("marker", ShiftStore::Marker),
+    ("plain", ShiftStore::Plain),
+    ("digits", ShiftStore::Digits),
+    ("implicit", ShiftStore::Implicit),
+];
 
 /// One codeword of a code of Wachter-Zeh and Yaakobi: `length` cells, of which any `masks` may be
-/// defective. `level` is that of all defects, or a list with one for each.
+/// defective. `level` is that of all defects, or a list with one for each. It also corrects any
+/// `correct` wrong cells.
 #[pyclass(frozen, module = "psmcfs")]
 pub(super) struct PaperCode {
-    code: std::sync::Arc<Code>,
+    pub(super) code: std::sync::Arc<Code>,
     levels: Levels,
 }
 
@@ -35,7 +40,8 @@ pub(super) struct PaperCode {
 impl PaperCode {
     #[new]
     #[pyo3(signature = (
-        name, levels, length, masks, *, kind = "floor", level = None, matrix = None, shift_store = None
+        name, levels, length, masks, *, kind = "floor", level = None, matrix = None,
+        shift_store = None, correct = 0
     ))]
     #[expect(clippy::too_many_arguments, reason = "they are Python's keywords")]
     fn new(
@@ -48,11 +54,13 @@ impl PaperCode {
         level: Option<&Bound<'_, PyAny>>,
         matrix: Option<&Bound<'_, PyAny>>,
         shift_store: Option<&str>,
+        correct: u64,
     ) -> PyResult<Self> {
         let (construction, levels) = (named("name", name, &CONSTRUCTIONS)?, levels_of(levels)?);
         let any_ranges = construction == Construction::StuckAt;
         let mut design =
-            masking(Design::new(levels, length), levels, masks, (kind, level), any_ranges)?;
+            masking(Design::new(levels, length), levels, masks, (kind, level), any_ranges)?
+                .correcting(correct);
         if let Some(matrix) = matrix {
             let Array { values, shape } = Array::of("matrix", matrix, u8::MAX)?;
             let [_, columns @ (1..)] = shape[..] else {
@@ -116,7 +124,7 @@ impl PaperCode {
         to_numpy(py, &word)
     }
 
-    /// The message in these cells. Raises `Undecodable` if they are no codeword.
+    /// The message in these cells. Raises `Undecodable` if they are no codeword, nor near one.
     fn decode<'py>(&self, cells: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
         let word = exactly(self.code.cells(), "cells", cells, self.levels.top())?;
         let number = cells.py().detach(|| self.code.decode(&word));
@@ -130,7 +138,7 @@ impl PaperCode {
 
 /// Bounds on the redundancy of any code for these defects, as `psmcfs code bounds --json` has them.
 #[pyfunction]
-#[pyo3(signature = (levels, length, masks, *, kind = "floor", level = None))]
+#[pyo3(signature = (levels, length, masks, *, kind = "floor", level = None, correct = 0))]
 pub(super) fn bounds<'py>(
     py: Python<'py>,
     levels: u32,
@@ -138,9 +146,11 @@ pub(super) fn bounds<'py>(
     masks: u64,
     kind: &str,
     level: Option<&Bound<'py, PyAny>>,
+    correct: u64,
 ) -> PyResult<Bound<'py, PyAny>> {
     let levels = levels_of(levels)?;
-    let design = masking(Design::new(levels, length), levels, masks, (kind, level), false)?;
+    let design = masking(Design::new(levels, length), levels, masks, (kind, level), false)?
+        .correcting(correct);
     as_json(py, &bounds_json(&patiently(py, move || Bounds::new(&design))?.map_err(bad_value)?))
 }
 

@@ -1,6 +1,7 @@
 //! The paper's codes, through the public library and the `code` commands.
 
 mod commands;
+mod correction;
 mod counter_examples;
 mod examples;
 mod exhaustive;

@@ -53,7 +53,7 @@ pub enum DecodeError {
     /// No cell has this level.
     #[error("level {0} is out of range for these cells")]
     Level(u8),
-    /// No message is ever stored as this word.
+    /// No message is ever stored as this word, or as one that the code can correct it to.
     #[error("these levels are no codeword of this code")]
     NotCodeword,
 }
@@ -73,6 +73,11 @@ impl Code {
     pub fn new(construction: Construction, design: &Design) -> Result<Self, DesignError> {
         design.validate(Self::MAX_CELLS)?;
         Ok(Self { levels: design.levels, selected: selection::select(construction, design)? })
+    }
+
+    /// The levels of a healthy cell.
+    pub const fn levels(&self) -> Levels {
+        self.levels
     }
 
     /// The length of a codeword.
@@ -103,7 +108,8 @@ impl Code {
         self.encode_symbols(&Message { symbols, extra }, defects)
     }
 
-    /// The number of the message in `word`.
+    /// The number of the message in `word`. With more wrong cells than the design has, it may be
+    /// another message's: a codeword has no check word.
     pub fn decode(&self, word: &[u8]) -> Result<BigUint, DecodeError> {
         let (layout, message) = (self.selected.scheme.layout(), self.decode_symbols(word)?);
         let high = number(&message.extra, layout.extra) * values(layout.symbols);

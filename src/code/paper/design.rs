@@ -3,6 +3,9 @@
 use super::scheme::{ShiftStore, Side};
 use crate::cell::{LevelError, LevelRange, Levels};
 
+/// Each takes two check symbols at least.
+const MOST_ERRORS: u64 = 1024;
+
 /// The paper's codes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -78,6 +81,7 @@ pub struct Design {
     pub(super) cells: u64,
     /// Each with how many there are, which is not zero.
     pub(super) defects: Vec<(LevelRange, u64)>,
+    pub(super) errors: u64,
     pub(super) matrix: Option<Vec<Vec<u8>>>,
     pub(super) inner_order: Option<u32>,
     pub(super) shift_store: Option<ShiftStore>,
@@ -87,7 +91,15 @@ impl Design {
     /// A codeword of `cells` cells in all, with no defect to mask yet.
     pub fn new(levels: Levels, cells: u64) -> Self {
         let defects = Vec::new();
-        Self { levels, cells, defects, matrix: None, inner_order: None, shift_store: None }
+        Self {
+            levels,
+            cells,
+            defects,
+            errors: 0,
+            matrix: None,
+            inner_order: None,
+            shift_store: None,
+        }
     }
 
     /// Adds `count` defects that leave a cell this range.
@@ -99,6 +111,13 @@ impl Design {
             None => self.defects.push((range, count)),
         }
         self
+    }
+
+    /// Also corrects any `count` wrong cells, which may hold any level. Past the design, each
+    /// further defect may take one of these corrections.
+    #[must_use]
+    pub fn correcting(self, count: u64) -> Self {
+        Self { errors: count, ..self }
     }
 
     /// Uses this parity-check matrix, which is checked and need not be systematic.
@@ -136,6 +155,13 @@ impl Design {
         }
         if masks > cells {
             return Err(DesignError::Masks { masks, cells });
+        }
+        let most_errors = ((cells - 1) / 2).min(MOST_ERRORS);
+        if self.errors > most_errors {
+            return Err(DesignError::Unsupported(format!(
+                "a codeword of {cells} cells can correct at most {most_errors} of them, not {}",
+                self.errors
+            )));
         }
         for (range, _) in &self.defects {
             self.levels.check(range.max())?;

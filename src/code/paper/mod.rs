@@ -3,6 +3,7 @@
 //!
 //! A [`Design`] says what must be masked, and a [`Construction`] makes a [`Code`] of it. Within its
 //! design a code masks every message. Past it, the encoder masks or says that it cannot.
+//! [`Design::correcting`] adds the correction of wrong cells, which the paper does not treat.
 //!
 //! ```
 //! use psmcfs::cell::{Defect, LevelRange, Levels};

@@ -130,7 +130,8 @@ class PaperCode:
         kind: _Kind = "floor",
         level: ArrayLike | None = None,
         matrix: ArrayLike | None = None,
-        shift_store: Literal["marker", "plain", "digits"] | None = None,
+        shift_store: Literal["marker", "plain", "digits", "implicit"] | None = None,
+        correct: int = 0,
     ) -> PaperCode: ...
     @property
     def levels(self) -> int: ...
@@ -148,7 +149,13 @@ class PaperCode:
     def decode(self, cells: ArrayLike) -> int: ...
 
 def bounds(
-    levels: int, length: int, masks: int, *, kind: _Kind = "floor", level: ArrayLike | None = None
+    levels: int,
+    length: int,
+    masks: int,
+    *,
+    kind: _Kind = "floor",
+    level: ArrayLike | None = None,
+    correct: int = 0,
 ) -> dict[str, Any]: ...
 def capacity(levels: int, rate: float, level: int = 1) -> dict[str, Any]: ...
 def plan(

@@ -19,8 +19,9 @@ use crate::experiments::bounds::bounds_json;
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
     /// Show a code's inner code, its number of messages and its redundancy
-    #[command(after_help = "Example:\n  \
-        psmcfs code describe --code construction-2 --levels 5 --length 30 --masks 5")]
+    #[command(after_help = "Examples:\n  \
+        psmcfs code describe --code construction-2 --levels 5 --length 30 --masks 5\n  \
+        psmcfs code describe --code construction-1 --levels 3 --length 11 --masks 2 --correct 2")]
     Describe {
         #[command(flatten)]
         code: CodeOptions,
@@ -157,6 +158,10 @@ fn bounds(options: &DesignOptions, json: bool) -> anyhow::Result<()> {
         writeln!(stream, "The least redundancy, in cells, is")?;
         writeln!(stream, "  at least {:.4}  by counting (Theorem 2)", bounds.lower_counting)?;
         writeln!(stream, "  at least {:.4}  by Theorem 3", bounds.lower_improved)?;
+        if options.correct > 0 {
+            writeln!(stream, "  at least {:.4}  by sphere packing", bounds.lower_sphere_packing)?;
+            writeln!(stream, "  at least {:.4}  by the Singleton bound", bounds.lower_singleton)?;
+        }
         writeln!(stream, "  at most  {:.4}  by the trivial code", bounds.upper_trivial)?;
         match bounds.upper_stuck_at {
             Some(cells) => writeln!(stream, "  at most  {cells:.4}  by the stuck-at code"),

@@ -33,6 +33,7 @@ enum Store {
     Marker,
     Plain,
     Digits,
+    Implicit,
 }
 
 #[derive(clap::Args)]
@@ -62,6 +63,9 @@ pub(in crate::cli) struct DesignOptions {
     /// How many defects are masked, wherever they are
     #[arg(long, value_name = "U", value_parser = parse_count)]
     masks: u64,
+    /// How many wrong cells are corrected as well
+    #[arg(long, value_name = "T", value_parser = parse_count, default_value_t = 0)]
+    pub(super) correct: u64,
     /// The kind of the defects
     #[arg(long, value_name = "KIND", default_value = "floor")]
     defect_kind: Kind,
@@ -82,6 +86,7 @@ impl CodeOptions {
                 Store::Marker => ShiftStore::Marker,
                 Store::Plain => ShiftStore::Plain,
                 Store::Digits => ShiftStore::Digits,
+                Store::Implicit => ShiftStore::Implicit,
             });
         }
         let construction = match self.code {
@@ -98,7 +103,7 @@ impl CodeOptions {
 impl DesignOptions {
     /// `any_ranges` is for a code that does not depend on the defects' levels.
     pub(super) fn design(&self, any_ranges: bool) -> anyhow::Result<Design> {
-        let design = Design::new(self.levels, self.length);
+        let design = Design::new(self.levels, self.length).correcting(self.correct);
         let level = match (self.defect_level.as_slice(), self.defect_kind) {
             ([], Kind::Stuck) if !any_ranges => {
                 return Err(wrong_call(

@@ -50,6 +50,11 @@ impl Extension {
         element.iter().rev().fold(0, |label, &digit| label * self.base.order + u32::from(digit))
     }
 
+    /// The labels of 1, x, x^2 and so on.
+    pub(super) fn powers(&self) -> impl Iterator<Item = u32> {
+        std::iter::successors(Some(ONE), |it| Some(self.times_x(it))).map(|it| self.label(&it))
+    }
+
     /// x^exponent.
     pub(super) fn primitive_power(&self, exponent: u32) -> Element {
         (0..u32::BITS - exponent.leading_zeros()).rev().fold(ONE, |power, bit| {

@@ -6,6 +6,7 @@
 mod extension;
 #[cfg(target_arch = "x86_64")]
 mod kernel;
+pub(crate) mod logarithms;
 
 use std::sync::OnceLock;
 

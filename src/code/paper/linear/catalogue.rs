@@ -111,7 +111,7 @@ pub(crate) fn search(
 }
 
 /// The periods, from one below `length` up, whose roots of unity are within reach.
-fn periods(field: &Field, length: usize) -> Vec<u32> {
+pub(super) fn periods(field: &Field, length: usize) -> Vec<u32> {
     let degrees = 1..=Extension::MAX_ORDER.ilog(field.order());
     let divisors = |number: u32| {
         let small = (1..=number.isqrt()).filter(move |&divisor| number.is_multiple_of(divisor));
@@ -127,7 +127,7 @@ fn periods(field: &Field, length: usize) -> Vec<u32> {
 
 /// Every offset for a short period. For a long one, the usual two and those that centre the run
 /// on 0 or on half the period, where a root and its inverse can be conjugates.
-fn offsets(period: u32, strength: usize) -> Vec<u32> {
+pub(super) fn offsets(period: u32, strength: usize) -> Vec<u32> {
     const LONGEST_EXHAUSTED: u32 = 300;
     if period <= LONGEST_EXHAUSTED {
         return (0..period).collect();
@@ -137,14 +137,14 @@ fn offsets(period: u32, strength: usize) -> Vec<u32> {
 }
 
 /// The cyclic codes that are much better than their roots prove are short, and have roots near 1.
-fn is_worth_checking(roots: Roots, period: u32, first: u32, length: usize) -> bool {
+pub(super) fn is_worth_checking(roots: Roots, period: u32, first: u32, length: usize) -> bool {
     period as usize <= (2 * length).min(130)
         && (first <= 1 || first == period - 1)
         && roots.extension_order() <= 1 << 16
 }
 
 /// The Singleton and sphere-packing bounds.
-fn least_redundancy(field: &Field, length: usize, strength: usize) -> usize {
+pub(super) fn least_redundancy(field: &Field, length: usize, strength: usize) -> usize {
     let order = f64::from(field.order());
     // At an odd strength, puncturing takes off one check symbol and leaves the same radius.
     let punctured = strength % 2;

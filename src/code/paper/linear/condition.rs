@@ -35,7 +35,7 @@ impl Effort {
         heaviest.is_some_and(|count| count < self.0 / (rows + Self::PER_VECTOR))
     }
 
-    fn spend(&mut self, vectors: usize, entries_each: usize) -> Option<()> {
+    pub(super) fn spend(&mut self, vectors: usize, entries_each: usize) -> Option<()> {
         self.0 = self.0.checked_sub(vectors.saturating_mul(entries_each + Self::PER_VECTOR))?;
         Some(())
     }
@@ -120,7 +120,7 @@ impl RowCondition {
     }
 
     pub(crate) fn check(self, matrix: &Matrix) -> Result<(), Unmet> {
-        let sufficient = self.meets_sufficient_strength(matrix);
+        let sufficient = self.meets_sufficient_strength(matrix, &mut { Effort::MATRIX });
         if sufficient == Some(true) {
             return Ok(());
         }
@@ -137,7 +137,11 @@ impl RowCondition {
         }
     }
 
-    fn meets_sufficient_strength(self, matrix: &Matrix) -> Option<bool> {
+    pub(super) fn meets_sufficient_strength(
+        self,
+        matrix: &Matrix,
+        effort: &mut Effort,
+    ) -> Option<bool> {
         let mut copies: FxHashMap<Vec<u8>, usize> = FxHashMap::default();
         for cell in 0..matrix.columns() {
             let mut column: Vec<u8> = matrix.column(cell).collect();
@@ -147,8 +151,8 @@ impl RowCondition {
         if self.masks > self.per_row && copies.values().any(|&count| count > self.per_row) {
             return Some(false);
         }
-        let (columns, mut effort) = (copies.into_keys().collect(), Effort::MATRIX);
-        columns_are_independent(matrix.field(), columns, self.sufficient_strength(), &mut effort)
+        let columns = copies.into_keys().collect();
+        columns_are_independent(matrix.field(), columns, self.sufficient_strength(), effort)
     }
 
     /// An order of the sorted `cells` whose echelon form meets the condition.

@@ -2,20 +2,26 @@
 //! [`Side`] turns it to ceilings.
 
 mod additive;
+mod appended;
 mod one;
+mod partitioned;
 mod shift;
 mod side;
 mod solver;
 mod three;
+mod tolerant;
 mod trivial;
 
 pub(crate) use additive::Additive;
+pub(crate) use appended::{Appended, Spelled};
 pub(crate) use one::One;
+pub(crate) use partitioned::{Multiples, Narrowed, Pairs};
 pub use shift::ShiftStore;
 pub(crate) use shift::{Parted, Shifter};
 pub(crate) use side::Side;
 pub(crate) use solver::MaskSolver;
 pub(crate) use three::Three;
+pub(crate) use tolerant::Tolerant;
 pub(crate) use trivial::Trivial;
 
 use crate::cell::{Defect, Levels};
@@ -58,6 +64,7 @@ pub(crate) trait Scheme: Send + Sync {
     fn layout(&self) -> CodewordLayout;
 
     /// `defects` are sorted and lie in the word. They may be any: the word fits all, or it fails.
+    /// Only the schemes within a [`Tolerant`] may leave that check to it.
     fn encode(
         &self,
         symbols: &[u8],

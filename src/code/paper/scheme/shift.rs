@@ -19,6 +19,9 @@ pub enum ShiftStore {
     Plain,
     /// The last few cells hold z in digits that lie above every floor.
     Digits,
+    /// In no cell of its own, for q = 2^m and floors of 1. The shift is added by XOR, and shows in
+    /// the higher bits of a redundancy cell. This is not the paper's.
+    Implicit,
 }
 
 /// Past the guarantee a shift may fail. The encoder tries this many, the most promising first.
@@ -55,6 +58,7 @@ impl Shifter {
             && match store {
                 ShiftStore::Marker => 2 * inner_order <= levels.count(),
                 ShiftStore::Plain => true,
+                ShiftStore::Implicit => false,
                 ShiftStore::Digits => deepest_floor < levels.top(),
             };
         let largest_correction = fits.then(|| inner_order - 1)? as u8;
@@ -81,8 +85,8 @@ impl Shifter {
     /// The cells after the inner code's that hold the shift.
     pub(crate) const fn tail_cells(self) -> usize {
         match self.store {
-            ShiftStore::Marker | ShiftStore::Plain => 1,
             ShiftStore::Digits => (self.levels.top() as u32).ilog(self.digit_base()) as usize + 1,
+            _ => 1,
         }
     }
 
@@ -202,7 +206,7 @@ impl Shifter {
                 let lift = self.levels.top() - self.largest_correction;
                 tail[0] = (shift <= self.largest_correction).then(|| shift + lift)?;
             }
-            ShiftStore::Marker | ShiftStore::Plain => tail[0] = shift,
+            ShiftStore::Marker | ShiftStore::Plain | ShiftStore::Implicit => tail[0] = shift,
             ShiftStore::Digits => {
                 let mut rest = u32::from(shift);
                 for level in tail.iter_mut() {
@@ -226,7 +230,7 @@ impl Shifter {
                     shift.filter(|&it| minus(self.levels, reference, it) <= self.largest_correction)
                 })
             }
-            ShiftStore::Plain => Some(tail[0]),
+            ShiftStore::Plain | ShiftStore::Implicit => Some(tail[0]),
             ShiftStore::Digits => {
                 let shift = tail.iter().try_rfold(0, |higher, level| {
                     let digit = level.checked_sub(self.deepest_floor)?;

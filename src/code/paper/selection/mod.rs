@@ -1,15 +1,18 @@
 //! From a design to a scheme: what each theorem asks of its inner code, and the cheapest choice.
 
+mod correcting;
 mod given;
 mod three;
 
+use self::correcting::correcting;
 use self::given::{check, describe_given, given_matrix, wrong_width};
 use self::three::three;
 use super::design::Floors;
 use super::field::Field;
 use super::linear::{Inner, Matrix, RowCondition, search};
-use super::scheme::{Additive, One, Scheme, Side, Trivial};
+use super::scheme::{Additive, One, Scheme, ShiftStore, Side, Trivial};
 use super::{Construction, Design, DesignError};
+use crate::cell::Levels;
 
 pub(super) struct Selected {
     pub(super) scheme: Box<dyn Scheme>,
@@ -25,6 +28,9 @@ pub(super) fn select(construction: Construction, design: &Design) -> Result<Sele
         return Err(unsupported("only Construction III has an inner field and a shift to store"));
     }
     match construction {
+        _ if design.errors > 0 || design.shift_store == Some(ShiftStore::Implicit) => {
+            correcting(construction, design)
+        }
         Construction::Trivial | Construction::One if design.matrix.is_some() => {
             Err(unsupported("this code has no matrix: leave it out"))
         }
@@ -33,16 +39,19 @@ pub(super) fn select(construction: Construction, design: &Design) -> Result<Sele
         Construction::StuckAt => additive("Stuck-at code", design, Side::Floor, 1),
         Construction::Two => {
             let floors = design.floors()?;
-            let sums = floors.each().scan(0, |sum, floor| {
-                *sum += u32::from(floor);
-                Some(*sum)
-            });
-            // A row's multiplier serves any cells whose floors sum to less than q.
-            let per_row = sums.take_while(|&sum| sum < design.levels.count()).count();
-            additive("Construction II", design, floors.side, per_row.max(1))
+            additive("Construction II", design, floors.side, masks_per_row(design.levels, &floors))
         }
         Construction::Three => three(design, &design.floors()?),
     }
+}
+
+/// A row's multiplier serves any cells whose floors sum to less than q.
+fn masks_per_row(levels: Levels, floors: &Floors) -> usize {
+    let sums = floors.each().scan(0, |sum, floor| {
+        *sum += u32::from(floor);
+        Some(*sum)
+    });
+    sums.take_while(|&sum| sum < levels.count()).count().max(1)
 }
 
 fn unsupported(reason: impl Into<String>) -> DesignError {

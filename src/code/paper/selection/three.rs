@@ -70,7 +70,7 @@ pub(super) fn three(design: &Design, floors: &Floors) -> Result<Selected, Design
     };
     let store = match variant.shifter.store() {
         ShiftStore::Marker => "with a marker",
-        ShiftStore::Plain => "as it is",
+        ShiftStore::Plain | ShiftStore::Implicit => "as it is",
         ShiftStore::Digits => "in digits",
     };
     Ok(Selected {

@@ -71,7 +71,9 @@ fn search(
     }
     let mut coarse = Sample::new(survey, least_cells(survey, levels.count()) * 5 / 4);
     let rules = rules(family, &coarse, levels)?;
-    coarse.thin_to(COARSE_DEFECTS);
+    // A need takes longer to draw than a demand to count, and its tail is modelled.
+    let thrift = if sizing == Sizing::Trial { 2 } else { 1 };
+    coarse.thin_to(COARSE_DEFECTS / thrift);
     let mut fitters: Vec<Fitter> = rules
         .into_iter()
         .map(|it| Fitter::new(it, sizing, &coarse, survey.message_bytes()))
@@ -82,7 +84,7 @@ fn search(
     }
     finalists.sort_by(|(_, one), (_, other)| one.cost.total_cmp(&other.cost));
     finalists.dedup_by(|(_, one), (_, other)| one.plan == other.plan);
-    finalists.truncate(FINALISTS);
+    finalists.truncate(FINALISTS.div_ceil(thrift));
 
     if finalists.first().is_some_and(|(_, best)| best.cost > cost_to_beat) {
         return Err("another code spends less".into());
@@ -92,7 +94,7 @@ fn search(
         finalists.iter().map(|(_, it)| it.plan.spec.cells()).max().ok_or_else(too_dense)?;
     // A larger sample has worse blocks, and so asks for slightly longer codewords.
     let mut fine = Sample::new(survey, longest + longest / 32);
-    fine.thin_to(FINE_DEFECTS);
+    fine.thin_to(FINE_DEFECTS / thrift);
     let refine = |(at, it): (usize, Scored)| Some((at, fitters[at].refine(it.plan, &fine)?));
     let refined = finalists.into_iter().filter_map(refine);
     let (at, best) =

@@ -35,7 +35,9 @@ impl Needs {
             let end = (first.cell / cells + 1) * cells;
             let (own, rest) =
                 defects.split_at(defects.iter().take_while(|it| it.cell < end).count());
-            for _ in 0..2 {
+            // Among many defects, their number counts for far more than the data.
+            let is_many = own.len() > 16 * self.rule.levels.count() as usize;
+            for _ in 0..if is_many && !matches!(self.rule.kind, Kind::Three(_)) { 1 } else { 2 } {
                 highest = highest.max(match self.rule.kind {
                     Kind::Three(shifter) => self.critical_cells(shifter, own, end - 1),
                     Kind::One => self.shifts_ruled_out(own, highest),
@@ -95,7 +97,8 @@ impl Needs {
         self.counts.fill(0);
         while let Some((last, before)) = own.split_last() {
             let first = self.random.below(order as u64) as usize;
-            for value in (first..first + self.lacking(last)).map(|it| it % order) {
+            for value in first..first + self.lacking(last) {
+                let value = value.checked_sub(order).unwrap_or(value);
                 left -= usize::from(std::mem::replace(&mut self.counts[value], 1) == 0);
             }
             if left == 0 {

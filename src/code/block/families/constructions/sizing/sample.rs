@@ -39,10 +39,11 @@ impl Sample {
     /// Keeps evenly spaced blocks with about this many defects in all.
     pub(super) fn thin_to(&mut self, defects: usize) {
         const FEWEST_BLOCKS: usize = 16;
+        let mean = self.blocks.iter().map(Vec::len).sum::<usize>() / self.blocks.len();
         // Each block costs something, even a perfect one.
-        let kept = (defects / (self.defects_per_block() + 20)).max(FEWEST_BLOCKS);
+        let kept = (defects / (mean + 20)).max(FEWEST_BLOCKS);
         let stride = self.blocks.len().div_ceil(kept);
-        self.draws = (kept / self.blocks.len()).min(self.blocks.len() / 64).max(1);
+        self.draws = (kept.pow(2) / self.blocks.len().pow(2)).min(self.blocks.len() / 64).max(1);
         self.blocks = std::mem::take(&mut self.blocks).into_iter().step_by(stride).collect();
     }
 
