@@ -13,11 +13,6 @@ use crate::cell::packed::Shape;
 use crate::cell::{Cells, Defect, LevelRange, Levels};
 use crate::code::CannotMask;
 
-/// With so light a load and so few defects, a code without a guarantee all but surely succeeds.
-/// The load alone does not tell: runs of defects can overfill one part of a mask.
-const LIGHT_LOAD: f64 = 0.3;
-const FEW_DEFECTS: usize = 16;
-
 /// The cells are no codeword, and error correction, if any, did not make them one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("the block has more wrong cells than its code corrects")]
@@ -317,8 +312,7 @@ impl BlockCode {
             // A defect of the wrong kind may pass by luck, and then fail most writes.
             self.masking.load(defects).is_finite() && passes_trials(&*self.masking, defects)
         } else {
-            let is_easy = defects.len() <= FEW_DEFECTS && self.masking.load(defects) <= LIGHT_LOAD;
-            is_easy || passes_trials(&*self.masking, defects)
+            self.masking.serves(defects)
         }
     }
 }

@@ -17,7 +17,7 @@ fn counting(bytes: usize) -> Vec<u8> {
 #[test]
 fn the_test_vectors_hold() {
     let vectors: Vec<&str> = PAGE.split("\ncode ").skip(1).collect();
-    assert_eq!(vectors.len(), 6);
+    assert_eq!(vectors.len(), 8);
     for vector in vectors {
         let numbers = |text: &str| -> Vec<u64> {
             text.split_whitespace().map_while(|it| u64::from_str_radix(it, 16).ok()).collect()
@@ -60,6 +60,8 @@ fn a_decoder_that_follows_the_page_reads_what_the_codes_write() {
         (mixed(3, 0.3), 0, 301),
         (mixed(30, 0.02), 0, 1000),
         (runs(6), 0, 555),
+        (mixed(9, 0.01), 0, 400),
+        (mixed(251, 0.05), 0, 400),
     ] {
         let chip = Chip::unaged(&map, None).for_messages(bytes).sampled_by(16);
         let code = fit(&chip, CodeName::general(map.levels()), &Correction::of_cells(correct))
@@ -77,7 +79,8 @@ fn decode_by_the_page(code: &BlockCode, cells: &Cells) -> Vec<u8> {
     let saved = code.to_bytes();
     let (levels, bytes, variant, layout): (Levels, u32, u32, MaskLayout) =
         crate::base::stored::take(&mut &saved[8..]).unwrap();
-    let (bases, bytes, held) = (bases(levels), bytes as usize, cells.to_levels());
+    let bases = if layout.masks.len() == 1 { vec![levels.count()] } else { bases(levels) };
+    let (bytes, held) = (bytes as usize, cells.to_levels());
     let layer = |number: usize| -> Vec<u8> {
         let step: u32 = bases[number + 1..].iter().product();
         held.iter().map(|&level| (u32::from(level) / step % bases[number]) as u8).collect()
@@ -98,7 +101,8 @@ fn decode_by_the_page(code: &BlockCode, cells: &Cells) -> Vec<u8> {
         let key = multiples.flat_map(|it| (it ^ it >> 32).to_le_bytes());
         (word(&message), message[8..].iter().zip(key).map(|(byte, key)| byte ^ key).collect())
     } else {
-        let bits = |number: usize| layer_bits(&layout, number, bases[number], layer(number));
+        let bits =
+            |number: usize| layer_bits((variant, &layout), number, bases[number], layer(number));
         let message = as_bytes((0..bases.len()).flat_map(bits).collect());
         let mut key = vec![0; bytes];
         Generator::new(word(&message[bytes..])).fill(&mut key);
@@ -155,7 +159,12 @@ fn plane_body(layout: &MaskLayout, number: usize, mut cells: Vec<u8>) -> Vec<u8>
     cells
 }
 
-fn layer_bits(layout: &MaskLayout, number: usize, prime: u32, mut cells: Vec<u8>) -> Vec<u8> {
+fn layer_bits(
+    (variant, layout): (u32, &MaskLayout),
+    number: usize,
+    base: u32,
+    mut cells: Vec<u8>,
+) -> Vec<u8> {
     let (mask, span) = (layout.masks[number], layout.masks[number].span());
     if layout.interleaved {
         unshuffle(&mut cells, number, 0);
@@ -168,17 +177,20 @@ fn layer_bits(layout: &MaskLayout, number: usize, prime: u32, mut cells: Vec<u8>
     let mut random = Generator::stream(6, number as u64);
     for (digits, offset) in long.chunks_mut(span).map(|digits| (digits, 0)).chain(shorts) {
         for at in 0..usize::from(mask.band) {
-            let coefficient = [0, 1, -1][random.below(prime.min(3).into()) as usize];
+            let coefficient = match variant {
+                4 => [0, 1, -1][random.below(base.min(3).into()) as usize],
+                _ => [1, random.below(base.min(7).into()) as i32][usize::from(at > 0)],
+            };
             for (index, digit) in digits.iter_mut().enumerate() {
                 let term = coefficient * i32::from(column(&z, mask, offset + index + at));
-                *digit = (i32::from(*digit) - term).rem_euclid(prime as i32) as u8;
+                *digit = (i32::from(*digit) - term).rem_euclid(base as i32) as u8;
             }
         }
     }
-    if prime == 2 {
+    if base == 2 {
         return cells;
     }
-    let (base, digits) = (u64::from(prime), 2 * u16::MAX.ilog(prime as u16) as usize);
+    let (base, digits) = (u64::from(base), 2 * u16::MAX.ilog(base as u16) as usize);
     let (count, values) = (cells.len() / digits, base.pow(digits as u32));
     let number = |digits: Vec<u8>| digits.iter().rfold(0, |high, &it| high * base + u64::from(it));
     let rest = cells.split_off(count * digits);

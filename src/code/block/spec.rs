@@ -19,13 +19,14 @@ pub(crate) enum CodeSpec {
     DigitsV1(digits::v1::Spec),
     Construction(constructions::Spec),
     Planes(planes::Spec),
-    Digits(MaskLayout),
+    DigitsV2(MaskLayout),
     ConstructionByTrial(constructions::TrialSpec),
     /// Error correction round another code. That is kept packed, so that no input can nest.
     Corrected {
         body: Vec<u8>,
         parity: ParitySpec,
     },
+    Digits(MaskLayout),
 }
 
 const FAMILIES: [(CodeName, Family); 5] = [
@@ -111,6 +112,9 @@ impl CodeSpec {
             Self::DigitsV1(spec) => {
                 Some(Box::new(digits::v1::Digits::new(spec, levels, data_bytes)?))
             }
+            Self::DigitsV2(spec) => {
+                Some(Box::new(digits::v2::Digits::new(spec, levels, data_bytes)?))
+            }
             Self::Digits(spec) => Some(Box::new(digits::Digits::new(spec, levels, data_bytes)?)),
             Self::Construction(spec) => constructions::build(spec, levels, data_bytes),
             Self::ConstructionByTrial(spec) => {
@@ -123,7 +127,7 @@ impl CodeSpec {
     pub(super) fn name(&self) -> CodeName {
         match self {
             Self::PlanesV1(_) | Self::Planes(_) => CodeName::Planes,
-            Self::DigitsV1(_) | Self::Digits(_) => CodeName::Digits,
+            Self::DigitsV1(_) | Self::DigitsV2(_) | Self::Digits(_) => CodeName::Digits,
             Self::Construction(spec)
             | Self::ConstructionByTrial(constructions::TrialSpec { code: spec, .. }) => {
                 FAMILIES.iter().find(|it| it.1 == spec.family()).expect("every family is listed").0

@@ -5,6 +5,11 @@ use crate::cell::Defect;
 use crate::cell::packed::Shape;
 use crate::code::CannotMask;
 
+/// With so light a load and so few defects, a code without a guarantee all but surely succeeds.
+/// The load alone does not tell: runs of defects can overfill one part of a mask.
+const LIGHT_LOAD: f64 = 0.3;
+const FEW_DEFECTS: usize = 16;
+
 /// The bits that a code must carry for so many bytes of data: a 64-bit check word goes with them.
 pub(in crate::code::block) const fn message_bits(data_bytes: usize) -> usize {
     8 * data_bytes + 64
@@ -55,12 +60,18 @@ pub(in crate::code::block) trait Masking: Send + Sync {
         1
     }
 
+    /// Whether a code without a guarantee can be relied on with these defects. The answer never varies.
+    fn serves(&self, defects: &[Defect]) -> bool {
+        let is_easy = defects.len() <= FEW_DEFECTS && self.load(defects) <= LIGHT_LOAD;
+        is_easy || passes_trials(self, defects)
+    }
+
     /// The construction and its parameters in one line, for people.
     fn description(&self) -> String;
 }
 
 /// Whether the code masks these defects for a random message that depends on `number` alone.
-fn masks_trial(code: &dyn Masking, defects: &[Defect], number: u64) -> bool {
+fn masks_trial(code: &(impl Masking + ?Sized), defects: &[Defect], number: u64) -> bool {
     let mut random = Generator::fixed(Fixed::TrialMessage, number);
     let mut data = vec![0; code.data_bytes()];
     random.fill(&mut data);
@@ -68,7 +79,10 @@ fn masks_trial(code: &dyn Masking, defects: &[Defect], number: u64) -> bool {
 }
 
 /// The messages never change, so that the planner and the device agree on which blocks are usable.
-pub(in crate::code::block) fn passes_trials(code: &dyn Masking, defects: &[Defect]) -> bool {
+pub(in crate::code::block) fn passes_trials(
+    code: &(impl Masking + ?Sized),
+    defects: &[Defect],
+) -> bool {
     // With so many defects, their number and places count for far more than the data.
     const MANY_DEFECTS: usize = 1000;
     let trials = if defects.len() > MANY_DEFECTS { 1 } else { 2 };

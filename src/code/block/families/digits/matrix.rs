@@ -1,35 +1,69 @@
-//! H, the banded matrix over GF(p) that turns a layer's mask z into the pattern added to its body.
+//! H, the banded matrix that turns a layer's mask z into the pattern added to its body.
 //!
 //! The body is cut into segments. A segment's pattern is a stretch of the convolution of z with a
-//! band of fixed coefficients, each 0, 1 or -1: sums of shifted copies of z, with no product. A
+//! band of small fixed coefficients: sums of shifted copies of z, with no product. A
 //! whole segment passes over all of z. What is left of the body is spread over it in short ones.
 
-use super::pattern::{Pattern, Scratch, Segment};
-use super::prime::Prime;
+use super::modulus::Modulus;
 use crate::base::seeded::{Fixed, Generator};
 use crate::code::block::families::layered::Mask;
 
 const SHORT_SEGMENT: usize = 16;
 
-/// The bound on the band keeps the tables in proportion to the block.
-pub(super) fn admits(mask: Mask) -> bool {
-    mask.is_valid(&[32, 64, 128, 256])
-        && mask.digits > 0
-        && usize::from(mask.band) <= 4 * mask.span()
+/// No coefficient of [`Rows::Led`] is higher.
+pub(super) const HIGHEST_COEFFICIENT: u16 = 6;
+
+/// The kinds of rows that H can have.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Rows {
+    /// Coefficients of 0, 1 and -1, as in format version 2.
+    Signed,
+    /// A 1 leads, so that a window's lowest column can give its cell any digit.
+    Led,
+}
+
+impl Rows {
+    /// How many values a coefficient can have.
+    pub(super) fn values(self, modulus: Modulus) -> u16 {
+        modulus.value().min(if self == Self::Signed { 3 } else { HIGHEST_COEFFICIENT + 1 })
+    }
+
+    /// The bound on the band keeps the tables in proportion to the block.
+    pub(super) fn admits(self, mask: Mask) -> bool {
+        let bands = [16, 32, 64, 128, 256];
+        mask.is_valid(&bands[usize::from(self == Self::Signed)..])
+            && mask.digits > 0
+            && usize::from(mask.band) <= 4 * mask.span()
+    }
+}
+
+/// Digits of the body whose windows start at neighbouring columns, under the same coefficients.
+#[derive(Clone, Copy)]
+pub(super) struct Segment {
+    pub(super) first_digit: u32,
+    pub(super) digits: u32,
+    /// Where its first digit's window starts, counted from the lowest start.
+    pub(super) start: u32,
 }
 
 pub(super) struct Matrix {
-    prime: Prime,
-    mask: Mask,
-    body_digits: usize,
-    segments: Vec<Segment>,
+    pub(super) modulus: Modulus,
+    pub(super) rows: Rows,
+    pub(super) mask: Mask,
+    pub(super) body_digits: usize,
+    pub(super) segments: Vec<Segment>,
     /// Each segment's, twice over, so that any rotation is a slice.
     coefficients: Vec<u16>,
-    pattern: Pattern,
 }
 
 impl Matrix {
-    pub(super) fn new(layer: usize, prime: Prime, mask: Mask, body_digits: usize) -> Self {
+    pub(super) fn new(
+        layer: usize,
+        modulus: Modulus,
+        rows: Rows,
+        mask: Mask,
+        body_digits: usize,
+    ) -> Self {
         let (span, band) = (mask.span(), usize::from(mask.band));
         let (whole, rest) = (body_digits / span * span, body_digits % span);
         let shorts = rest.div_ceil(SHORT_SEGMENT);
@@ -47,12 +81,21 @@ impl Matrix {
         };
         let segments: Vec<Segment> = places.map(segment).collect();
         let mut random = Generator::fixed(Fixed::DigitBand, layer as u64);
-        let draw = |_| random.below(prime.value().min(3).into()) as u8;
-        let drawn: Vec<u8> = (0..segments.len() * band).map(draw).collect();
-        let twice = drawn.chunks(band).flat_map(|own| own.iter().chain(own));
-        let coefficients = twice.map(|&it| [0, 1, prime.value() - 1][usize::from(it)]).collect();
-        let pattern = Pattern::new(prime, mask, &segments, &drawn);
-        Self { prime, mask, body_digits, segments, coefficients, pattern }
+        let mut coefficients = Vec::with_capacity(2 * band * segments.len());
+        for _ in &segments {
+            let draw = |at| match (rows, random.below(rows.values(modulus).into()) as u16) {
+                (Rows::Signed, 2) => modulus.value() - 1,
+                (Rows::Led, _) if at == 0 => 1,
+                (_, drawn) => drawn,
+            };
+            coefficients.extend((0..band).map(draw));
+            coefficients.extend_from_within(coefficients.len() - band..);
+        }
+        Self { modulus, rows, mask, body_digits, segments, coefficients }
+    }
+
+    pub(super) fn coefficients(&self, segment: usize) -> &[u16] {
+        &self.coefficients[2 * self.band() * segment..][..self.band()]
     }
 
     pub(super) fn band(&self) -> usize {
@@ -86,24 +129,6 @@ impl Matrix {
             let place = (index as u16).wrapping_add(turn as u16) % W as u16;
             row[index] = coefficients[index]
                 & u16::from(place.wrapping_sub(from) < to - from).wrapping_neg();
-        }
-    }
-
-    /// Adds zH to `body`, or takes it off.
-    #[inline(always)]
-    pub(super) fn add_mask(
-        &self,
-        mask: &[u8],
-        takes_off: bool,
-        scratch: &mut Scratch,
-        body: &mut [u8],
-    ) {
-        let (prime, pattern) = (self.prime, self.pattern.of(mask, &self.segments, scratch));
-        let pairs = body.iter_mut().zip(pattern);
-        if takes_off {
-            pairs.for_each(|(digit, &term)| *digit = prime.subtract(*digit, term));
-        } else {
-            pairs.for_each(|(digit, &term)| *digit = prime.add(*digit, term));
         }
     }
 }

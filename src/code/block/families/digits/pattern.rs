@@ -3,27 +3,21 @@
 //! A few neighbouring coefficients have few combinations. So z is first convolved with each
 //! combination, and a vector of the pattern is then a short sum of pieces of that table.
 
-use super::prime::Prime;
+use super::matrix::{Matrix, Rows, Segment};
+use super::modulus::Modulus;
 use crate::base::vectors::{VECTOR, Vector};
-use crate::code::block::families::layered::Mask;
 
 /// The table is to stay in the processor's nearest cache.
 const MOST_TABLE_BYTES: usize = 20_000;
 /// So many digits are summed at once at most, even past a segment's end.
 const STRIDE: usize = 4 * VECTOR;
 
-/// Digits of the body whose windows start at neighbouring columns, under the same coefficients.
-#[derive(Clone, Copy)]
-pub(super) struct Segment {
-    pub(super) first_digit: u32,
-    pub(super) digits: u32,
-    /// Where its first digit's window starts, counted from the lowest start.
-    pub(super) start: u32,
-}
-
 pub(super) struct Pattern {
-    prime: Prime,
+    modulus: Modulus,
     overhang: usize,
+    /// How many values a coefficient can have. They count from 0, but the last may be -1.
+    values: usize,
+    last_is_minus_one: bool,
     /// The coefficients in a combination.
     group: usize,
     row_length: usize,
@@ -47,31 +41,36 @@ pub(super) struct Scratch {
 }
 
 impl Pattern {
-    /// `drawn` has a band for each segment, in which 2 stands for -1.
-    pub(super) fn new(prime: Prime, mask: Mask, segments: &[Segment], drawn: &[u8]) -> Self {
-        let (band, values) = (usize::from(mask.band), usize::from(prime.value().min(3)));
+    pub(super) fn new(matrix: &Matrix) -> Self {
+        let &Matrix { modulus, mask, ref segments, .. } = matrix;
+        let (band, values) = (matrix.band(), usize::from(matrix.rows.values(modulus)));
         let row_length = (mask.span() + band + VECTOR).next_multiple_of(VECTOR);
         let vectors: usize = segments.iter().map(|it| (it.digits as usize).div_ceil(VECTOR)).sum();
         let table_bytes = |group: usize| values.pow(group as u32) * row_length;
         let group = (1..=8)
-            .filter(|&group| group <= 2 || table_bytes(group) <= MOST_TABLE_BYTES)
+            .filter(|&group| {
+                group == 1 || values * group <= 6 || table_bytes(group) <= MOST_TABLE_BYTES
+            })
             .min_by_key(|&group| 2 * table_bytes(group) / VECTOR + vectors * band.div_ceil(group))
             .unwrap_or(1);
         let mut taps = Vec::new();
-        for (segment, drawn) in segments.iter().zip(drawn.chunks(band)) {
-            for (index, few) in drawn.chunks(group).enumerate() {
-                let row = few.iter().rfold(0, |high, &it| high * values + usize::from(it));
+        for (number, segment) in segments.iter().enumerate() {
+            for (index, few) in matrix.coefficients(number).chunks(group).enumerate() {
+                let ranks = few.iter().map(|&it| usize::from(it).min(values - 1));
+                let row = ranks.rfold(0, |high, rank| high * values + rank);
                 taps.push((row * row_length + index * group) as u32 + segment.start);
             }
         }
         let (overhang, taps_each) = (mask.overhang.into(), band.div_ceil(group));
         let longest = segments.iter().map(|it| it.digits as usize).max().unwrap_or(0);
         let highest_tap = taps.iter().max().map_or(0, |&tap| tap as usize);
-        let remainders =
-            [1, 16].map(|unit| std::array::from_fn(|at| prime.reduce(at as u16 % 16 * unit) as u8));
+        let remainders = [1, 16]
+            .map(|unit| std::array::from_fn(|at| modulus.reduce(at as u16 % 16 * unit) as u8));
         Self {
-            prime,
+            modulus,
             overhang,
+            values,
+            last_is_minus_one: matrix.rows == Rows::Signed,
             group,
             row_length,
             taps,
@@ -105,8 +104,7 @@ impl Pattern {
     /// A row's number spells its combination, the first coefficient lowest.
     #[inline(always)]
     fn tabulate(&self, mask: &[u8], Scratch { padded, table, .. }: &mut Scratch) {
-        let (prime, length) = (self.prime, self.row_length);
-        let values = usize::from(prime.value().min(3));
+        let (modulus, length, values) = (self.modulus, self.row_length, self.values);
         padded.clear();
         padded.resize(self.overhang, 0);
         padded.extend_from_slice(mask);
@@ -115,12 +113,15 @@ impl Pattern {
         table.resize(table.len().max(rows_end).max(self.highest_tap + self.longest + STRIDE), 0);
         table[..length].fill(0);
         for place in 0..self.group {
-            let (known, new) = table.split_at_mut(values.pow(place as u32) * length);
-            let (more, less) = new.split_at_mut(known.len());
-            let shifted = &padded[place..][..length];
-            extend(known, shifted, more, |one, other| prime.add(one, other));
-            if values == 3 {
-                extend(known, shifted, less, |one, other| prime.subtract(one, other));
+            let (part, shifted) = (values.pow(place as u32) * length, &padded[place..][..length]);
+            for value in 1..values {
+                let (known, new) = table.split_at_mut(value * part);
+                if self.last_is_minus_one && value == values - 1 {
+                    extend(&known[..part], shifted, new, |one, other| modulus.subtract(one, other));
+                } else {
+                    let before = &known[(value - 1) * part..];
+                    extend(before, shifted, new, |one, other| modulus.add(one, other));
+                }
             }
         }
     }
@@ -128,13 +129,13 @@ impl Pattern {
     /// Each segment overwrites what the one before has left past its end.
     #[inline(always)]
     fn sum_plainly(&self, segments: &[Segment], table: &[u8], pattern: &mut [u8]) {
-        let prime = self.prime;
+        let modulus = self.modulus;
         for (segment, taps) in segments.iter().zip(self.taps.chunks_exact(self.taps_each)) {
             for done in (0..segment.digits as usize).step_by(VECTOR) {
                 let mut sum: Vector = [0; VECTOR];
                 for &tap in taps {
                     let terms = &table[done + tap as usize..][..VECTOR];
-                    (0..VECTOR).for_each(|at| sum[at] = prime.add(sum[at], terms[at]));
+                    (0..VECTOR).for_each(|at| sum[at] = modulus.add(sum[at], terms[at]));
                 }
                 pattern[segment.first_digit as usize + done..][..VECTOR].copy_from_slice(&sum);
             }
@@ -159,7 +160,7 @@ mod avx2 {
             table: &[u8],
             pattern: &mut [u8],
         ) -> Option<()> {
-            let fits = self.taps_each * usize::from(self.prime.value() - 1) < 256;
+            let fits = self.taps_each * usize::from(self.modulus.value() - 1) < 256;
             // SAFETY: the function's feature was just detected.
             (fits && is_x86_feature_detected!("avx2")).then(|| unsafe {
                 match self.longest.div_ceil(VECTOR) {
@@ -175,13 +176,13 @@ mod avx2 {
         #[target_feature(enable = "avx2")]
         fn sum<const N: usize>(&self, segments: &[Segment], table: &[u8], pattern: &mut [u8]) {
             let [of_low, of_high]: [__m256i; 2] = cast(self.remainders);
-            let (prime, nibble) =
-                (_mm256_set1_epi8(self.prime.value() as i8), _mm256_set1_epi8(15));
+            let (modulus, nibble) =
+                (_mm256_set1_epi8(self.modulus.value() as i8), _mm256_set1_epi8(15));
             let reduce = |sum| {
                 let low = _mm256_shuffle_epi8(of_low, _mm256_and_si256(sum, nibble));
                 let high = _mm256_and_si256(_mm256_srli_epi16::<4>(sum), nibble);
                 let sum = _mm256_add_epi8(low, _mm256_shuffle_epi8(of_high, high));
-                _mm256_min_epu8(sum, _mm256_sub_epi8(sum, prime))
+                _mm256_min_epu8(sum, _mm256_sub_epi8(sum, modulus))
             };
             assert!(self.highest_tap + self.longest + N * VECTOR <= table.len());
             for (segment, taps) in segments.iter().zip(self.taps.chunks_exact(self.taps_each)) {
@@ -225,44 +226,31 @@ fn extend(known: &[u8], shifted: &[u8], new: &mut [u8], combine: impl Fn(u8, u8)
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::code::block::families::layered::Mask;
 
     #[test]
     fn the_kernel_and_its_plain_twin_give_the_convolution() {
         let mut random = crate::testing::generator(32);
-        for (base, digits) in [
-            (2, 40),
-            (3, 33),
-            (3, 700),
-            (7, 64),
-            (5, 20),
-            (2, 72),
-            (2, 150),
-            (23, 97),
-            (131, 65),
-            (251, 40),
-        ] {
-            let (prime, mask) = (Prime::new(base), Mask { digits, band: 32, overhang: 9, lead: 9 });
-            let segments = Vec::from_iter((0..20).map(|it| Segment {
-                first_digit: it * digits,
-                digits,
-                start: 0,
-            }));
-            let drawn =
-                Vec::from_iter((0..20 * 32).map(|_| random.below(base.min(3).into()) as u8));
-            let z = Vec::from_iter((0..digits).map(|_| prime.draw(&mut random)));
-            let (pattern, mut scratch) =
-                (Pattern::new(prime, mask, &segments, &drawn), Scratch::default());
-            let (by_kernel, length) = (pattern.of(&z, &segments, &mut scratch).to_vec(), z.len());
-            let mut by_twin = vec![0; by_kernel.len()];
-            pattern.sum_plainly(&segments, &scratch.table, &mut by_twin);
-            for digit in 0..20 * length {
-                let term = |at: usize| {
-                    let column = z.get((digit % length + at).wrapping_sub(9)).copied().unwrap_or(0);
-                    [0, 1, base - 1][usize::from(drawn[digit / length * 32 + at])]
-                        * u32::from(column)
-                };
-                let sum = ((0..32).map(term).sum::<u32>() % base) as u8;
-                assert_eq!([by_kernel[digit], by_twin[digit]], [sum; 2], "base {base}");
+        let cases = [(2, 40), (3, 33), (3, 700), (7, 64), (6, 20), (2, 150), (23, 97), (251, 40)];
+        for (base, digits) in cases {
+            for rows in [Rows::Signed, Rows::Led] {
+                let mask = Mask { digits, band: 32, overhang: 9, lead: 9 };
+                let (modulus, length) = (Modulus::new(base), 20 * digits as usize + 19);
+                let matrix = Matrix::new(0, modulus, rows, mask, length);
+                let z = Vec::from_iter((0..digits).map(|_| modulus.draw(&mut random)));
+                let (pattern, mut scratch) = (Pattern::new(&matrix), Scratch::default());
+                let by_kernel = pattern.of(&z, &matrix.segments, &mut scratch).to_vec();
+                let mut by_twin = vec![0; by_kernel.len()];
+                pattern.sum_plainly(&matrix.segments, &scratch.table, &mut by_twin);
+                for digit in 0..length {
+                    let (segment, start) = matrix.place(digit);
+                    let term = |(at, &coefficient): (usize, &u16)| {
+                        let column = z.get(at.wrapping_add_signed(start)).copied().unwrap_or(0);
+                        u32::from(coefficient) * u32::from(column)
+                    };
+                    let sum: u32 = matrix.coefficients(segment).iter().enumerate().map(term).sum();
+                    assert_eq!([by_kernel[digit], by_twin[digit]], [(sum % base) as u8; 2]);
+                }
             }
         }
     }

@@ -4,7 +4,7 @@
 //! short. Spelling runs that backwards. The numbers' digits lie a whole row apart, so that vectors
 //! can put them together and take them apart.
 
-use super::prime::Prime;
+use super::modulus::Modulus;
 use crate::base::seeded::scale;
 use crate::cell::Levels;
 use crate::cell::packed::Shape;
@@ -14,7 +14,7 @@ use crate::code::block::bits::or_bits;
 const STATE_BITS: u32 = 31;
 
 pub(super) struct Spelling {
-    prime: Prime,
+    modulus: Modulus,
     /// h: so many digits fit 16 bits, and make half a number.
     half_digits: usize,
     /// The values of a whole number.
@@ -36,9 +36,9 @@ pub(super) struct Scratch {
 }
 
 impl Spelling {
-    pub(super) fn new(prime: Prime, digits: usize) -> Self {
-        let base = u64::from(prime.value());
-        let half_digits = u16::MAX.ilog(prime.value()) as usize;
+    pub(super) fn new(modulus: Modulus, digits: usize) -> Self {
+        let base = u64::from(modulus.value());
+        let half_digits = u16::MAX.ilog(modulus.value()) as usize;
         let (count, rest) = (digits / (2 * half_digits), digits % (2 * half_digits));
         // The digits that are left over make the first state.
         let (values, mut states) = (base.pow(2 * half_digits as u32), base.pow(rest as u32));
@@ -50,12 +50,12 @@ impl Spelling {
         let shed: Vec<u8> = (0..count).map(step).collect();
         let last_bits = states.ilog2() as usize;
         let bits = shed.iter().map(|&it| usize::from(it)).sum::<usize>() + last_bits;
-        Self { prime, half_digits, values, count, shed, last_bits, bits }
+        Self { modulus, half_digits, values, count, shed, last_bits, bits }
     }
 
     /// The values of half a number.
     fn half(&self) -> u64 {
-        u64::from(self.prime.value()).pow(self.half_digits as u32)
+        u64::from(self.modulus.value()).pow(self.half_digits as u32)
     }
 
     /// Fills `digits` from the bits that start at `first_bit`. The stream has a word to spare.
@@ -67,7 +67,7 @@ impl Spelling {
         scratch: &mut Scratch,
         digits: &mut [u8],
     ) {
-        if self.prime.value() == 2 {
+        if self.modulus.value() == 2 {
             return split_bits(stream, first_bit, &mut scratch.words, digits);
         }
         let (bytes, mut position): (&[u8], _) =
@@ -88,25 +88,25 @@ impl Spelling {
             let (quotient, rest) = by_half.divide(number);
             (*low, *high) = (rest as u16, quotient as u16);
         }
-        let (prime, (mut rows, rest)) =
-            (self.prime, digits.split_at_mut(2 * self.half_digits * self.count));
+        let (modulus, (mut rows, rest)) =
+            (self.modulus, digits.split_at_mut(2 * self.half_digits * self.count));
         for halves in [lows, highs] {
             for _ in 0..self.half_digits {
                 let row = rows.split_off_mut(..self.count).expect("a row for each digit");
                 for (digit, half) in row.iter_mut().zip(&mut *halves) {
-                    let (quotient, rest) = prime.divide(*half);
+                    let (quotient, rest) = modulus.divide(*half);
                     (*digit, *half) = (rest as u8, quotient);
                 }
             }
         }
-        let base = u64::from(prime.value());
+        let base = u64::from(modulus.value());
         for digit in rest {
             (*digit, state) = ((state % base) as u8, state / base);
         }
     }
 
     /// Undoes [`split`](Self::split), into a stream that is zero from `first_bit` on. `None` if the
-    /// digits, each below the prime, spell too large a number.
+    /// digits, each below the modulus, spell too large a number.
     #[inline(always)]
     pub(super) fn join(
         &self,
@@ -115,7 +115,7 @@ impl Spelling {
         stream: &mut [u64],
         first_bit: usize,
     ) -> Option<()> {
-        if self.prime.value() == 2 {
+        if self.modulus.value() == 2 {
             join_bits(digits, &mut scratch.words, stream, first_bit);
             return Some(());
         }
@@ -123,7 +123,7 @@ impl Spelling {
         scratch.halves.resize(2 * self.count, 0);
         let (lows, highs) = scratch.halves.split_at_mut(self.count);
         let (base, (mut rows, rest)) =
-            (self.prime.value(), digits.split_at(2 * self.half_digits * self.count));
+            (self.modulus.value(), digits.split_at(2 * self.half_digits * self.count));
         for halves in [&mut *lows, &mut *highs] {
             for power in (0..self.half_digits as u32).map(|place| base.pow(place)) {
                 let row = rows.split_off(..self.count).expect("a row for each digit");
@@ -194,14 +194,13 @@ fn bits_shape(digits: &[u8]) -> Shape {
 mod tests {
     use super::*;
     use crate::code::block::bits::bit;
-    use crate::code::paper::field::prime_factors;
 
     #[test]
-    fn every_prime_carries_its_bits_there_and_back_and_loses_about_one() {
+    fn every_base_carries_its_bits_there_and_back_and_loses_about_one() {
         let (mut random, mut scratch) = (crate::testing::generator(31), Scratch::default());
-        for base in (2..256).filter(|&it| prime_factors(it).len() == 1) {
+        for base in (2..256u32).filter(|&it| it == 2 || !it.is_power_of_two()) {
             for length in (0..45).chain([700, 3001]) {
-                let spelling = Spelling::new(Prime::new(base), length);
+                let spelling = Spelling::new(Modulus::new(base), length);
                 let loss = length as f64 * f64::from(base).log2() - spelling.bits as f64;
                 assert!((0.0..1.001).contains(&loss), "{length} digits of base {base}: {loss}");
                 let (first, ones) = (random.below(70) as usize, [0, !0][length % 2]);

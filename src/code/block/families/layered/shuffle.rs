@@ -4,6 +4,24 @@
 //! rest of the run no columns to work with.
 
 use crate::base::seeded::{Fixed, Generator};
+use crate::cell::Defect;
+
+/// Runs give each defect at least so many further ones in its word. A small tile has less by chance.
+const RUN_PAIRS: f64 = 0.3;
+
+/// Whether defects share words more often than independent ones do, in blocks of so many cells.
+pub(in crate::code::block) fn has_runs<'a>(
+    blocks: impl Iterator<Item = &'a [Defect]>,
+    cells: usize,
+) -> bool {
+    let pairs = |count: usize| (count * count.saturating_sub(1)) as f64;
+    let surplus = |defects: &[Defect]| {
+        let words = defects.chunk_by(|one, other| one.cell / 64 == other.cell / 64);
+        let by_chance = pairs(defects.len()) * 63.0 / cells as f64;
+        words.map(|it| pairs(it.len())).sum::<f64>() - by_chance - RUN_PAIRS * defects.len() as f64
+    };
+    blocks.map(surplus).sum::<f64>() > 0.0
+}
 
 /// Each of those cells in turn changes places with one at or before it.
 pub(in crate::code::block) struct Shuffle {

@@ -7,7 +7,7 @@ mod layer;
 use serde::{Deserialize, Serialize};
 
 use self::layer::{BAND, Layer};
-use super::DRAWS;
+use super::stack::DRAWS;
 use crate::base::seeded::Generator;
 use crate::cell::packed::Shape;
 use crate::cell::{Defect, Levels};

@@ -2,8 +2,8 @@
 
 use crate::base::seeded::golden_walk;
 use crate::cell::Defect;
-use crate::code::block::families::layered::bases;
 use crate::code::block::families::layered::demand::{self, Demand, Demands};
+use crate::code::block::families::layered::{bases, has_runs};
 use crate::code::block::families::masking::most_cells;
 use crate::code::block::families::survey::{MOST_GIVEN_UP, Survey, cost};
 
@@ -12,8 +12,6 @@ const WORK: usize = 1_700_000;
 /// The encodings that one pass makes, if the work allows.
 const TURNS: usize = 1024;
 const FEW_DEFECTS: usize = 100_000;
-/// Runs give each defect at least so many further ones in its word. A small tile has less by chance.
-const RUN_PAIRS: f64 = 0.3;
 
 pub(super) struct Block {
     pub(super) defects: Vec<Defect>,
@@ -75,7 +73,7 @@ impl Sample {
         // was cut short, repeats would hide the tail.
         let most_turns = if defects < FEW_DEFECTS { TURNS.max(kept) } else { kept };
         let turns = (WORK / work_each).max(16).min(most_turns);
-        let has_runs = shared_words(&blocks, cells) > RUN_PAIRS * defects as f64;
+        let has_runs = has_runs(blocks.iter().map(|block| &block.defects[..]), cells);
         Some(Self { cells, blocks, given_up, cells_needed, has_runs, turns })
     }
 
@@ -93,14 +91,4 @@ impl Sample {
         let heavier = &self.blocks[self.blocks.len() - self.blocks.len().div_ceil(32)..];
         heavier.iter().map(|it| it.demands[layer].search_bits).sum::<f64>() / heavier.len() as f64
     }
-}
-
-/// The ordered pairs of defects in one word, beyond those that chance would give.
-fn shared_words(blocks: &[Block], cells: usize) -> f64 {
-    let pairs = |count: usize| (count * count.saturating_sub(1)) as f64;
-    let surplus = |Block { defects, .. }: &Block| {
-        let words = defects.chunk_by(|one, other| one.cell / 64 == other.cell / 64);
-        words.map(|it| pairs(it.len())).sum::<f64>() - pairs(defects.len()) * 63.0 / cells as f64
-    };
-    blocks.iter().map(surplus).sum()
 }

@@ -1,19 +1,16 @@
-//! Arithmetic modulo a prime below 256, in a form that vectorises.
+//! Arithmetic modulo a number below 256, in a form that vectorises.
 
 use crate::base::seeded::Generator;
-use crate::code::paper::field::Field;
 
 #[derive(Clone, Copy)]
-pub(super) struct Prime {
+pub(super) struct Modulus {
     value: u16,
     reciprocal: u16,
-    field: &'static Field,
 }
 
-impl Prime {
+impl Modulus {
     pub(super) fn new(value: u32) -> Self {
-        let field = Field::of(value).expect("a prime up to 256 has a field");
-        Self { value: value as u16, reciprocal: u16::MAX / value as u16, field }
+        Self { value: value as u16, reciprocal: u16::MAX / value as u16 }
     }
 
     #[inline(always)]
@@ -48,12 +45,6 @@ impl Prime {
     #[inline(always)]
     pub(super) fn add(self, one: u8, other: u8) -> u8 {
         self.subtract(one, (self.value as u8).wrapping_sub(other))
-    }
-
-    /// Minus one over `digit`, which is not zero.
-    #[inline(always)]
-    pub(super) fn negated_inverse(self, digit: u16) -> u16 {
-        self.value - u16::from(self.field.inverse(digit as u8))
     }
 
     #[inline(always)]

@@ -4,10 +4,11 @@
 //! is cleared from the others. None of them reaches more than W columns on, so a row keeps column
 //! c at index c mod W, and rows line up with no shift.
 
-use super::matrix::Matrix;
-use super::prime::Prime;
 use crate::base::seeded::Generator;
 use crate::code::CannotMask;
+use crate::code::block::families::digits::matrix::Matrix;
+use crate::code::block::families::digits::modulus::Modulus;
+use crate::code::paper::field::Field;
 
 /// Each equation that waits beyond the band's width cuts the chance of a solution by p.
 const HOPELESS_EXCESS: usize = 16;
@@ -30,7 +31,7 @@ impl Solver {
     #[inline(always)]
     pub(super) fn solve<const W: usize>(
         &mut self,
-        (prime, matrix): (Prime, &Matrix),
+        (prime, matrix): (Modulus, &Matrix),
         targets: &[(u32, u8)],
         random: &mut Generator,
         (body, mask): (&[u8], &mut [u8]),
@@ -58,7 +59,7 @@ impl Solver {
     #[inline(always)]
     fn set_up<const W: usize>(
         &mut self,
-        prime: Prime,
+        prime: Modulus,
         matrix: &Matrix,
         targets: &[(u32, u8)],
         body: &[u8],
@@ -93,8 +94,9 @@ impl Solver {
     }
 
     #[inline(always)]
-    fn reduce<const W: usize>(&mut self, prime: Prime, columns: usize) -> Result<(), CannotMask> {
+    fn reduce<const W: usize>(&mut self, prime: Modulus, columns: usize) -> Result<(), CannotMask> {
         let (rows, constants) = (self.rows.as_chunks_mut::<W>().0, &mut self.constants[..]);
+        let field = Field::of(prime.value().into()).expect("a prime has a field");
         self.pivots.clear();
         self.pivots.resize(columns, NO_PIVOT);
         // The equations from this one on are no pivots.
@@ -107,7 +109,7 @@ impl Solver {
             let Some(found) = (first..end).find(|&number| rows[number][index] != 0) else {
                 continue;
             };
-            let factor = prime.negated_inverse(rows[found][index]);
+            let factor = prime.value() - u16::from(field.inverse(rows[found][index] as u8));
             let mut pivot = rows[found];
             (0..W).for_each(|at| pivot[at] = prime.reduce(pivot[at].wrapping_mul(factor)));
             let constant = constants[found] * u64::from(factor) % u64::from(prime.value());
