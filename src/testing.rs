@@ -1,8 +1,8 @@
 //! What the tests of every layer share.
 
 use crate::base::seeded::Generator;
-use crate::cell::Levels;
-use crate::defects::{DefectMap, Recipe};
+use crate::cell::{LevelRange, Levels};
+use crate::defects::{DefectMap, DefectRun, Recipe};
 
 /// The test's seed, printed so that a failure can be replayed. `PSMCFS_SEED` overrides it.
 pub(crate) fn seed(default: u64) -> u64 {
@@ -28,6 +28,22 @@ pub(crate) fn levels(count: u32) -> Levels {
 
 pub(crate) fn generated_map(count: u32, recipe: Recipe) -> DefectMap {
     DefectMap::generated(levels(count), recipe).unwrap()
+}
+
+/// A tile of 256 rows of 1024 cells. Rows 40 and 41 are dead, and floors at 1 are thickest, at one
+/// cell in ten, in the last rows.
+pub(crate) fn uneven_map(count: u32, random: &mut Generator) -> DefectMap {
+    let floor = LevelRange::floor(1, levels(count));
+    let defect = |first: u64| match first / 1024 {
+        40 | 41 => Some(DefectRun { first, count: 1, range: LevelRange::stuck(0) }),
+        row => (random.below(2560 << 8) < row * row).then_some(DefectRun {
+            first,
+            count: 1,
+            range: floor,
+        }),
+    };
+    DefectMap::listed(levels(count), (0..1 << 18).filter_map(defect).collect(), Some(1 << 18))
+        .unwrap()
 }
 
 /// A temporary folder, in memory where the machine allows it: the tests flush very often.

@@ -4,4 +4,5 @@ pub(crate) mod checksum;
 pub(crate) mod seeded;
 pub(crate) mod signature;
 pub(crate) mod stored;
+pub(crate) mod threads;
 pub(crate) mod vectors;

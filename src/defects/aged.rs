@@ -39,11 +39,33 @@ impl AgedMap {
         }
         let further = std::mem::take(&mut defects);
         self.base.defects_in(first, count, &mut defects);
-        // A cell that is defective already stays as it is, so that the kinds stay the same.
-        let is_new =
-            |new: &Defect| defects.binary_search_by_key(&new.cell, |old| old.cell).is_err();
-        let further: Vec<Defect> = further.into_iter().filter(is_new).collect();
-        overlay(&mut defects, &further);
-        defects
+        with_further(defects, further)
     }
+
+    /// A block's defects of today, with more further ones than all but one block in a thousand will
+    /// get. `key` tells blocks apart.
+    pub(crate) fn with_headroom(&self, today: Vec<Defect>, key: u64, cells: u32) -> Vec<Defect> {
+        const DEVIATIONS: f64 = 3.2;
+        let Some((places, kinds)) = &self.further else { return today };
+        let (length, mut random) = (f64::from(cells), Generator::stream(!SEED, key));
+        let mean = places.recipe().map_or(0.0, |recipe| recipe.rate) * length;
+        let share = ((mean + DEVIATIONS * mean.sqrt()) / length).min(0.999);
+        let draw = |_| Defect {
+            cell: random.below(cells.into()) as u32,
+            range: kinds.draw_range(&mut random),
+        };
+        // Some draws hit a cell again.
+        let mut further: Vec<Defect> =
+            (0..(-length * (-share).ln_1p()).ceil() as u64).map(draw).collect();
+        further.sort_by_key(|defect| defect.cell);
+        further.dedup_by_key(|defect| defect.cell);
+        with_further(today, further)
+    }
+}
+
+/// A cell that is defective already stays as it is, so that the kinds stay the same.
+fn with_further(mut defects: Vec<Defect>, mut further: Vec<Defect>) -> Vec<Defect> {
+    further.retain(|new| defects.binary_search_by_key(&new.cell, |old| old.cell).is_err());
+    overlay(&mut defects, &further);
+    defects
 }

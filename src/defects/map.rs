@@ -74,6 +74,10 @@ impl DefectMap {
     /// Replaces `defects` by those of `count` cells from `first` on, numbered from `first`.
     pub fn defects_in(&self, first: u64, count: u32, defects: &mut Vec<Defect>) {
         defects.clear();
+        self.append_defects(first, count, defects);
+    }
+
+    pub(super) fn append_defects(&self, first: u64, count: u32, defects: &mut Vec<Defect>) {
         let first = first.min(MAX_CELLS);
         let end = (first + u64::from(count)).min(MAX_CELLS);
         match &*self.source {

@@ -16,6 +16,7 @@ mod aged;
 mod array;
 mod error;
 pub mod file;
+pub(crate) mod floorplan;
 mod gaps;
 mod generated;
 mod listed;

@@ -12,10 +12,10 @@ use crate::base::stored;
 use crate::cell::drift::DriftFigures;
 use crate::code::block::room::{AGEING_SPARE, DEFAULT_SPARE, Spares, check_size, room_for};
 use crate::code::block::{
-    BlockCode, Chip, CodeName, Correction, MediumBlocks, Refusal, Sizing, fit,
+    Chip, CodeName, Correction, Ladder, Layout, MediumBlocks, Refusal, Sizing, fit,
 };
 use crate::defects::DefectMap;
-use crate::medium::{Datasheet, Draft, Endurance, FORMAT_VERSION, Medium};
+use crate::medium::{Datasheet, Draft, Endurance, Medium};
 
 /// The code is sized for the cells that fail in their very first write, if they are this many.
 /// With more, nobody would want that unasked.
@@ -30,6 +30,7 @@ pub struct FormatOptions {
     code: CodeName,
     sizing: Option<Sizing>,
     correction: Correction,
+    layout: Layout,
     plan_rate: Option<f64>,
     pub(super) endurance: Option<Endurance>,
     spare: Option<f64>,
@@ -51,6 +52,7 @@ impl FormatOptions {
             code: CodeName::Auto,
             sizing: None,
             correction: Correction::none(),
+            layout: Layout::Uniform,
             plan_rate: None,
             endurance: None,
             spare: None,
@@ -70,6 +72,12 @@ impl FormatOptions {
     /// [`CodeName::Auto`] weighs both ways.
     pub fn sizing(self, sizing: Sizing) -> Self {
         Self { sizing: Some(sizing), ..self }
+    }
+
+    /// Lays the blocks out in this way. [`Layout::Auto`] spends far less on an uneven chip. The
+    /// default is [`Layout::Uniform`], on which a block's number tells its cells.
+    pub fn layout(self, layout: Layout) -> Self {
+        Self { layout, ..self }
     }
 
     /// Corrects any `cells` wrong cells in a block.
@@ -116,7 +124,7 @@ impl FormatOptions {
     }
 
     /// The code and the medium's blocks, or why there are none. It makes no file.
-    pub(crate) fn design(&self) -> Result<(BlockCode, MediumBlocks)> {
+    pub(crate) fn design(&self) -> Result<(Ladder, MediumBlocks)> {
         check_size(self.size_bytes)?;
         let (map, spares) = (&self.map, self.spares()?);
         let usable = room_for(self.size_bytes, spares, 0.0).usable;
@@ -126,7 +134,8 @@ impl FormatOptions {
                 (Chip::unaged(map, Some(usable)).severity().defect_rate + frail).min(1.0)
             })
         });
-        let chip = Chip::new(map, plan_rate, Some(usable))?.sized_by(self.sizing);
+        let chip =
+            Chip::new(map, plan_rate, Some(usable))?.with_layout(self.layout).sized_by(self.sizing);
         // Today's cheapest code may mask nothing at all of what wear will bring.
         let is_ageing_unplanned = self.endurance.is_some() && self.plan_rate.is_none();
         let name = match self.code {
@@ -135,23 +144,23 @@ impl FormatOptions {
         };
         let designed = fit(&chip, name, &self.correction).and_then(|fit| {
             let layout = fit.lay_out(&chip, room_for(self.size_bytes, spares, fit.given_up));
-            let layout = layout.and_then(|layout| with_anchors(layout, &fit.code, map));
-            Ok((fit.code, layout.ok_or_else(|| Refusal::too_few_blocks(name))?))
+            let layout = layout.and_then(|layout| with_anchors(layout, &fit.ladder, map));
+            Ok((fit.ladder, layout.ok_or_else(|| Refusal::too_few_blocks(name))?))
         });
-        let (code, layout) = designed.or_else(|refusal| {
+        let (ladder, layout) = designed.or_else(|refusal| {
             // A dead range that runs far past the end is a mistake in the map, not a hard chip.
             map.check_fits(2 * usable * chip.data_cells())?;
             Err(Error::Refused(refusal))
         })?;
-        map.check_fits(layout.tally.blocks * u64::from(code.cells_per_block()))?;
-        Ok((code, layout))
+        map.check_fits(ladder.floorplan().cells(layout.tally.blocks))?;
+        Ok((ladder.cut_to(layout.tally.blocks), layout))
     }
 
-    fn expected_drift(&self, code: &BlockCode) -> Option<ExpectedDrift> {
+    fn expected_drift(&self, ladder: &Ladder) -> Option<ExpectedDrift> {
         let (drift, levels) = (self.correction.drift()?, self.map.levels());
         let block_error_rate = match self.code {
-            CodeName::None => drift.any_error_rate(levels, code.raw_cells()),
-            _ => code.block_error_rate(drift),
+            CodeName::None => drift.any_error_rate(levels, ladder.codes()[0].raw_cells()),
+            _ => ladder.block_error_rate(drift),
         };
         Some(ExpectedDrift { figures: DriftFigures::of(drift, levels), block_error_rate })
     }
@@ -169,16 +178,12 @@ impl FormatOptions {
 /// those places are good for one set of copies to replace another.
 fn with_anchors(
     mut layout: MediumBlocks,
-    code: &BlockCode,
+    ladder: &Ladder,
     map: &DefectMap,
 ) -> Option<MediumBlocks> {
     const WANTED: usize = 3 * ANCHOR_COPIES;
     const MOST_ADDED_BLOCKS: usize = 256;
-    let serves = |block: u64| {
-        let (cells, mut defects) = (code.cells_per_block(), Vec::new());
-        map.defects_in(block * u64::from(cells), cells, &mut defects);
-        code.serves(&defects)
-    };
+    let serves = |block: u64| ladder.serves(map, block);
     for _ in 0..MOST_ADDED_BLOCKS {
         let good = Anchors::of(layout.tally.blocks).places().filter(|place| serves(place.0));
         if good.take(WANTED).count() == WANTED {
@@ -216,32 +221,27 @@ impl Device {
     }
 
     fn blank(draft: &Draft, options: &FormatOptions) -> Result<Self> {
-        let (code, MediumBlocks { tally, is_exact }) = options.design()?;
+        let (ladder, MediumBlocks { tally, is_exact }) = options.design()?;
         let mut settings = Settings {
             volume_id: 0,
             size_bytes: options.size_bytes,
             purpose: options.purpose,
             stores_raw: options.code == CodeName::None,
-            code: code.spec().clone(),
+            code: ladder.codes()[0].spec().clone(),
+            further_codes: ladder.codes()[1..].iter().map(|code| code.spec().clone()).collect(),
             given_up: Some(GivenUpAtFormat { blocks: tally.bad, is_exact }),
-            drift: options.expected_drift(&code),
+            drift: options.expected_drift(&ladder),
         };
-        let cells_per_block = code.cells_per_block();
-        let mut datasheet = Datasheet {
-            format_version: FORMAT_VERSION,
-            levels: options.map.levels(),
-            cells_per_block,
-            blocks: options
-                .unmasked_cells
-                .map_or(tally.blocks, |it| it / u64::from(cells_per_block)),
-            endurance: options.endurance,
-            label: settings.label(),
-        };
+        let floorplan = ladder.floorplan().clone();
+        let within = |cells| floorplan.blocks_within(&(0..cells)).end;
+        let blocks = options.unmasked_cells.map_or(tally.blocks, within);
+        let mut datasheet = Datasheet::new(options.map.levels(), floorplan, blocks);
+        (datasheet.endurance, datasheet.label) = (options.endurance, settings.label());
         settings.volume_id = options.volume_id(&datasheet);
         datasheet.label = settings.label();
         let log = CommitLog::blank(datasheet.blocks);
         let medium = Medium::create_in(draft, datasheet, &options.map)?;
-        let mut store = Store::new(medium, code, settings.volume_id);
+        let mut store = Store::new(medium, ladder, settings.volume_id);
         store.shuns_defects = options.unmasked_cells.is_some();
         Self::assemble(store, settings, log)
     }

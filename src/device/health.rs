@@ -4,7 +4,7 @@ use super::Device;
 use super::commit_log::Counters;
 use super::error::Result;
 use crate::code::block::room::essential_blocks;
-use crate::code::block::{BadBlockCounter, Until};
+use crate::code::block::{BadBlockCounter, Spending, Until};
 use crate::defects::DefectMap;
 use crate::medium::PhysicalBlock;
 
@@ -36,10 +36,17 @@ impl Device {
         self.map.lock().used_blocks()
     }
 
-    /// The share of all cells that is not room for the user.
+    /// Where the redundancy goes, with the blocks that were given up at format.
+    pub(crate) fn spending(&self) -> Spending {
+        let blocks = self.medium().blocks();
+        let given_up = self.settings.given_up.map_or(0, |it| it.blocks);
+        self.ladder().spending(blocks, given_up as f64 / blocks as f64)
+    }
+
+    /// The share of all cells, and of the floorplan, that is not room for the user.
     pub(crate) fn total_redundancy(&self) -> f64 {
         let medium_bits = self.medium().cells() as f64 * self.medium().levels().bits();
-        1.0 - 8.0 * self.size_bytes() as f64 / medium_bits
+        1.0 - 8.0 * self.size_bytes() as f64 / medium_bits * (1.0 - self.spending().floorplan)
     }
 
     pub(crate) fn census(&self) -> Census {
@@ -70,10 +77,11 @@ impl Device {
         if let (Some(counted), [_]) = (at_format, &maps[..]) {
             return Ok((counted.blocks, counted.is_exact));
         }
-        let serves = |defects: &[_]| self.store.serves_defects(defects);
-        let mut counter = BadBlockCounter::of_code(self.code(), &serves);
+        let serves = |rung, defects: &[_]| self.store.serves_defects(rung, defects);
+        let mut counter = BadBlockCounter::of_ladder(self.ladder(), serves);
         if blocks <= MOST_TRIALS {
-            let is_bad = |block| Ok(!counter.is_good(&medium.defects_ahead(PhysicalBlock(block))?));
+            let is_bad =
+                |block| Ok(!counter.is_good(block, &medium.defects_ahead(PhysicalBlock(block))?));
             let verdicts = (0..blocks).map(is_bad).collect::<Result<Vec<bool>>>()?;
             return Ok((verdicts.into_iter().filter(|&is_bad| is_bad).count() as u64, true));
         }

@@ -83,7 +83,7 @@ pub(crate) use self::settings::{ExpectedDrift, Purpose};
 pub(crate) use self::store::Staging;
 use self::store::Store;
 use self::wear_levelling::WearLeveller;
-use crate::code::block::{BlockCode, CodeName};
+use crate::code::block::{BlockCode, CodeName, Ladder};
 use crate::medium::{Access, Medium, PhysicalBlock};
 
 /// An open device, for any number of threads. Dropping it loses what was not committed.
@@ -131,8 +131,8 @@ impl Device {
     }
 
     fn with_executor(medium: Medium, executor: Arc<dyn Executor>) -> Result<Self> {
-        let (settings, code) = Settings::read(medium.datasheet()).ok_or(Error::NoDevice)?;
-        let store = Store::new(medium, code, settings.volume_id).with_executor(executor);
+        let (settings, ladder) = Settings::read(medium.datasheet()).ok_or(Error::NoDevice)?;
+        let store = Store::new(medium, ladder, settings.volume_id).with_executor(executor);
         let log = CommitLog::find(&store)?;
         Self::assemble(store, settings, log)
     }
@@ -203,9 +203,19 @@ impl Device {
         &self.store.medium
     }
 
-    /// The code that every block goes through, raw user data apart.
+    /// The code that every block goes through, raw user data apart. Where blocks differ, it is one
+    /// of their codes.
     pub fn code(&self) -> &BlockCode {
-        &self.store.code
+        &self.ladder().codes()[0]
+    }
+
+    /// The code that this block goes through, raw user data apart; `None` past the medium's end.
+    pub fn code_at(&self, block: PhysicalBlock) -> Option<&BlockCode> {
+        (block.0 < self.medium().blocks()).then(|| self.store.code(block))
+    }
+
+    pub(crate) fn ladder(&self) -> &Ladder {
+        &self.store.ladder
     }
 
     /// What user data goes through.

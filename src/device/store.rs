@@ -10,7 +10,7 @@ use super::error::Result;
 use super::executor::{CostEstimate, Executor, JobHandle};
 use crate::base::seeded::Generator;
 use crate::cell::Defect;
-use crate::code::block::{Block, BlockCode, Decoded, Verify};
+use crate::code::block::{Block, BlockCode, Decoded, Ladder, Verify};
 use crate::medium::{Medium, PhysicalBlock};
 
 /// Neighbouring blocks go to the medium together, as many as stay in the processor's cache.
@@ -67,7 +67,7 @@ impl Staging {
 
 pub(super) struct Store {
     pub(super) medium: Medium,
-    pub(super) code: BlockCode,
+    pub(super) ladder: Ladder,
     /// Whether any defect makes a block unusable, as in a controller that masks nothing.
     pub(super) shuns_defects: bool,
     volume_id: u64,
@@ -77,9 +77,9 @@ pub(super) struct Store {
 }
 
 impl Store {
-    pub(super) fn new(medium: Medium, code: BlockCode, volume_id: u64) -> Self {
+    pub(super) fn new(medium: Medium, ladder: Ladder, volume_id: u64) -> Self {
         let (executor, (put_cost, get_cost)) = (coder_pool::shared(), Default::default());
-        Self { medium, code, shuns_defects: false, volume_id, executor, put_cost, get_cost }
+        Self { medium, ladder, shuns_defects: false, volume_id, executor, put_cost, get_cost }
     }
 
     pub(super) fn with_executor(self, executor: Arc<dyn Executor>) -> Self {
@@ -96,9 +96,13 @@ impl Store {
         Generator::stream(self.volume_id, 2 * place.0 + domain as u64).word()
     }
 
-    /// Whether the code serves a block with these defects.
-    pub(super) fn serves_defects(&self, defects: &[Defect]) -> bool {
-        self.admits(defects) && self.code.serves(defects)
+    pub(super) fn code(&self, place: PhysicalBlock) -> &BlockCode {
+        self.ladder.code_at(place.0)
+    }
+
+    /// Whether the code of a rung serves a block with these defects.
+    pub(super) fn serves_defects(&self, rung: usize, defects: &[Defect]) -> bool {
+        self.admits(defects) && self.ladder.codes()[rung].serves(defects)
     }
 
     fn admits(&self, defects: &[Defect]) -> bool {
@@ -107,7 +111,10 @@ impl Store {
 
     /// Whether the code serves this block as its next write will find it.
     pub(super) fn serves(&self, place: PhysicalBlock) -> Result<bool> {
-        Ok(self.serves_defects(&self.medium.defects_ahead(place)?))
+        Ok(self.serves_defects(
+            self.medium.floorplan().site(place.0).rung,
+            &self.medium.defects_ahead(place)?,
+        ))
     }
 
     /// Stores each block in its place, on all cores; `None` where it could not be masked.
@@ -174,21 +181,19 @@ impl Store {
         kind: Kind,
         domain: Domain,
     ) -> Result<Vec<Option<Entry>>> {
-        let block_words = self.code.shape().words();
         let mut entries = Vec::with_capacity(places.len());
         while let Some(&first) = places.get(entries.len()) {
             let done = entries.len();
             let adjoining =
                 places[done..].iter().zip(first.0..).take_while(|(it, next)| it.0 == *next);
-            let words = adjoining.take(BATCH_BLOCKS).count() * block_words;
+            let words = self.medium.words_in(first, adjoining.take(BATCH_BLOCKS).count());
             SCRATCH
                 .with_borrow_mut(|scratch| {
                     scratch.resize(scratch.len().max(2 * words), 0);
                     let (asked, held) = scratch.split_at_mut(words);
                     let programmed = self.medium.program_run(first, asked, |defects, cells| {
                         let (place, block) = (places[entries.len()], &blocks[entries.len()]);
-                        let checksum =
-                            self.compose(block, kind, self.tag(place, domain), defects, cells);
+                        let checksum = self.compose(block, kind, (place, domain), defects, cells);
                         entries.push(checksum.map(|checksum| Entry::new(place, kind, checksum)));
                         checksum.is_some()
                     })?;
@@ -205,15 +210,16 @@ impl Store {
         &self,
         block: &Block,
         kind: Kind,
-        tag: u64,
+        (place, domain): (PhysicalBlock, Domain),
         defects: &[Defect],
         cells: &mut [u64],
     ) -> Option<u64> {
+        let (code, tag) = (self.code(place), self.tag(place, domain));
         if kind == Kind::Raw {
-            self.code.spell_raw(block, cells);
+            code.spell_raw(block, cells);
             return Some(0);
         }
-        self.admits(defects).then(|| self.code.encode_tagged(block, tag, defects, cells).ok())?
+        self.admits(defects).then(|| code.encode_tagged(block, tag, defects, cells).ok())?
     }
 
     /// Reads a run back, and clears the entry of each block whose cells are not those asked for.
@@ -224,12 +230,11 @@ impl Store {
         held: &mut [u64],
         entries: &mut [Option<Entry>],
     ) -> Result<()> {
-        let words = self.code.shape().words();
-        self.medium.sense_back(first, &mut held[..entries.len() * words])?;
-        for (entry, (asked, held)) in
-            entries.iter_mut().zip(asked.chunks(words).zip(held.chunks(words)))
-        {
-            entry.take_if(|_| asked != held);
+        let words_before = |index: usize| self.medium.words_in(first, index);
+        self.medium.sense_back(first, &mut held[..words_before(entries.len())])?;
+        for (index, entry) in entries.iter_mut().enumerate() {
+            let own = words_before(index)..words_before(index + 1);
+            entry.take_if(|_| asked[own.clone()] != held[own]);
         }
         Ok(())
     }
@@ -302,8 +307,12 @@ impl Store {
                 continue;
             };
             let cells = self.medium.sense_run(first, run.len())?;
-            let cells = (first.0..).map(PhysicalBlock).zip(cells.chunks(self.code.shape().words()));
-            for ((&entry, (place, cells)), block) in run.iter().zip(cells).zip(blocks) {
+            let mut rest = &*cells;
+            for ((&entry, place), block) in
+                run.iter().zip((first.0..).map(PhysicalBlock)).zip(blocks)
+            {
+                let cells;
+                (cells, rest) = rest.split_at(self.medium.words_in(place, 1));
                 readings.push(self.decode(entry, place, cells, verify, block));
             }
         }
@@ -319,10 +328,11 @@ impl Store {
         block: &mut Block,
     ) -> Reading {
         if entry.kind() == Kind::Raw {
-            self.code.read_raw(cells, block);
+            self.code(place).read_raw(cells, block);
             return Reading::Clean;
         }
-        let decoded = self.code.decode_tagged(cells, self.tag(place, Domain::Block), verify, block);
+        let decoded =
+            self.code(place).decode_tagged(cells, self.tag(place, Domain::Block), verify, block);
         match decoded.ok().filter(|decoded| entry.has_checksum(decoded.checksum)) {
             Some(Decoded { corrected_cells: 0, .. }) => Reading::Clean,
             Some(Decoded { corrected_cells: cells, is_decayed: false, .. }) => {
@@ -343,7 +353,7 @@ impl Store {
             return Ok(None);
         }
         let (tag, mut block) = (self.tag(place, Domain::Record), [0; size_of::<Block>()]);
-        let decoded = self.code.decode_tagged(&cells, tag, Verify::Data, &mut block);
+        let decoded = self.code(place).decode_tagged(&cells, tag, Verify::Data, &mut block);
         Ok(decoded.ok().map(|decoded| (block, !decoded.is_decayed)))
     }
 }

@@ -65,7 +65,7 @@ pub(crate) fn destroy(device: &Device, block: LogicalBlock) {
 }
 
 pub(crate) fn erase(device: &Device, place: PhysicalBlock) {
-    device.medium().program(place, &device.code().blank_cells()).unwrap();
+    device.medium().program(place, &device.code_at(place).unwrap().blank_cells()).unwrap();
 }
 
 /// Every physical block is free, or has exactly one use.

@@ -4,13 +4,14 @@ use serde::Serialize;
 
 use crate::cell::drift::{DriftFigures, DriftModel};
 use crate::code::block::{
-    BlockCode, Chip, CodeName, Correction, Fit, PointerCode, Refusal, Sizing, candidates,
-    fit_candidates, least_in_total,
+    Chip, CodeName, Correction, Fit, PointerCode, Refusal, Sizing, candidates, fit_candidates,
+    least_in_total,
 };
 
 #[derive(Serialize)]
 pub(crate) struct Plan {
     pub(crate) levels: u32,
+    pub(crate) block_bytes: usize,
     pub(crate) defect_rate: f64,
     pub(crate) limit_redundancy: f64,
     /// This and the direction are `None` for a matrix.
@@ -40,7 +41,13 @@ pub(crate) struct Row {
     pub(crate) blocks_given_up: Option<f64>,
     /// Whether that share is an estimate from a sample, and not a count.
     pub(crate) sampled: Option<bool>,
-    /// The two figures above together, which is what the choice minimises.
+    /// The mean of the served blocks, rounded.
+    pub(crate) cells_per_block: Option<u32>,
+    /// How many different codes the blocks have.
+    pub(crate) rungs: Option<usize>,
+    /// The share of the cells that belongs to no block.
+    pub(crate) cells_skipped: Option<f64>,
+    /// All of those together, with the floorplan, which is what the choice minimises.
     pub(crate) combined_redundancy: Option<f64>,
     /// The wrong cells that are corrected in a block, however far they moved.
     pub(crate) correct: Option<u32>,
@@ -59,25 +66,31 @@ impl Row {
         fit: &Result<Fit, Refusal>,
         drift: Option<&DriftModel>,
     ) -> Self {
-        let code = fit.as_ref().ok().map(|fit| &fit.code);
+        let ladder = fit.as_ref().ok().map(|fit| &fit.ladder);
         let figure = |of: fn(&Fit) -> f64| fit.as_ref().ok().map(of);
         Self {
             name: name.as_str(),
             feasible: fit.is_ok(),
-            guaranteed: code.map_or(sizing == Sizing::Guarantee, BlockCode::has_guarantee),
+            guaranteed: ladder.map_or(sizing == Sizing::Guarantee, |it| {
+                it.codes().iter().all(|code| code.has_guarantee())
+            }),
             sizing: sizing.as_str(),
             other_sizing: None,
-            code_redundancy: figure(|fit| fit.code.redundancy()),
-            mask_redundancy: figure(|fit| fit.code.mask_redundancy()),
+            code_redundancy: figure(|fit| fit.spending.code_redundancy),
+            mask_redundancy: figure(|fit| fit.spending.mask_redundancy),
             blocks_given_up: figure(|fit| fit.given_up),
             sampled: fit.as_ref().ok().map(|fit| !fit.is_exact),
+            cells_per_block: fit.as_ref().ok().map(|fit| fit.spending.cells_per_block),
+            rungs: fit.as_ref().ok().map(|fit| fit.ladder.codes().len()),
+            cells_skipped: figure(|fit| fit.spending.skipped),
             combined_redundancy: figure(Fit::redundancy_in_total),
-            correct: code.map(BlockCode::correctable_cells),
-            correct_slips: code.map(BlockCode::correctable_slips),
-            block_error_rate: code.map(|code| drift.map_or(0.0, |it| code.block_error_rate(it))),
+            correct: ladder.map(|it| it.correctable().0),
+            correct_slips: ladder.map(|it| it.correctable().1),
+            block_error_rate: ladder
+                .map(|ladder| drift.map_or(0.0, |it| ladder.block_error_rate(it))),
             description: fit
                 .as_ref()
-                .map_or_else(|it| it.reason.clone(), |it| it.code.description()),
+                .map_or_else(|it| it.reason.clone(), |it| it.ladder.description()),
         }
     }
 }
@@ -115,6 +128,7 @@ impl Plan {
             drift_redundancy: drift.redundancy,
             block_error_rate: chosen_row.and_then(|row| row.block_error_rate),
             levels: levels.count(),
+            block_bytes: chip.block_bytes(),
             defect_rate: severity.defect_rate,
             limit_redundancy: severity.limit_redundancy,
             pointer_redundancy,

@@ -3,6 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use crate::defects::DefectMap;
+use crate::defects::floorplan::Floorplan;
 
 /// A list that touches more blocks than this is looked up for every block.
 const MOST_INDEXED_BLOCKS: usize = 4096;
@@ -17,11 +18,10 @@ pub(super) struct AddedMaps {
 }
 
 impl AddedMaps {
-    pub(super) fn push(&mut self, map: DefectMap, cells_per_block: u64) {
+    pub(super) fn push(&mut self, map: DefectMap, floorplan: &Floorplan) {
         let touched = map.finite_runs().map(|runs| {
-            let blocks = runs
-                .iter()
-                .flat_map(|run| run.first / cells_per_block..run.end().div_ceil(cells_per_block));
+            let blocks =
+                runs.iter().flat_map(|run| floorplan.blocks_meeting(&(run.first..run.end())));
             let mut last = None;
             let distinct = blocks.filter(|&block| last.replace(block) != Some(block));
             distinct.take(MOST_INDEXED_BLOCKS + 1).collect::<Vec<u64>>()
@@ -63,7 +63,10 @@ mod tests {
         for first in 0..300 {
             let run = DefectRun { first: first * 40, count: 1, range: LevelRange::stuck(0) };
             let tile = (first % 150 == 6).then_some(1 << 20);
-            added.push(DefectMap::listed(crate::testing::levels(4), vec![run], tile).unwrap(), 100);
+            added.push(
+                DefectMap::listed(crate::testing::levels(4), vec![run], tile).unwrap(),
+                &Floorplan::uniform(100),
+            );
         }
         let firsts: Vec<u64> = added.reaching(2).map(|map| map.runs()[0].first / 40).collect();
         assert_eq!(firsts, [5, 6, 7, 156]);

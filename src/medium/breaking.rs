@@ -75,11 +75,8 @@ impl Medium {
             return Ok(());
         }
         // What is programmed from now on is clamped as it is written.
-        let (area, block_bytes) = (self.datasheet.cell_bytes(), self.datasheet.block_bytes());
-        let blocks_of = |part: Range<u64>| {
-            (part.start - area.start) / block_bytes..(part.end - area.start).div_ceil(block_bytes)
-        };
-        let parts: Vec<_> = self.file.written_parts(area.clone()).map(blocks_of).collect();
+        let written = self.file.written_parts(self.datasheet.cell_bytes());
+        let parts: Vec<_> = written.map(|part| self.datasheet.blocks_in(part)).collect();
         let total = parts.iter().map(|part| part.end - part.start).sum();
         let (mut done, mut next_report) = (0, 0);
         for part in parts {
@@ -99,14 +96,13 @@ impl Medium {
 
     fn clamp_blocks(&self, blocks: Range<u64>) -> Result<()> {
         // Alone, so that no write comes between reading the cells and putting them back.
-        let (history, cells) = (self.history.write(), self.cells_per_block());
-        let mut defects = Vec::new();
+        let history = self.history.write();
         for block in blocks.map(PhysicalBlock) {
-            history.newest().defects_in(block.0 * u64::from(cells), cells, &mut defects);
+            let defects = history.newest_defects(block);
             if defects.is_empty() {
                 continue;
             }
-            let (offset, shape) = (self.offset_of(block), self.datasheet.shape());
+            let (offset, shape) = (self.offset_of(block), self.datasheet.shape(block));
             let mut words = self.file.copy(offset, shape.words())?;
             let is_programmed = words.iter().any(|&word| word != 0) || self.wear(block)? > 0;
             if is_programmed && shape.clamp(&mut words, &defects) {

@@ -24,7 +24,13 @@ impl Medium {
     }
 
     pub(super) fn offset_of(&self, block: PhysicalBlock) -> u64 {
-        self.datasheet.cell_bytes().start + block.0 * self.datasheet.block_bytes()
+        self.datasheet.wear_bytes().end + 8 * self.datasheet.words_before(block.0)
+    }
+
+    /// The words that the packed cells of neighbouring blocks take, one after another.
+    pub(crate) fn words_in(&self, first: PhysicalBlock, count: usize) -> usize {
+        let words_before = |block| self.datasheet.words_before(block);
+        (words_before(first.0 + count as u64) - words_before(first.0)) as usize
     }
 
     /// Only wearing cells make the defects depend on the count, which costs a lock to look up.
@@ -57,7 +63,7 @@ impl Medium {
     /// Programs a block. Each cell takes the level nearest to the one asked for that it can hold.
     pub fn program(&self, block: PhysicalBlock, cells: &Cells) -> Result<()> {
         self.check_block(block)?;
-        if cells.shape != self.datasheet.shape() {
+        if cells.shape != self.datasheet.shape(block) {
             return Err(Error::OutOfRange(
                 "the cells differ from a block in number or levels".into(),
             ));
@@ -74,12 +80,12 @@ impl Medium {
         mut compose: impl FnMut(&[Defect], &mut [u64]) -> bool,
     ) -> Result<usize> {
         self.file.check_writable()?;
-        let (shape, history) = (self.datasheet.shape(), self.history.read());
-        let (mut count, mut clamped) = (0, Vec::new());
+        let (history, mut count, mut end, mut clamped) = (self.history.read(), 0, 0, Vec::new());
         DEFECTS.with_borrow_mut(|defects| {
-            for (block, asked) in
-                (first.0..).map(PhysicalBlock).zip(asked.chunks_exact_mut(shape.words()))
-            {
+            while end < asked.len() {
+                let block = PhysicalBlock(first.0 + count as u64);
+                let shape = self.datasheet.shape(block);
+                let asked = &mut asked[end..][..shape.words()];
                 history.defects(block, self.age(block)?.saturating_add(1), defects);
                 if !compose(defects, asked) {
                     break;
@@ -87,15 +93,15 @@ impl Medium {
                 if !shape.masks(asked, defects) {
                     let mut held = asked.to_vec();
                     shape.clamp(&mut held, defects);
-                    clamped.push((count, held));
+                    clamped.push((end, held));
                 }
-                count += 1;
+                (count, end) = (count + 1, end + shape.words());
             }
             Result::Ok(())
         })?;
-        let mut held = Cow::Borrowed(&asked[..count * shape.words()]);
-        for (index, words) in clamped {
-            held.to_mut()[index * shape.words()..][..words.len()].copy_from_slice(&words);
+        let mut held = Cow::Borrowed(&asked[..end]);
+        for (start, words) in clamped {
+            held.to_mut()[start..][..words.len()].copy_from_slice(&words);
         }
         self.write_cells(self.offset_of(first), bytemuck::cast_slice(&held))?;
         self.wear.add_writes(&self.file, first.0..first.0 + count as u64, 1)?;
@@ -119,7 +125,7 @@ impl Medium {
     /// Nobody may program it meanwhile. If the host refuses, it stays a hole.
     pub(crate) fn preallocate(&self, block: PhysicalBlock) {
         if matches!(self.wear(block), Ok(0)) {
-            let zeros = vec![0; self.datasheet.block_bytes() as usize];
+            let zeros = vec![0; 8 * self.words_in(block, 1)];
             let _ = self.file.write(self.offset_of(block), &zeros);
         }
     }
@@ -127,7 +133,7 @@ impl Medium {
     /// What the block's cells hold. One that was never programmed holds its lowest level.
     pub fn sense(&self, block: PhysicalBlock) -> Result<Cells> {
         self.check_block(block)?;
-        let shape = self.datasheet.shape();
+        let shape = self.datasheet.shape(block);
         let mut words = self.sense_unused(block)?;
         if words.iter().all(|&word| word == 0) {
             let mut defects = Vec::new();
@@ -139,7 +145,7 @@ impl Medium {
 
     /// The packed cells of a block that may never have been programmed.
     pub(crate) fn sense_unused(&self, block: PhysicalBlock) -> Result<Vec<u64>> {
-        let mut words = self.file.copy(self.offset_of(block), self.datasheet.shape().words())?;
+        let mut words = self.file.copy(self.offset_of(block), self.words_in(block, 1))?;
         let history = self.history.read();
         if !history.is_settled() && words.iter().any(|&word| word != 0) {
             history.clamp_to_newest(block, &mut words);
@@ -161,13 +167,13 @@ impl Medium {
 
     /// The packed cells of neighbouring blocks that have been programmed.
     pub(crate) fn sense_run(&self, first: PhysicalBlock, count: usize) -> Result<Cow<'_, [u64]>> {
-        let block_words = self.datasheet.shape().words();
-        let mut words = self.file.view(self.offset_of(first), count * block_words)?;
+        let mut words = self.file.view(self.offset_of(first), self.words_in(first, count))?;
         // A reader cannot finish an interrupted addition of defects, but must meet them.
         let history = self.history.read();
         if !history.is_settled() {
-            for (block, words) in (first.0..).zip(words.to_mut().chunks_mut(block_words)) {
-                history.clamp_to_newest(PhysicalBlock(block), words);
+            for (index, block) in (first.0..).map(PhysicalBlock).take(count).enumerate() {
+                let own = self.words_in(first, index)..self.words_in(first, index + 1);
+                history.clamp_to_newest(block, &mut words.to_mut()[own]);
             }
         }
         Ok(words)

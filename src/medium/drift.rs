@@ -10,11 +10,11 @@ impl Medium {
     /// and wears nothing.
     pub(crate) fn drift(&self, block: PhysicalBlock, drift: &DriftModel, seed: u64) -> Result<u64> {
         self.file.check_writable()?;
-        if drift.spares(seed, block.0, self.cells_per_block()) {
+        if drift.spares(seed, block.0, self.datasheet.shape(block).cells as u32) {
             return Ok(0);
         }
         // Alone, so that no write comes between reading the cells and putting them back.
-        let (history, shape) = (self.history.write(), self.datasheet.shape());
+        let (history, shape) = (self.history.write(), self.datasheet.shape(block));
         let mut words = self.file.copy(self.offset_of(block), shape.words())?;
         let (mut defects, mut held) = (Vec::new(), vec![0; shape.cells]);
         history.defects(block, self.age(block)?, &mut defects);

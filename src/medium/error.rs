@@ -5,7 +5,7 @@ use std::io;
 use crate::defects::MapError;
 
 /// The version of the format that new images get, and the latest that this release reads.
-pub(crate) const FORMAT_VERSION: u32 = 2;
+pub(super) const FORMAT_VERSION: u32 = 3;
 
 /// A failure of the image file, or of what it says about the chip.
 #[derive(Debug, thiserror::Error)]
@@ -48,6 +48,12 @@ pub enum Error {
          `-o ro`, and `psmcfs check --repair` forgets the lost defects"
     )]
     MapDamaged,
+    /// Neither copy of the table that tells where blocks lie is valid.
+    #[error(
+        "both copies of the floorplan, which tells where the blocks lie, are damaged; restore the \
+         image from a copy"
+    )]
+    FloorplanDamaged,
     /// Another process holds the image.
     #[error("the image is in use, perhaps mounted already; unmount it or wait")]
     InUse,

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::datasheet::{Datasheet, PAGE_BYTES};
 use super::error::{Error, FORMAT_VERSION, Result};
 use super::file::ImageFile;
+use super::floorplan::FloorplanPointer;
 use super::layers::LayerPointer;
 use crate::base::checksum::xxh3;
 use crate::base::signature::MAGIC;
@@ -27,6 +28,8 @@ pub(super) struct Header {
     pub(super) newest_layer: LayerPointer,
     /// False while the cells may still hold levels that the newest layer forbids.
     pub(super) settled: bool,
+    /// Before version 3 the zeros that fill the page stand here, and say that there is none.
+    pub(super) floorplan: Option<FloorplanPointer>,
 }
 
 impl Header {
@@ -91,14 +94,19 @@ impl Header {
             (false, NEWER_VERSION..=255) => return Err(Error::Newer(version)),
             _ => return Err(Error::HeaderDamaged),
         }
-        let is_possible = |header: &Self| {
-            header.datasheet.check().is_ok()
-                && header.generation < u64::MAX / 2
-                && header.newest_layer.lies_between(header.datasheet.layers_offset(), 1 << 62)
-        };
-        let header = stored::take(&mut &page[BODY]).filter(is_possible);
-        let mut header = header.ok_or(Error::HeaderDamaged)?;
+        let mut header: Self = stored::take(&mut &page[BODY]).ok_or(Error::HeaderDamaged)?;
         header.datasheet.format_version = version;
+        header.datasheet.assume_uniform();
+        let layers_offset = || match header.floorplan {
+            Some(pointer) => pointer.end().filter(|_| version >= 3),
+            None => Some(header.datasheet.layers_offset()),
+        };
+        let is_possible = header.datasheet.check().is_ok()
+            && header.generation < u64::MAX / 2
+            && layers_offset().is_some_and(|it| header.newest_layer.lies_between(it, 1 << 62));
+        if !is_possible {
+            return Err(Error::HeaderDamaged);
+        }
         Ok(Ok(header))
     }
 

@@ -7,6 +7,7 @@ use super::datasheet::{Datasheet, PhysicalBlock};
 use super::endurance::Endurance;
 use super::error::{Error, Result};
 use super::file::{Failure, ImageFile};
+use super::floorplan::BadCopy;
 use super::header::Header;
 use super::layers;
 use crate::base::seeded::mix;
@@ -17,6 +18,7 @@ use crate::defects::{DefectMap, overlay};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Flaws {
     pub(crate) header_copy_is_bad: bool,
+    pub(crate) floorplan_copy_is_bad: bool,
     pub(crate) bad_map_copies: usize,
     pub(crate) map_is_incomplete: bool,
 }
@@ -24,24 +26,37 @@ pub(crate) struct Flaws {
 pub(super) struct History {
     header: Header,
     header_is_whole: bool,
+    bad_floorplan_copy: Option<BadCopy>,
     original: DefectMap,
     added: AddedMaps,
     /// Whether a layer, and with it all before, is lost in both copies.
     is_incomplete: bool,
-    /// Where a bad copy of a layer lies, with what it should hold.
-    bad_copies: Vec<(u64, Vec<u8>)>,
+    /// Of layers.
+    bad_copies: Vec<BadCopy>,
 }
 
 impl History {
     pub(super) fn load(file: &ImageFile) -> Result<Self> {
-        let (header, header_is_whole) = Header::read(file)?;
+        let (mut header, header_is_whole) = Header::read(file)?;
+        let mut bad_floorplan_copy = None;
+        if let Some(pointer) = header.floorplan {
+            (header.datasheet, bad_floorplan_copy) = pointer.load(file, &header.datasheet)?;
+        }
         let layers::Loaded { maps, is_incomplete, bad_copies } =
             layers::load(file, &header.datasheet, header.newest_layer)?;
         let (mut maps, mut added) = (maps.into_iter(), AddedMaps::default());
         let original = (!is_incomplete).then(|| maps.next()).flatten();
         let original = original.unwrap_or_else(|| DefectMap::perfect(header.datasheet.levels));
-        maps.for_each(|map| added.push(map, header.datasheet.cells_per_block.into()));
-        Ok(Self { header, header_is_whole, original, added, is_incomplete, bad_copies })
+        maps.for_each(|map| added.push(map, header.datasheet.floorplan()));
+        Ok(Self {
+            header,
+            header_is_whole,
+            bad_floorplan_copy,
+            original,
+            added,
+            is_incomplete,
+            bad_copies,
+        })
     }
 
     pub(super) fn datasheet(&self) -> &Datasheet {
@@ -78,6 +93,7 @@ impl History {
     pub(super) fn flaws(&self) -> Flaws {
         Flaws {
             header_copy_is_bad: !self.header_is_whole,
+            floorplan_copy_is_bad: self.bad_floorplan_copy.is_some(),
             bad_map_copies: self.bad_copies.len(),
             map_is_incomplete: self.is_incomplete,
         }
@@ -94,25 +110,35 @@ impl History {
 
     /// Replaces `defects` by the block's after `writes` writes.
     pub(super) fn defects(&self, block: PhysicalBlock, writes: u32, defects: &mut Vec<Defect>) {
-        let cells = self.datasheet().cells_per_block;
-        let first = block.0 * u64::from(cells);
-        self.original.defects_in(first, cells, defects);
-        let worn = |it: Endurance| it.worn_cells(block.0, cells, writes, &self.original);
+        let floorplan = self.datasheet().floorplan();
+        let site = floorplan.site(block.0);
+        floorplan.defects_at(&self.original, site, defects);
+        let worn = |it: Endurance| it.worn_cells(block.0, site.cells, writes, &self.original);
         let (mut later, mut of_map) =
             (self.datasheet().endurance.map_or(Vec::new(), worn), Vec::new());
         for map in self.added.reaching(block.0) {
-            map.defects_in(first, cells, &mut of_map);
+            floorplan.defects_at(map, site, &mut of_map);
             later.extend_from_slice(&of_map);
         }
         overlay(defects, &later);
     }
 
+    /// The defects of cells that belong to no block, and so never wear.
+    pub(super) fn skipped_defects(&self, first: u64, count: u32) -> Vec<Defect> {
+        let (mut defects, mut of_map) = (Vec::new(), Vec::new());
+        for map in self.maps() {
+            map.defects_in(first, count, &mut of_map);
+            overlay(&mut defects, &of_map);
+        }
+        defects
+    }
+
     /// The longest run of a list that covers all of this block: its blocks, and its range.
     pub(super) fn run_over(&self, block: PhysicalBlock) -> Option<(Range<u64>, LevelRange)> {
-        let Datasheet { cells_per_block, blocks, .. } = *self.datasheet();
+        let (floorplan, blocks) = (self.datasheet().floorplan(), self.datasheet().blocks);
         let run = |map: &DefectMap| {
-            let stretch = map.stretch_at(block.0 * u64::from(cells_per_block))?;
-            let covered = stretch.blocks(cells_per_block.into());
+            let stretch = map.stretch_at(floorplan.span(block.0).start)?;
+            let covered = floorplan.blocks_within(&stretch.cells);
             covered
                 .contains(&block.0)
                 .then_some((covered.start..covered.end.min(blocks), stretch.range?))
@@ -126,9 +152,14 @@ impl History {
     /// They lie in their earlier ranges already, and so end up where the two meet. Leaving those
     /// out keeps the data safe from a wear count that is wrong.
     pub(super) fn clamp_to_newest(&self, block: PhysicalBlock, words: &mut [u64]) -> bool {
-        let (cells, mut defects) = (self.datasheet().cells_per_block, Vec::new());
-        self.newest().defects_in(block.0 * u64::from(cells), cells, &mut defects);
-        self.datasheet().shape().clamp(words, &defects)
+        self.datasheet().shape(block).clamp(words, &self.newest_defects(block))
+    }
+
+    /// Those of the newest map alone.
+    pub(super) fn newest_defects(&self, block: PhysicalBlock) -> Vec<Defect> {
+        let (floorplan, mut defects) = (self.datasheet().floorplan(), Vec::new());
+        floorplan.defects_at(self.newest(), floorplan.site(block.0), &mut defects);
+        defects
     }
 
     /// A recipe whose seed the chip has met before would hit the same cells again.
@@ -150,7 +181,7 @@ impl History {
         let map = self.with_fresh_seed(map)?;
         let map = if self.datasheet().format_version == 1 { map.without_array() } else { map };
         self.append(file, std::slice::from_ref(&map), true)?;
-        self.added.push(map, self.datasheet().cells_per_block.into());
+        self.added.push(map, self.header.datasheet.floorplan());
         Ok(())
     }
 
@@ -183,7 +214,7 @@ impl History {
 
     /// Rewrites bad copies, and forgets what is lost of the map.
     pub(super) fn mend(&mut self, file: &ImageFile) -> Result<()> {
-        for (offset, bytes) in std::mem::take(&mut self.bad_copies) {
+        for (offset, bytes) in self.bad_copies.drain(..).chain(self.bad_floorplan_copy.take()) {
             file.write(offset, &bytes)?;
         }
         if !self.header_is_whole {

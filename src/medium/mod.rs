@@ -1,7 +1,7 @@
 //! The emulated chip, in one image file. It knows nothing of codes.
 //!
 //! Programming a cell stores the level clamped to the cell's range, whoever asks. Outside the cells
-//! the image holds only a datasheet, the defect map and wear counts.
+//! the image holds only a datasheet, the floorplan, the defect map and wear counts.
 //!
 //! ```
 //! use psmcfs::cell::{Cells, Levels};
@@ -29,6 +29,7 @@ mod drift;
 mod endurance;
 mod error;
 mod file;
+mod floorplan;
 mod header;
 mod history;
 #[cfg(test)]
@@ -37,10 +38,12 @@ mod host_cache;
 mod host_faults;
 mod layers;
 mod mapping;
+mod stretch;
 #[cfg(test)]
 mod tests;
 mod wear;
 
+use std::ops::Range;
 use std::path::Path;
 
 use parking_lot::{Mutex, RwLock};
@@ -50,16 +53,17 @@ pub use self::datasheet::PhysicalBlock;
 pub(crate) use self::draft::Draft;
 pub(crate) use self::endurance::Endurance;
 pub use self::error::Error;
-pub(crate) use self::error::FORMAT_VERSION;
 use self::error::Result;
 pub use self::file::Access;
 use self::file::ImageFile;
+use self::floorplan::FloorplanPointer;
 use self::header::Header;
 pub(crate) use self::history::Flaws;
 use self::history::History;
 use self::wear::Wear;
 use crate::cell::Levels;
 use crate::defects::DefectMap;
+use crate::defects::floorplan::Floorplan;
 
 /// An open image.
 pub struct Medium {
@@ -80,15 +84,8 @@ impl Medium {
         blocks: u64,
         cells_per_block: u32,
     ) -> Result<Self> {
-        let levels = map.levels();
-        let datasheet = Datasheet {
-            format_version: FORMAT_VERSION,
-            levels,
-            cells_per_block,
-            blocks,
-            endurance: None,
-            label: Vec::new(),
-        };
+        let datasheet =
+            Datasheet::new(map.levels(), Floorplan::uniform(cells_per_block).into(), blocks);
         let draft = Draft::begin(path.as_ref(), false)?;
         let medium = Self::create_in(&draft, datasheet, map)?;
         draft.publish()?;
@@ -100,8 +97,9 @@ impl Medium {
         map.check_fits(datasheet.cells())?;
         let file = draft.image_file()?;
         file.set_length(datasheet.layers_offset())?;
+        let floorplan = FloorplanPointer::write(&file, &datasheet)?;
         let newest_layer = layers::append(&file, datasheet.layers_offset(), None, map)?;
-        Header { generation: 0, datasheet, newest_layer, settled: true }.write(&file)?;
+        Header { generation: 0, datasheet, newest_layer, settled: true, floorplan }.write(&file)?;
         Self::load(file)
     }
 
@@ -165,9 +163,20 @@ impl Medium {
         self.datasheet.blocks
     }
 
-    /// The cells that are programmed together.
+    /// The cells that are programmed together. Where blocks differ, it is their mean, rounded.
     pub fn cells_per_block(&self) -> u32 {
-        self.datasheet.cells_per_block
+        ((self.floorplan().cells_in_blocks(self.blocks()) + self.blocks() / 2) / self.blocks())
+            as u32
+    }
+
+    /// From the block's first cell to its last; `None` past the medium's end. Dead stretches in
+    /// between may be skipped, and belong to no block.
+    pub fn span(&self, block: PhysicalBlock) -> Option<Range<u64>> {
+        (block.0 < self.blocks()).then(|| self.floorplan().span(block.0))
+    }
+
+    pub(crate) fn floorplan(&self) -> &Floorplan {
+        self.datasheet.floorplan()
     }
 
     pub(crate) fn cells(&self) -> u64 {
@@ -215,7 +224,7 @@ impl Medium {
     /// Whether the host's disk is known to have the block as a read shows it. Only for opening.
     pub(crate) fn is_on_disk(&self, block: PhysicalBlock) -> bool {
         let start = self.offset_of(block);
-        self.file.is_on_disk(start..start + self.datasheet.block_bytes())
+        self.file.is_on_disk(start..start + 8 * self.words_in(block, 1) as u64)
     }
 
     /// Makes later reads show what is on the host's disk.

@@ -35,7 +35,7 @@ fn program_all(medium: &Medium, level: u8) {
 /// What a decoder is given, with no clamping on the way.
 fn stored(medium: &Medium, block: u64) -> Vec<u8> {
     let words = medium.sense_run(PhysicalBlock(block), 1).unwrap().into_owned();
-    Cells { shape: medium.datasheet.shape(), words }.to_levels()
+    Cells { shape: medium.datasheet.shape(PhysicalBlock(block)), words }.to_levels()
 }
 
 #[test]
@@ -171,8 +171,8 @@ fn refuses_foreign_truncated_newer_and_busy_images() {
         assert!(matches!(refusal(&whole[..length]), Error::Truncated { .. }), "{length}");
     }
     let mut newer = whole.clone();
-    newer[8] = 3;
+    newer[8] = 4;
     let checksum = crate::base::checksum::xxh3(&newer[..4088]);
     newer[4088..4096].copy_from_slice(&checksum.to_le_bytes());
-    assert!(matches!(refusal(&newer), Error::Newer(3)));
+    assert!(matches!(refusal(&newer), Error::Newer(4)));
 }

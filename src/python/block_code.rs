@@ -12,8 +12,8 @@ use super::{
     CannotMask, CannotServe, Undecodable, as_json, bad_value, named, patiently, raised, within,
 };
 use crate::cell::Levels;
-use crate::code::block::room::{check_size, usable_blocks_for};
-use crate::code::block::{self, Chip, CodeName, MESSAGE_BYTES, Sizing, fit};
+use crate::code::block::room::check_size;
+use crate::code::block::{self, BLOCK_BYTES, Chip, CodeName, Layout, MESSAGE_BYTES, Sizing, fit};
 use crate::defects;
 use crate::experiments::failure_rate::{Codec, Contender};
 use crate::experiments::plan::Plan;
@@ -72,7 +72,7 @@ impl BlockCode {
         match contender {
             Contender::Block(name) if name != CodeName::None => {
                 let fit = patiently(py, move || fit(&chip, name, &correction))?;
-                Ok(Self::of(fit.map_err(|refusal| refused(refusal.reason))?.code))
+                Ok(Self::of(fit.map_err(|refusal| refused(refusal.reason))?.ladder.into_first()))
             }
             _ if !correction.is_none() => {
                 Err(bad_value(format!("{name} takes no error correction")))
@@ -208,7 +208,8 @@ impl BlockCode {
 #[pyfunction]
 #[pyo3(signature = (
     chip, *, size = None, plan_rate = None, correct = None, sizing = None,
-    drift_rate = None, drift_direction = None, drift_matrix = None, block_error_rate = 1e-12
+    drift_rate = None, drift_direction = None, drift_matrix = None, block_error_rate = 1e-12,
+    layout = "auto", block_bytes = BLOCK_BYTES
 ))]
 #[expect(clippy::too_many_arguments)]
 pub(super) fn plan<'py>(
@@ -222,12 +223,16 @@ pub(super) fn plan<'py>(
     drift_direction: Option<&str>,
     drift_matrix: Option<&Bound<'_, PyAny>>,
     block_error_rate: f64,
+    layout: &str,
+    block_bytes: usize,
 ) -> PyResult<Bound<'py, PyAny>> {
     size.map(check_size).transpose().map_err(bad_value)?;
     let drift = drift_of(drift_rate, drift_direction, drift_matrix, chip.0.levels())?;
     let correction = correction_of(correct, drift, block_error_rate, chip.0.levels())?;
-    let chip = Chip::new(&chip.0, plan_rate, size.map(usable_blocks_for))
+    let block_bytes = within("block_bytes", block_bytes, MESSAGE_BYTES)?;
+    let chip = Chip::of_device(&chip.0, plan_rate, size, block_bytes)
         .map_err(bad_value)?
+        .with_layout(named("layout", layout, &Layout::NAMES)?)
         .sized_by(sizing_of(sizing)?);
     as_json(py, &patiently(py, move || Plan::new(&chip, &correction, &|| ()))?)
 }

@@ -76,6 +76,7 @@ impl Verdict {
         let losses = device.losses();
         let findings = [
             (flaws.header_copy_is_bad, "one copy of the header is damaged"),
+            (flaws.floorplan_copy_is_bad, "one copy of the floorplan is damaged"),
             (flaws.bad_map_copies > 0, "one copy of a part of the defect map is damaged"),
             (
                 flaws.map_is_incomplete,

@@ -34,6 +34,10 @@ pub(crate) struct Info {
     pub(crate) cells: u64,
     pub(crate) cells_per_block: u32,
     pub(crate) physical_blocks: u64,
+    /// How many different codes the blocks have.
+    pub(crate) rungs: usize,
+    /// The cells that belong to no block.
+    pub(crate) skipped_cells: u64,
     /// Whether the figures of defects and margins are estimates.
     pub(crate) sampled: bool,
     /// Whether that goes for the defects too, which it does not for a list that stands alone.
@@ -42,6 +46,8 @@ pub(crate) struct Info {
     pub(crate) defect_rate: f64,
     pub(crate) mask_redundancy: f64,
     pub(crate) code_redundancy: f64,
+    /// With the blocks given up at format, the skipped cells and the floorplan.
+    pub(crate) combined_redundancy: f64,
     pub(crate) limit_redundancy: f64,
     pub(crate) total_redundancy: f64,
     /// The share of its masking budget that the median block has left.
@@ -94,14 +100,14 @@ impl Volume {
 
     pub(super) fn info_from(&self, statistics: &DefectStatistics) -> Result<Info> {
         let device = self.device();
-        let (medium, code, census) = (device.medium(), device.code(), device.census());
+        let (medium, census) = (device.medium(), device.census());
         let (wear, mut margins) = (WearSpread::of(medium)?, statistics.margins.clone());
         margins.sort_by(f64::total_cmp);
         let used_blocks = match self {
             Self::Files(files) => device.blocks() - files.usage().free_blocks,
             Self::Disk(_) => census.used_blocks,
         };
-        let spares = device.spares()?;
+        let (spares, spending) = (device.spares()?, device.spending());
         let ExpectedDrift { figures: drift, block_error_rate } = device.drift();
         let severity = Severity::of(medium.levels(), &statistics.shares);
         Ok(Info {
@@ -109,10 +115,10 @@ impl Volume {
             block_device: matches!(self, Self::Disk(_)),
             levels: medium.levels().count(),
             code: device.code_name().to_string(),
-            code_description: code.description(),
-            correct: code.correctable_cells(),
-            correct_slips: code.correctable_slips(),
-            usual_slips: code.usual_slips(),
+            code_description: device.ladder().description(),
+            correct: device.ladder().correctable().0,
+            correct_slips: device.ladder().correctable().1,
+            usual_slips: device.code().usual_slips(),
             drift_rate: drift.slips.map(|it| it.0),
             drift_direction: drift.slips.map(|it| it.1.as_str().into()),
             error_rate: drift.error_rate,
@@ -122,14 +128,17 @@ impl Volume {
             size_bytes: device.size_bytes(),
             used_bytes: device.size_bytes().min(used_blocks * BLOCK),
             cells: medium.cells(),
-            cells_per_block: medium.cells_per_block(),
+            cells_per_block: spending.cells_per_block,
             physical_blocks: medium.blocks(),
+            rungs: device.ladder().codes().len(),
+            skipped_cells: medium.cells() - medium.floorplan().cells_in_blocks(medium.blocks()),
             sampled: statistics.is_sampled,
             defects_sampled: statistics.is_sampled && !statistics.is_one_list,
             defects: (severity.defect_rate * medium.cells() as f64).round() as u64,
             defect_rate: severity.defect_rate,
-            mask_redundancy: code.mask_redundancy(),
-            code_redundancy: code.redundancy(),
+            mask_redundancy: spending.mask_redundancy,
+            code_redundancy: spending.code_redundancy,
+            combined_redundancy: spending.combined_redundancy,
             limit_redundancy: severity.limit_redundancy,
             total_redundancy: device.total_redundancy(),
             margin_median: margins[margins.len() / 2],

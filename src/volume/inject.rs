@@ -8,7 +8,6 @@ use anyhow::{Context, Result, bail};
 use serde::{Deserialize, Serialize};
 
 use super::{Progress, Volume};
-use crate::cell::Defect;
 use crate::cell::drift::DriftModel;
 use crate::defects::{DefectMap, DefectRun};
 use crate::device::bytes::BLOCK;
@@ -19,7 +18,7 @@ use crate::medium::PhysicalBlock;
 const DRIFTED_AT_ONCE: usize = 512;
 
 /// A byte of a file, which stands for the block that holds it.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct FileOffset {
     /// From the volume's root.
     pub(crate) path: OsString,
@@ -69,15 +68,18 @@ impl Volume {
     }
 
     fn moved_onto(&self, block: LogicalBlock, map: &DefectMap) -> Result<DefectMap> {
-        let (cells, mut defects) = (self.device().medium().cells_per_block(), Vec::new());
-        map.defects_in(0, cells, &mut defects);
-        let start = self.place_of(block)?.0 * u64::from(cells);
-        let run = |it: &Defect| DefectRun {
-            first: start + u64::from(it.cell),
-            count: 1,
-            range: it.range,
-        };
-        Ok(DefectMap::listed(map.levels(), defects.iter().map(run).collect::<Vec<_>>(), None)?)
+        let (place, floorplan) = (self.place_of(block)?, self.device().medium().floorplan());
+        let (start, mut runs, mut defects) =
+            (floorplan.span(place.0).start, Vec::new(), Vec::new());
+        for piece in floorplan.pieces(place.0) {
+            map.defects_in(piece.start - start, (piece.end - piece.start) as u32, &mut defects);
+            runs.extend(defects.iter().map(|it| DefectRun {
+                first: piece.start + u64::from(it.cell),
+                count: 1,
+                range: it.range,
+            }));
+        }
+        Ok(DefectMap::listed(map.levels(), runs, None)?)
     }
 
     pub(super) fn drift(

@@ -96,7 +96,7 @@ impl LifetimeExperiment {
         Ok(Life {
             code: device.code_name().to_string(),
             cells: device.medium().cells(),
-            code_redundancy: device.code().redundancy(),
+            code_redundancy: device.spending().code_redundancy,
             total_redundancy: device.total_redundancy(),
             writes,
             retired_blocks: device.census().retired_blocks,

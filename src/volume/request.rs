@@ -63,7 +63,6 @@ pub(crate) enum Response {
 pub(crate) struct Geometry {
     pub(crate) levels: Levels,
     pub(crate) cells: u64,
-    pub(crate) cells_per_block: u32,
     pub(crate) holds_files: bool,
 }
 
@@ -71,7 +70,10 @@ pub(crate) struct Geometry {
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Location {
     pub(crate) first_cell: u64,
+    /// Up to the block's last cell.
     pub(crate) cell_count: u64,
+    /// Those of them that are dead, and belong to no block.
+    pub(crate) skipped_cells: u64,
     pub(crate) physical_block: u64,
     pub(crate) logical_block: u64,
 }
@@ -89,7 +91,6 @@ impl Volume {
             Request::Geometry => Response::Geometry(Geometry {
                 levels: medium.levels(),
                 cells: medium.cells(),
-                cells_per_block: medium.cells_per_block(),
                 holds_files: matches!(self, Self::Files(_)),
             }),
             Request::Info => Response::Info(Box::new(self.info()?)),
@@ -109,10 +110,15 @@ impl Volume {
 
     fn locate(&self, at: &FileOffset) -> Result<Location> {
         let block = self.block_at(at)?;
-        let (place, cell_count) =
-            (self.place_of(block)?, u64::from(self.device().medium().cells_per_block()));
-        let first_cell = place.0 * cell_count;
-        Ok(Location { first_cell, cell_count, physical_block: place.0, logical_block: block.0 })
+        let (place, floorplan) = (self.place_of(block)?, self.device().medium().floorplan());
+        let span = floorplan.span(place.0);
+        Ok(Location {
+            first_cell: span.start,
+            cell_count: span.end - span.start,
+            skipped_cells: span.end - span.start - u64::from(floorplan.site(place.0).cells),
+            physical_block: place.0,
+            logical_block: block.0,
+        })
     }
 
     fn examine(&self, path: &Path) -> Option<Examined> {

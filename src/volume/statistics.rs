@@ -40,29 +40,34 @@ impl DefectStatistics {
     /// are taken as they are, and only what overlaps and wear make of them is sampled.
     pub(super) fn of(device: &Device) -> Result<Self> {
         let medium = device.medium();
-        let (maps, blocks, cells) =
-            (medium.defect_maps()?, medium.blocks(), medium.cells_per_block());
+        let (maps, blocks, floorplan) =
+            (medium.defect_maps()?, medium.blocks(), medium.floorplan());
         let (mut found, mut of_maps, mut scratch) =
             (Tally::default(), Tally::default(), Vec::new());
-        let (mut margins, mut defects_seen) = (Vec::new(), 0);
+        let (mut margins, mut defects_seen, mut cells_seen) = (Vec::new(), 0, 0.0);
         for block in (0..blocks.min(MOST_BLOCKS)).map(golden_walk(blocks)) {
-            let defects = medium.defects(PhysicalBlock(block))?;
+            let (defects, site) = (medium.defects(PhysicalBlock(block))?, floorplan.site(block));
+            cells_seen += f64::from(site.cells);
             found.add(&defects);
             for map in &maps {
-                map.defects_in(block * u64::from(cells), cells, &mut scratch);
+                floorplan.defects_at(map, site, &mut scratch);
                 of_maps.add(&scratch);
             }
-            margins.push((1.0 - device.code().load(&defects)).max(-1.0));
+            margins.push((1.0 - device.ladder().code_at(block).load(&defects)).max(-1.0));
             defects_seen += defects.len();
             if defects_seen > MOST_DEFECTS {
                 break;
             }
         }
-        let is_sampled = (margins.len() as u64) < blocks;
-        let cells_seen = margins.len() as f64 * f64::from(cells);
+        let (in_blocks, mut is_sampled) =
+            (floorplan.cells_in_blocks(blocks), (margins.len() as u64) < blocks);
+        // Skipped cells are known from the maps alone, which do not tell where they overlap.
+        let has_skipped = in_blocks < medium.cells();
+        cells_seen *= medium.cells() as f64 / in_blocks as f64;
         let mut terms: Vec<_> =
             found.0.into_iter().map(|(range, count)| (range, count / cells_seen)).collect();
-        if is_sampled {
+        if is_sampled || has_skipped {
+            is_sampled |= maps.len() > 1;
             terms.extend(of_maps.0.into_iter().map(|(range, count)| (range, -count / cells_seen)));
             terms.extend(maps.iter().flat_map(|map| map.shares_within(medium.cells())));
         }

@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use crate::cell::Levels;
+use crate::code::block::MESSAGE_BYTES;
 use crate::code::block::room::check_size;
 use crate::defects::MAX_CELLS;
 use crate::defects::file::{is_thousands_group, leads_thousands};
@@ -64,6 +65,11 @@ pub(crate) fn parse_cells(text: &str) -> Result<u64, String> {
 }
 
 /// A size such as `1.1G` goes up to the next byte.
+pub(crate) fn parse_block_bytes(text: &str) -> Result<usize, String> {
+    let bytes = Some(parse_size(text)? as usize).filter(|bytes| MESSAGE_BYTES.contains(bytes));
+    bytes.ok_or_else(|| format!("give {} to {} bytes", MESSAGE_BYTES.start(), MESSAGE_BYTES.end()))
+}
+
 pub(crate) fn parse_device_size(text: &str) -> Result<u64, String> {
     let size = amount(text, 1024, SIZE_FORM)?.rounded_up;
     check_size(size).map(|()| size).map_err(|error| error.to_string())

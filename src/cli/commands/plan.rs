@@ -6,11 +6,10 @@ use anyhow::{Result, ensure};
 
 use crate::cli::arguments::chip::ChipFlags;
 use crate::cli::arguments::drift::DriftFlags;
-use crate::cli::arguments::values::parse_device_size;
+use crate::cli::arguments::values::{parse_block_bytes, parse_device_size};
 use crate::cli::terminal::figures::{percent, write_facts};
 use crate::cli::terminal::output::{note, output_as};
 use crate::cli::terminal::progress::progress_bar;
-use crate::code::block::room::usable_blocks_for;
 use crate::code::block::{Chip, Sizing, candidates};
 use crate::experiments::numerals::chance;
 use crate::experiments::plan::{Plan, Row};
@@ -29,6 +28,9 @@ pub(super) struct Arguments {
     /// Plan for a medium of this size [default: as far as the map goes]
     #[arg(long, value_parser = parse_device_size)]
     size: Option<u64>,
+    /// The data in a block, as in `simulate`; images have 4K
+    #[arg(long, value_name = "N", value_parser = parse_block_bytes, default_value = "4096")]
+    block_bytes: usize,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -46,8 +48,9 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
              --size lays it on a larger medium",
         );
     }
-    let blocks = arguments.size.map(usable_blocks_for);
-    let chip = Chip::new(&map, flags.plan_rate, blocks)?.sized_by(flags.sizing);
+    let chip = Chip::of_device(&map, flags.plan_rate, arguments.size, arguments.block_bytes)?
+        .with_layout(flags.layout.value)
+        .sized_by(flags.sizing);
     let bar = progress_bar("Sizing the codes", candidates(&chip).len() as u64);
     let plan = Plan::new(&chip, &correction, &|| bar.inc(1));
     drop(bar);
@@ -111,9 +114,10 @@ fn write_table(stream: &mut dyn Write, plan: &Plan) -> io::Result<()> {
     line("", "pointers (ECP)", ["", "", "", &pointers], "a yardstick; not for images")?;
     writeln!(
         stream,
-        "\nRedundancy is the share of a 4 KiB block's cells that holds no user data: the mask,\n\
-             a check word and any parity. Blocks with more defects than a code masks are given up\n\
-             for spares. * is what `format` chooses, and ~ marks an estimate from a sample.\n"
+        "\nRedundancy is the share of the blocks' cells that holds no user data: the mask, a\n\
+         check word and any parity. Blocks with more defects than a code masks are given up for\n\
+         spares. Together also counts dead cells that are skipped, and the table of where unequal\n\
+         blocks lie. * is what `format` chooses, and ~ marks an estimate from a sample.\n"
     )?;
     let detail = |(row, _): (&Row, bool)| {
         let refusal = if row.feasible { "" } else { "not possible: " };

@@ -10,12 +10,12 @@ use crate::cell::Levels;
 use crate::cli::arguments::chip::sizings;
 use crate::cli::arguments::defect_source::{DefectSource, parse_rates};
 use crate::cli::arguments::direction::DirectionName;
-use crate::cli::arguments::values::{count_in, parse_levels, parse_rate, parse_size};
+use crate::cli::arguments::values::{count_in, parse_block_bytes, parse_levels, parse_rate};
 use crate::cli::terminal::exit::wrong_call;
 use crate::cli::terminal::figures::percent;
 use crate::cli::terminal::output::{is_standard_stream, note, output_as, write_plot};
 use crate::cli::terminal::progress::progress_bar;
-use crate::code::block::{MESSAGE_BYTES, MOST_CORRECTED, Sizing};
+use crate::code::block::{MOST_CORRECTED, Sizing};
 use crate::experiments::failure_rate::{
     Contender, Experiment, MOST_BLOCKS, MOST_THREADS, Row, all_threads, plot,
 };
@@ -145,9 +145,4 @@ fn write_csv(stream: &mut dyn Write, rows: &[Row]) -> io::Result<()> {
     rows.iter().try_for_each(|row| table.serialize(row))?;
     table.flush()?;
     stream.write_all(table.get_ref())
-}
-
-fn parse_block_bytes(text: &str) -> Result<usize, String> {
-    let bytes = Some(parse_size(text)? as usize).filter(|bytes| MESSAGE_BYTES.contains(bytes));
-    bytes.ok_or_else(|| format!("give {} to {} bytes", MESSAGE_BYTES.start(), MESSAGE_BYTES.end()))
 }

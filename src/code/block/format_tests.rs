@@ -66,7 +66,8 @@ fn a_decoder_that_follows_the_page_reads_what_the_codes_write() {
         let chip = Chip::unaged(&map, None).for_messages(bytes).sampled_by(16);
         let code = fit(&chip, CodeName::general(map.levels()), &Correction::of_cells(correct))
             .unwrap()
-            .code;
+            .ladder
+            .into_first();
         let (data, mut cells) =
             (crate::testing::random_bytes(&mut random, bytes), code.blank_cells());
         code.encode_bytes(&data, &[], &mut cells).unwrap();

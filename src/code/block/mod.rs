@@ -45,11 +45,12 @@ pub(crate) use correction::{MOST_CORRECTED, check_block_error_rate};
 pub use name::{CodeName, Sizing};
 pub(crate) use planning::bad_blocks::{BadBlockCounter, Until};
 pub(crate) use planning::chip::Chip;
+pub(crate) use planning::fit::Fit;
+pub use planning::ladder::Layout;
+pub(crate) use planning::ladder::{Ladder, Spending};
 pub(crate) use planning::layout::MediumBlocks;
 pub use planning::planner::Refusal;
-pub(crate) use planning::planner::{
-    Fit, candidates, fit, fit_candidates, fit_sized, least_in_total,
-};
+pub(crate) use planning::planner::{candidates, fit, fit_candidates, fit_sized, least_in_total};
 pub(crate) use planning::room;
 pub use saved::NotACode;
 pub(crate) use spec::CodeSpec;

@@ -60,10 +60,10 @@ fn the_default_code_stays_close_to_the_limit() {
         let map = generated_map(count, recipe.with_seed(random.word()));
         let chip = Chip::unaged(&map, None).sampled_by(256);
         let fit = fit(&chip, CodeName::Planes, &Correction::none()).unwrap();
-        println!("{fit:?} {}", fit.code.redundancy());
+        println!("{fit:?} {}", fit.ladder.codes()[0].redundancy());
         assert!((chip.severity().limit_redundancy - limit).abs() < 0.00006);
-        assert!(fit.code.redundancy() <= most && fit.given_up < 0.02);
-        assert!(unmasked_blocks(&fit.code, &map, 60, &mut random) <= 2);
+        assert!(fit.ladder.codes()[0].redundancy() <= most && fit.given_up < 0.02);
+        assert!(unmasked_blocks(&fit.ladder.codes()[0], &map, 60, &mut random) <= 2);
     }
 }
 
@@ -74,7 +74,7 @@ fn every_number_of_levels_masks_mixed_defects() {
         let map = mixed_map(count, 0.01, random.word());
         let name = CodeName::general(map.levels());
         let chip = Chip::like(&map, 0.01).unwrap().for_messages(200).sampled_by(8);
-        let code = fit(&chip, name, &Correction::none()).unwrap().code;
+        let code = fit(&chip, name, &Correction::none()).unwrap().ladder.into_first();
         assert!(code.mask_redundancy() < 0.1, "q = {count}: {code:?}");
         assert!(unmasked_blocks(&code, &map, 6, &mut random) < 6, "q = {count}: {code:?}");
     }
@@ -96,7 +96,7 @@ fn a_dead_bit_line_and_dead_rows_are_masked() {
         let chip = Chip::unaged(&map, None);
         let fit = fit(&chip, CodeName::Planes, &Correction::none()).unwrap();
         assert!(fit.redundancy_in_total() < most, "{fit:?}");
-        let unmasked = unmasked_blocks(&fit.code, &map, 300, &mut random);
+        let unmasked = unmasked_blocks(&fit.ladder.codes()[0], &map, 300, &mut random);
         // What the planner counts as usable must be so, or the medium gets too few spares.
         assert!(unmasked as f64 <= 2.0 * 300.0 * fit.given_up + 2.0, "{fit:?}: {unmasked}");
     }
@@ -109,7 +109,7 @@ fn a_few_bad_blocks_are_given_up_and_counted_exactly() {
     let map = DefectMap::listed(Levels::new(4).unwrap(), runs, None).unwrap();
     let chip = Chip::unaged(&map, Some(10_000));
     let fit = fit(&chip, CodeName::Planes, &Correction::none()).unwrap();
-    assert_eq!(fit.code.cells_per_block(), 16_424);
+    assert_eq!(fit.ladder.codes()[0].cells_per_block(), 16_424);
     // Blocks 0 to 60 and 3039 to 3100.
     let layout = fit
         .lay_out(&chip, super::planning::layout::Room { essential: 9000, usable: 10_000 })
@@ -121,7 +121,7 @@ fn a_few_bad_blocks_are_given_up_and_counted_exactly() {
 fn planning_for_a_higher_rate_leaves_room_to_age() {
     let mut random = crate::testing::generator(23);
     let chip = Chip::new(&mixed_map(4, 0.005, 1), Some(0.03), None).unwrap();
-    let code = fit(&chip, CodeName::Planes, &Correction::none()).unwrap().code;
+    let code = fit(&chip, CodeName::Planes, &Correction::none()).unwrap().ladder.into_first();
     assert!(unmasked_blocks(&code, &mixed_map(4, 0.03, 2), 100, &mut random) <= 3);
 }
 
@@ -159,7 +159,7 @@ fn every_family_takes_any_length_and_is_the_same_once_saved_and_loaded() {
         let map = generated_map(count, Recipe::new(0.002, DefectKind::Floor));
         for bytes in [64, 77, 1000, 5001] {
             let chip = Chip::unaged(&map, None).for_messages(bytes).sampled_by(64);
-            let sized = fit(&chip, name, &Correction::none()).unwrap().code;
+            let sized = fit(&chip, name, &Correction::none()).unwrap().ladder.into_first();
             let loaded = BlockCode::from_bytes(&sized.to_bytes()).unwrap();
             assert_eq!((loaded.message_bytes(), loaded.levels()), (bytes, map.levels()));
             let (mut defects, mut back) = (Vec::new(), vec![0; bytes]);
@@ -190,7 +190,8 @@ fn every_family_takes_any_length_and_is_the_same_once_saved_and_loaded() {
 #[test]
 fn a_saved_code_that_was_changed_is_refused() {
     let chip = Chip::unaged(&mixed_map(4, 0.001, 0), None).sampled_by(8);
-    let saved = fit(&chip, CodeName::Planes, &Correction::none()).unwrap().code.to_bytes();
+    let saved =
+        fit(&chip, CodeName::Planes, &Correction::none()).unwrap().ladder.into_first().to_bytes();
     let refusal = |bytes: &[u8]| BlockCode::from_bytes(bytes).unwrap_err();
     for at in 0..saved.len() {
         let expected = if at < 8 { NotACode::Foreign } else { NotACode::Damaged };
@@ -233,7 +234,8 @@ fn runs_anywhere_in_a_block_are_masked_with_the_bits_that_scattered_cells_take()
                 &Correction::none(),
             )
             .unwrap()
-            .code
+            .ladder
+            .into_first()
         };
         let code = sized(vec![DefectRun { first: 0, count: length, range }]);
         let cells = u64::from(code.cells_per_block());

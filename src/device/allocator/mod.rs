@@ -323,11 +323,11 @@ impl Allocator {
     /// Gives up a block that has been taken, and the rest of the dead run that it lies in.
     fn retire(&self, place: PhysicalBlock) {
         log::debug!("retiring physical block {}", place.0);
-        let (medium, code) = (&self.store.medium, &self.store.code);
+        let (medium, codes) = (&self.store.medium, self.store.ladder.codes());
         let run = medium.run_over(place).filter(|(run, _)| run.end - run.start >= LONG_RUN_BLOCKS);
         let dead = run.filter(|&(_, range)| {
-            let defects = (0..code.cells_per_block()).map(|cell| Defect { cell, range });
-            range.width() == 1 || !code.serves(&defects.collect::<Vec<_>>())
+            let defects = |cells| (0..cells).map(|cell| Defect { cell, range }).collect::<Vec<_>>();
+            range.width() == 1 || !codes.iter().any(|it| it.serves(&defects(it.cells_per_block())))
         });
         let skipped = dead.map(|(run, _)| self.pool.lock().claim_all(run));
         let mut bad = self.bad.lock();

@@ -15,7 +15,11 @@ fn codes() -> Vec<Vec<u8>> {
         let count = if name == CodeName::Digits { 6 } else { 8 };
         let map = generated_map(count, Recipe::new(0.004, DefectKind::Floor));
         let chip = Chip::unaged(&map, None).for_messages(64).sampled_by(64);
-        let saved = fit(&chip, name, &Correction::of_cells(correct)).unwrap().code.to_bytes();
+        let saved = fit(&chip, name, &Correction::of_cells(correct))
+            .unwrap()
+            .ladder
+            .into_first()
+            .to_bytes();
         saved[MAGIC.len()..saved.len() - 8].to_vec()
     };
     let names = CodeName::CANDIDATES.map(|name| (name, 0));

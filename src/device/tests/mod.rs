@@ -9,6 +9,7 @@ mod host;
 mod readahead;
 mod room;
 mod scale;
+mod uneven;
 mod vectors;
 
 use std::path::PathBuf;

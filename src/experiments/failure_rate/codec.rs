@@ -71,7 +71,8 @@ impl Contender {
                 Arc::new(
                     fit(chip, name, &Correction::of_cells(correct))
                         .map_err(|refusal| refusal.reason)?
-                        .code,
+                        .ladder
+                        .into_first(),
                 )
             }
             Self::Pointers(None) => Arc::new(PointerCode::sized_for(chip)),

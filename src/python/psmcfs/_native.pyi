@@ -169,6 +169,8 @@ def plan(
     drift_direction: _Direction | None = None,
     drift_matrix: _Path | ArrayLike | None = None,
     block_error_rate: float = 1e-12,
+    layout: Literal["auto", "uniform"] = "auto",
+    block_bytes: int = 4096,
 ) -> dict[str, Any]: ...
 def simulate(
     codes: _Code | Iterable[_Code] | None = None,

@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use crate::code::block::Spending;
 use crate::volume::Info;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -13,6 +14,7 @@ pub(crate) struct ReportData {
     pub(crate) info: Info,
     /// The physical blocks that hold a logical one.
     pub(crate) used_blocks: u64,
+    pub(crate) spending: Spending,
     /// Of the first map that has a shape.
     pub(crate) array: Option<ArrayPicture>,
     /// Up to 4096 stretches that cover the medium, in order.
@@ -45,6 +47,8 @@ pub(crate) struct Region {
     pub(crate) first_cell: u64,
     pub(crate) cell_count: u64,
     pub(crate) defect_rate: f64,
+    /// The share of its cells that is not data in a block that its code serves.
+    pub(crate) redundancy: f64,
     pub(crate) mean_wear: f64,
     pub(crate) retired_blocks: u64,
 }

@@ -16,6 +16,7 @@ use crate::cell::LevelRange;
 use crate::code::block::{Chip, Correction, Sizing, candidates, fit_sized};
 use crate::defects::{DefectMap, Severity};
 use crate::device::Device;
+use crate::device::bytes::BLOCK;
 use crate::medium::PhysicalBlock;
 
 const MOST_REGIONS: u64 = 4096;
@@ -41,6 +42,7 @@ impl Volume {
         };
         Ok(ReportData {
             used_blocks: device.used_blocks(),
+            spending: device.spending(),
             array: maps.iter().find_map(|map| Some(array::picture(map.array()?, map.runs()))),
             regions: regions(device, &maps)?,
             defects: statistics.shares.iter().map(share).collect(),
@@ -56,27 +58,30 @@ impl Volume {
 fn regions(device: &Device, maps: &[DefectMap]) -> Result<Vec<Region>> {
     let counters: Vec<Counter> = maps.iter().map(Counter::new).collect();
     let medium = device.medium();
-    let (span, cells) =
-        (medium.blocks().div_ceil(MOST_REGIONS), u64::from(medium.cells_per_block()));
+    let (span, floorplan) = (medium.blocks().div_ceil(MOST_REGIONS), medium.floorplan());
     let region = |first: u64| {
         let blocks = span.min(medium.blocks() - first);
-        let listed = |first: u64, blocks: u64| {
-            let stretch = first * cells..(first + blocks) * cells;
-            counters.iter().map(move |it| it.within(&stretch) as f64 / (blocks * cells) as f64)
-        };
+        let cells = floorplan.cells(first)..floorplan.cells(first + blocks);
+        let cell_count = cells.end - cells.start;
+        let listed = counters.iter().map(|it| it.within(&cells) as f64 / cell_count as f64);
         // The sample adds generated and worn cells, and takes off those that two maps list.
-        let unlisted = |block| {
-            let all = medium.defects(PhysicalBlock(block))?.len() as f64 / cells as f64;
-            Ok(all - listed(block, 1).sum::<f64>())
-        };
-        let looked_at = blocks.min(BLOCKS_PER_REGION);
-        let sample = (0..looked_at).map(|index| unlisted(first + index * blocks / looked_at));
-        let rate =
-            listed(first, blocks).sum::<f64>() + sample.sum::<Result<f64>>()? / looked_at as f64;
+        let (looked_at, mut unlisted, mut served) = (blocks.min(BLOCKS_PER_REGION), 0.0, 0.0);
+        for block in (0..looked_at).map(|index| first + index * blocks / looked_at) {
+            let (defects, code) =
+                (medium.defects(PhysicalBlock(block))?, device.ladder().code_at(block));
+            let of_lists = |piece| counters.iter().map(|it| it.within(&piece)).sum::<u64>();
+            let of_lists: u64 = floorplan.pieces(block).map(of_lists).sum();
+            unlisted +=
+                (defects.len() as f64 - of_lists as f64) / f64::from(code.cells_per_block());
+            served += f64::from(code.serves(&defects));
+        }
+        let rate = listed.clone().sum::<f64>() + unlisted / looked_at as f64;
+        let data_bits = 8.0 * (blocks * BLOCK) as f64 * served / looked_at as f64;
         Ok(Region {
-            first_cell: first * cells,
-            cell_count: blocks * cells,
-            defect_rate: listed(first, blocks).fold(rate, f64::max).min(1.0),
+            first_cell: cells.start,
+            cell_count,
+            defect_rate: listed.fold(rate, f64::max).min(1.0),
+            redundancy: 1.0 - data_bits / (cell_count as f64 * medium.levels().bits()),
             mean_wear: 0.0,
             retired_blocks: 0,
         })
@@ -84,8 +89,8 @@ fn regions(device: &Device, maps: &[DefectMap]) -> Result<Vec<Region>> {
     let mut regions =
         (0..medium.blocks()).step_by(span as usize).map(region).collect::<Result<Vec<_>>>()?;
     medium.for_each_worn(|block, writes| {
-        let region = &mut regions[(block.0 / span) as usize];
-        region.mean_wear += f64::from(writes) / (region.cell_count / cells) as f64;
+        let blocks = span.min(medium.blocks() - block.0 / span * span);
+        regions[(block.0 / span) as usize].mean_wear += f64::from(writes) / blocks as f64;
     })?;
     device.for_each_retired(|block| {
         regions
@@ -130,7 +135,7 @@ fn curves(
         let point = |defect_rate| {
             let chip = Chip::like(kinds, defect_rate).ok()?.sampled_by(BLOCKS_PER_CURVE_POINT);
             let fit = fit_sized(&chip, name, sizing, &Correction::of_cells(correct)).ok()?;
-            Some(CurvePoint { defect_rate, redundancy: fit.code.redundancy() })
+            Some(CurvePoint { defect_rate, redundancy: fit.spending.code_redundancy })
         };
         let points: Vec<CurvePoint> = CURVE_RATES.into_iter().map_while(point).collect();
         if !points.is_empty() {

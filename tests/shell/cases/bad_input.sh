@@ -47,10 +47,10 @@ test_truncated_foreign_and_newer_images_are_refused_and_left_alone() {
   random_bytes 1M >foreign
   cp img newer
   for offset in 8 $(($(stat -c %s img) - 4096 + 8)); do
-    printf '\3' | dd of=newer bs=1 seek=$offset conv=notrunc status=none
+    printf '\4' | dd of=newer bs=1 seek=$offset conv=notrunc status=none
   done
   sha256sum truncated foreign newer >sums
-  for case in truncated:truncated 'foreign:not a psmcfs image' 'newer:version 3.*upgrade'; do
+  for case in truncated:truncated 'foreign:not a psmcfs image' 'newer:version 4.*upgrade'; do
     exits 1 "${case#*:}" psmcfs mount "${case%%:*}" m
     exits 1 "${case#*:}" psmcfs info "${case%%:*}"
     exits 8 "${case#*:}" psmcfs check "${case%%:*}" --repair

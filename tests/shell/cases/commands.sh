@@ -3,7 +3,7 @@
 
 test_info_and_plan_agree_with_their_formulas() {
   psmcfs format img --size 16M --levels 8 --defect-rate 2% --defect-level 3
-  holds img '.format_version == 2 and .levels == 8 and .size_bytes == 16777216 and .retired_blocks == 0
+  holds img '.format_version == 3 and .levels == 8 and .size_bytes == 16777216 and .retired_blocks == 0
     and .corrected_cells == 0 and (.defect_rate - 0.02 | fabs) < 0.0002
     and (.code_redundancy - (1 - 32768 / (.cells_per_block * 3)) | fabs) < 1e-12
     and (.total_redundancy - (1 - 8 * .size_bytes / (.cells * 3)) | fabs) < 1e-12

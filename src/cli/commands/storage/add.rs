@@ -6,11 +6,11 @@ use anyhow::Result;
 
 use crate::cli::arguments::defect_source::DefectSource;
 use crate::cli::arguments::file_offset::FileOffsetFlags;
-use crate::cli::arguments::target::Target;
+use crate::cli::arguments::target::{Target, unpack};
 use crate::cli::terminal::exit::wrong_call;
 use crate::cli::terminal::progress::spinner;
 use crate::medium::Access;
-use crate::volume::{Geometry, Request};
+use crate::volume::{Geometry, Request, Response};
 
 /// Break cells under the stored data, for good
 ///
@@ -37,9 +37,12 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         return Err(wrong_call("give the defects to add, with --defects or --defect-rate"));
     }
     let mut target = Target::open(&arguments.target, Access::ReadWrite)?;
-    let Geometry { levels, cells, cells_per_block, .. } = target.geometry()?;
+    let Geometry { levels, cells, .. } = target.geometry()?;
     let at = arguments.file_offset.resolve(&mut target)?;
-    let cells = if at.is_some() { cells_per_block.into() } else { cells };
+    let cells = match at.clone() {
+        Some(at) => unpack!(target.ask(Request::Locate(at))?, Response::Location).cell_count,
+        None => cells,
+    };
     let defects = arguments.defects.load(levels)?;
     defects.map.check_fits(cells).map_err(|_| defects.out_of_range(cells))?;
     let _working = spinner("Adding defects");

@@ -1,6 +1,5 @@
 //! `psmcfs cells` and `psmcfs defects export`: a stretch of the medium as CSV.
 
-use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
@@ -9,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use crate::cli::arguments::values::parse_size;
 use crate::cli::terminal::output::output;
 use crate::defects::file::Writer;
-use crate::medium::{Access, Medium, PhysicalBlock};
+use crate::medium::{Access, Medium};
 use crate::mount::Connection;
 
 /// Print the levels that cells really hold, as CSV
@@ -64,25 +63,16 @@ impl Stretch {
         };
         open().with_context(|| image.display().to_string())
     }
-
-    /// Each block that the stretch touches, with its first cell.
-    fn blocks(&self) -> impl Iterator<Item = (PhysicalBlock, u64)> {
-        let length = u64::from(self.medium.cells_per_block());
-        (self.cells.start / length..self.cells.end.div_ceil(length))
-            .map(move |block| (PhysicalBlock(block), block * length))
-    }
 }
 
 pub(super) fn run_cells(arguments: &CellsArguments) -> Result<()> {
     let stretch = Stretch::open(&arguments.image, arguments.first, Some(arguments.count))?;
     output(|stream| {
         writeln!(stream, "cell,level")?;
-        for (block, first) in stretch.blocks() {
-            let levels = stretch.medium.sense(block).map_err(io::Error::other)?.to_levels();
-            let mut wanted = (first..).zip(levels).filter(|(cell, _)| stretch.cells.contains(cell));
-            wanted.try_for_each(|(cell, level)| writeln!(stream, "{cell},{level}"))?;
-        }
-        Ok(())
+        stretch.medium.for_each_piece(stretch.cells.clone(), true, |piece| {
+            let mut cells = (piece.first..).zip(piece.levels);
+            cells.try_for_each(|(cell, level)| writeln!(stream, "{cell},{level}"))
+        })
     })
 }
 
@@ -90,11 +80,9 @@ pub(super) fn run_export(arguments: &ExportArguments) -> Result<()> {
     let stretch = Stretch::open(&arguments.image, arguments.first, arguments.count)?;
     output(|stream| {
         let mut writer = Writer::new(stream)?;
-        for (block, first) in stretch.blocks() {
-            let mut defects = stretch.medium.defects(block).map_err(io::Error::other)?;
-            defects.retain(|defect| stretch.cells.contains(&(first + u64::from(defect.cell))));
-            writer.write(first, &defects)?;
-        }
-        Ok(())
+        let cells = stretch.cells.clone();
+        stretch
+            .medium
+            .for_each_piece(cells, false, |piece| writer.write(piece.first, &piece.defects))
     })
 }

@@ -77,6 +77,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let mut options = FormatOptions::new(arguments.size, defects.map.clone())
         .code(arguments.code)
         .correction(arguments.drift.correction(chip.levels)?)
+        .layout(chip.layout.value)
         .overwrite(arguments.force);
     options.purpose = if arguments.block_device { Purpose::Disk } else { Purpose::Filesystem };
     options.seed = chip.defects.seed();
@@ -132,7 +133,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
             count(device.medium().cells()),
             chip.levels.count(),
             device.code_name(),
-            percent(device.code().redundancy()),
+            percent(device.spending().code_redundancy),
             percent(device.total_redundancy()),
         )
     })

@@ -48,6 +48,15 @@ fn facts(info: &Info) -> Vec<(&'static str, String)> {
     let raw = if info.code == "none" { "user data is stored raw; metadata in " } else { "" };
     let [cells, blocks, block_cells] =
         [info.cells, info.physical_blocks, info.cells_per_block.into()].map(count);
+    let lengths = if info.rungs > 1 {
+        format!(" on average, of {} lengths", info.rungs)
+    } else {
+        String::new()
+    };
+    let skipped = match info.skipped_cells {
+        0 => String::new(),
+        cells => format!("; {} cells are skipped", count(cells)),
+    };
     vec![
         (
             "Holds",
@@ -55,7 +64,10 @@ fn facts(info: &Info) -> Vec<(&'static str, String)> {
         ),
         (
             "Medium",
-            format!("{cells} cells of {} levels, in {blocks} blocks of {block_cells}", info.levels),
+            format!(
+                "{cells} cells of {} levels, in {blocks} blocks of {block_cells}{lengths}{skipped}",
+                info.levels
+            ),
         ),
         (
             "Defects",
@@ -68,6 +80,7 @@ fn facts(info: &Info) -> Vec<(&'static str, String)> {
         ),
         ("", format!("{} goes to masking", percent(info.mask_redundancy))),
         ("", format!("{} goes to the code, with its checksum", percent(info.code_redundancy))),
+        ("", format!("{} with what is given up or skipped", percent(info.combined_redundancy))),
         (
             "",
             format!(

@@ -54,9 +54,13 @@ pub(super) fn run(Arguments { target, path, offset, json }: Arguments) -> Result
     let place = unpack!(response, Response::Location);
     output_as(json, &place, |stream| {
         let (first, count, block) = (place.first_cell, place.cell_count, place.physical_block);
+        let skipped = match place.skipped_cells {
+            0 => String::new(),
+            cells => format!(", {cells} of them skipped"),
+        };
         writeln!(
             stream,
-            "cells {first}-{} ({count} cells, physical block {block})",
+            "cells {first}-{} ({count} cells{skipped}, physical block {block})",
             first + count - 1
         )
     })

@@ -76,6 +76,10 @@ impl Survey for BodySurvey<'_> {
         blocks.iter_mut().for_each(|it| it.truncate(count_below(it, cells_per_block)));
         blocks
     }
+
+    fn is_of_one_rung(&self) -> bool {
+        self.chip.is_of_one_rung()
+    }
 }
 
 fn count_below(defects: &[Defect], cell: usize) -> usize {

@@ -81,13 +81,17 @@ fn slips_cost_little_more_than_a_bch_code_must() {
         let correction = Correction::auto().with_drift(drift.clone());
         let fit = sized(&map, CodeName::general(map.levels()), &correction, 4096);
         assert!(fit.redundancy_in_total() < most, "{}: {fit:?}", fit.redundancy_in_total());
-        assert!((1e-13..=1e-12).contains(&fit.code.block_error_rate(&drift)), "{fit:?}");
-        let blocks: Vec<_> =
-            (0..20).filter_map(|_| Stored::new(&fit.code, &map, &mut random)).collect();
+        assert!(
+            (1e-13..=1e-12).contains(&fit.ladder.codes()[0].block_error_rate(&drift)),
+            "{fit:?}"
+        );
+        let blocks: Vec<_> = (0..20)
+            .filter_map(|_| Stored::new(&fit.ladder.codes()[0], &map, &mut random))
+            .collect();
         assert!(blocks.len() >= 18, "{fit:?}");
         for mut block in blocks {
-            block.drift(&fit.code, &drift, &mut random);
-            assert!(matches!(block.read(&fit.code), Some((_, false))), "{fit:?}");
+            block.drift(&fit.ladder.codes()[0], &drift, &mut random);
+            assert!(matches!(block.read(&fit.ladder.codes()[0]), Some((_, false))), "{fit:?}");
         }
     }
 }
@@ -107,7 +111,7 @@ fn every_code_corrects_any_wrong_cells_and_gives_no_wrong_data_beyond() {
         (6, CodeName::Trivial, (0.1, DefectKind::Floor), 12),
     ] {
         let map = generated_map(count, Recipe::new(rate, kind));
-        let code = sized(&map, name, &Correction::of_cells(cells), 256).code;
+        let code = sized(&map, name, &Correction::of_cells(cells), 256).ladder.into_first();
         assert!(matches!(code.spec(), CodeSpec::Corrected { .. }), "{code:?}");
         let code = BlockCode::from_bytes(&code.to_bytes()).unwrap();
         assert_eq!((code.name(), code.correctable_cells()), (name, cells));
@@ -132,7 +136,7 @@ fn a_block_is_due_a_rewrite_from_one_slip_more_than_usual_until_it_is_lost() {
     let (mut random, map) = (generator(3), DefectMap::perfect(levels(8)));
     let auto = Correction::auto().with_drift(both_ways(0.005));
     for correction in [auto, Correction::of_cells(20).with_drift(both_ways(0.005))] {
-        let code = sized(&map, CodeName::Planes, &correction, 512).code;
+        let code = sized(&map, CodeName::Planes, &correction, 512).ladder.into_first();
         let (usual, most) = (code.usual_slips(), code.correctable_slips());
         assert!((15..most - 5).contains(&usual), "{usual} of {most}");
         for slips in [1, usual, usual + 1, most, most + 1] {
@@ -178,7 +182,8 @@ fn the_computed_block_error_rate_is_above_the_simulated_one_and_near_it() {
         ),
     ] {
         let map = generated_map(count, recipe);
-        let code = sized(&map, name, &correction.with_drift(drift.clone()), 128).code;
+        let code =
+            sized(&map, name, &correction.with_drift(drift.clone()), 128).ladder.into_first();
         let blocks: Vec<_> =
             (0..BLOCKS).filter_map(|_| Stored::new(&code, &map, &mut random)).collect();
         let expected = blocks.len() as f64 * code.block_error_rate(&drift);
@@ -197,8 +202,9 @@ fn a_tail_that_is_served_is_masked_for_all_data() {
     let mut random = generator(5);
     let run = DefectRun { first: 0, count: 20, range: LevelRange::stuck(2) };
     let map = DefectMap::listed(levels(4), vec![run], Some(400)).unwrap();
-    let code =
-        sized(&map, CodeName::Planes, &Correction::auto().with_drift(both_ways(0.01)), 256).code;
+    let code = sized(&map, CodeName::Planes, &Correction::auto().with_drift(both_ways(0.01)), 256)
+        .ladder
+        .into_first();
     let CodeSpec::Corrected { parity, .. } = code.spec() else { panic!("{code:?}") };
     let (cells, mut served) = (code.cells_per_block(), 0);
     let starts = cells - parity.tail_cells..=cells - 20;
@@ -235,7 +241,10 @@ fn what_cannot_be_had_is_refused_with_its_cause() {
     }
     for rate in [0.0, 1e-30] {
         assert_eq!(
-            sized(&map, CodeName::Planes, &auto(both_ways(rate)), 64).code.correctable_slips(),
+            sized(&map, CodeName::Planes, &auto(both_ways(rate)), 64)
+                .ladder
+                .into_first()
+                .correctable_slips(),
             0
         );
     }
@@ -244,7 +253,7 @@ fn what_cannot_be_had_is_refused_with_its_cause() {
 #[test]
 fn forged_specs_are_refused_or_decode_any_cells_calmly() {
     let (mut random, map) = (generator(6), DefectMap::perfect(levels(6)));
-    let code = sized(&map, CodeName::Digits, &Correction::of_cells(2), 64).code;
+    let code = sized(&map, CodeName::Digits, &Correction::of_cells(2), 64).ladder.into_first();
     let (body, parity) = code.spec().parts().unwrap();
     assert!(
         BlockCode::build(CodeSpec::corrected(code.spec(), parity.unwrap()), levels(6), 64)

@@ -15,6 +15,12 @@ pub(in crate::code::block) trait Survey {
     /// The defects of up to a few thousand equally likely blocks, if a block has this many cells.
     /// A call costs milliseconds: size on one sample, and confirm the best candidate on another.
     fn blocks(&self, cells_per_block: usize) -> Vec<Vec<Defect>>;
+
+    /// Whether the blocks are the few hardest of a class, whose code is one of many to be sized.
+    /// Nothing harder is then to be expected, and time is short.
+    fn is_of_one_rung(&self) -> bool {
+        false
+    }
 }
 
 /// The cells spent for each usable block: what sizing minimises.

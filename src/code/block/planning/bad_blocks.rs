@@ -2,13 +2,16 @@
 //! random sample with a bound on its error.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::ladder::Ladder;
 use crate::base::seeded::{Generator, mix};
 use crate::cell::{Defect, Levels};
 use crate::code::block::BlockCode;
-use crate::defects::{DefectMap, overlay};
+use crate::defects::floorplan::{Floorplan, Site};
+use crate::defects::{DefectMap, MAX_CELLS, overlay};
 
 /// Minus the logarithm of the chance that one bound fails. `format` leans on fewer than fifty, so
 /// that together they fail less than once in a million times.
@@ -17,6 +20,8 @@ const SURPRISE: f64 = 17.8;
 pub(in crate::code::block) const DEFECTS_PER_SAMPLED_BLOCK: u64 = 1500;
 /// Looking at this many blocks of an endless map costs as much as trying one.
 const LOOKS_PER_TRIAL: u64 = 16;
+/// A run of defects over more blocks than this is judged once for each rung.
+const LONG_RUN_BLOCKS: u64 = 4096;
 /// Verdicts are remembered for this many different blocks.
 const MOST_VERDICTS: usize = 1 << 16;
 
@@ -84,13 +89,16 @@ impl Until {
 /// Whether a code serves a block, by a hash of the block's defects.
 pub(in crate::code::block) type Verdicts = FxHashMap<u64, bool>;
 
-/// Tries blocks against one code, and remembers its verdicts.
+/// Whether the code of a rung serves some defects.
+type Serves<'a> = Box<dyn Fn(usize, &[Defect]) -> bool + 'a>;
+
+/// Tries blocks against their codes, and remembers the verdicts.
 pub(crate) struct BadBlockCounter<'a> {
     levels: Levels,
-    cells_per_block: u32,
-    /// A block whose defects cost more than this many cells is bad without trying.
-    redundant_cells: f64,
-    serves: &'a dyn Fn(&[Defect]) -> bool,
+    floorplan: Arc<Floorplan>,
+    /// For each rung: a block whose defects cost more than this many cells is bad without trying.
+    redundant_cells: Vec<f64>,
+    serves: Serves<'a>,
     pub(in crate::code::block) verdicts: Verdicts,
     /// The work so far, in looks.
     effort: u64,
@@ -99,44 +107,78 @@ pub(crate) struct BadBlockCounter<'a> {
 }
 
 impl<'a> BadBlockCounter<'a> {
-    /// `redundancy` is the share of a block's cells that `serves` can do without; 1 if unknown.
+    /// For equal blocks. `redundancy` is the share of their cells that `serves` can do without; 1
+    /// if unknown.
     pub(crate) fn new(
         levels: Levels,
         cells_per_block: u32,
         redundancy: f64,
-        serves: &'a dyn Fn(&[Defect]) -> bool,
+        serves: impl Fn(&[Defect]) -> bool + 'a,
     ) -> Self {
-        let redundant_cells = redundancy * f64::from(cells_per_block);
-        let verdicts = FxHashMap::default();
-        Self { levels, cells_per_block, redundant_cells, serves, verdicts, effort: 0, slowness: 1 }
+        Self {
+            levels,
+            floorplan: Floorplan::uniform(cells_per_block).into(),
+            redundant_cells: vec![redundancy * f64::from(cells_per_block)],
+            serves: Box::new(move |_, defects| serves(defects)),
+            verdicts: FxHashMap::default(),
+            effort: 0,
+            slowness: 1,
+        }
     }
 
-    pub(crate) fn of_code(code: &BlockCode, serves: &'a dyn Fn(&[Defect]) -> bool) -> Self {
-        let counter = Self::new(code.levels(), code.cells_per_block(), code.redundancy(), serves);
+    pub(crate) fn of_code(code: &'a BlockCode) -> Self {
+        let counter = Self::new(code.levels(), code.cells_per_block(), code.redundancy(), |it| {
+            code.serves(it)
+        });
         Self { slowness: code.slowness(), ..counter }
     }
 
-    pub(crate) fn cells_per_block(&self) -> u32 {
-        self.cells_per_block
+    pub(crate) fn of_ladder(
+        ladder: &Ladder,
+        serves: impl Fn(usize, &[Defect]) -> bool + 'a,
+    ) -> Self {
+        let redundant = |code: &BlockCode| code.redundancy() * f64::from(code.cells_per_block());
+        Self {
+            levels: ladder.codes()[0].levels(),
+            floorplan: Arc::clone(ladder.floorplan()),
+            redundant_cells: ladder.codes().iter().map(redundant).collect(),
+            serves: Box::new(serves),
+            slowness: ladder.codes().iter().map(BlockCode::slowness).fold(1, u64::max),
+            verdicts: FxHashMap::default(),
+            effort: 0,
+        }
     }
 
-    pub(crate) fn is_good(&mut self, defects: &[Defect]) -> bool {
+    pub(super) fn into_verdicts(self) -> Verdicts {
+        self.verdicts
+    }
+
+    /// Of equal blocks.
+    pub(super) fn cells_per_block(&self) -> u32 {
+        self.floorplan.lengths()[0]
+    }
+
+    pub(crate) fn is_good(&mut self, block: u64, defects: &[Defect]) -> bool {
+        self.suits(self.floorplan.site(block).rung, defects)
+    }
+
+    fn suits(&mut self, rung: usize, defects: &[Defect]) -> bool {
         let alike = defects.chunk_by(|one, other| one.range == other.range);
-        let is_hopeless = defects.len() as f64 > self.redundant_cells
+        let is_hopeless = defects.len() as f64 > self.redundant_cells[rung]
             && alike.map(|run| run.len() as f64 * run[0].range.loss(self.levels)).sum::<f64>()
-                > self.redundant_cells;
+                > self.redundant_cells[rung];
         if is_hopeless {
             return false;
         }
         let hash = |&Defect { cell, range }: &Defect| {
             mix(u64::from(cell + 1) << 16 | u64::from(range.min()) << 8 | u64::from(range.max()))
         };
-        let key = defects.iter().map(hash).fold(0, u64::wrapping_add);
+        let key = defects.iter().map(hash).fold(rung as u64, u64::wrapping_add);
         if let Some(&verdict) = self.verdicts.get(&key) {
             return verdict;
         }
         self.effort += effort_of_trial(defects);
-        let verdict = (self.serves)(defects);
+        let verdict = (self.serves)(rung, defects);
         if self.verdicts.len() < MOST_VERDICTS {
             self.verdicts.insert(key, verdict);
         }
@@ -145,10 +187,14 @@ impl<'a> BadBlockCounter<'a> {
 
     /// The block's defects under `maps`, the oldest first.
     fn defects(&self, maps: &[DefectMap], block: u64) -> Vec<Defect> {
+        self.defects_at(maps, self.floorplan.site(block))
+    }
+
+    fn defects_at(&self, maps: &[DefectMap], site: Site) -> Vec<Defect> {
         let (mut defects, mut later) = (Vec::new(), Vec::new());
         for (index, map) in maps.iter().enumerate() {
             let target = if index == 0 { &mut defects } else { &mut later };
-            map.defects_in(block * u64::from(self.cells_per_block), self.cells_per_block, target);
+            self.floorplan.defects_at(map, site, target);
             overlay(&mut defects, &later);
         }
         defects
@@ -174,24 +220,45 @@ impl<'a> BadBlockCounter<'a> {
         Some(whole.plus(1, self.walk(maps, rest, u64::MAX)?))
     }
 
-    /// After how many blocks a lone tiled map repeats.
+    /// After how many equal blocks a lone tiled map repeats.
     pub(in crate::code::block) fn period(&self, maps: &[DefectMap]) -> Option<u64> {
         fn common_divisor(one: u64, other: u64) -> u64 {
             if other == 0 { one } else { common_divisor(other, one % other) }
         }
         let [map] = maps else { return None };
-        map.tile_cells().map(|tile| tile / common_divisor(tile, self.cells_per_block.into()))
+        let tile = map.tile_cells().filter(|_| self.floorplan.is_uniform())?;
+        Some(tile / common_divisor(tile, self.cells_per_block().into()))
+    }
+
+    /// Of blocks whose cells are all alike.
+    fn count_by_rungs(&mut self, maps: &[DefectMap], blocks: Range<u64>) -> Tally {
+        let floorplan = Arc::clone(&self.floorplan);
+        let (before, up_to_end) = (floorplan.census(blocks.start), floorplan.census(blocks.end));
+        let mut tally = Tally { blocks: blocks.end - blocks.start, bad: 0 };
+        for (rung, &cells) in floorplan.lengths().iter().enumerate() {
+            let defects = self.defects_at(maps, Site { cells, ..floorplan.site(blocks.start) });
+            tally.bad += (up_to_end[rung] - before[rung]) * u64::from(!self.suits(rung, &defects));
+        }
+        tally
     }
 
     fn walk(&mut self, maps: &[DefectMap], until: Until, most_effort: u64) -> Option<Tally> {
-        let (cells, mut tally) = (u64::from(self.cells_per_block), Tally::default());
+        let mut tally = Tally::default();
         let is_endless = maps.iter().any(|map| map.finite_runs().is_none());
         while !until.is_reached(tally) {
             let block = tally.blocks;
-            let end = |map: &DefectMap| map.stretch_at(block * cells).map_or(0, |it| it.cells.end);
-            let end = maps.iter().map(end).min().unwrap_or(u64::MAX) / cells;
-            let mut alike = end.clamp(block + 1, until.blocks) - block;
-            if self.is_good(&self.defects(maps, block)) {
+            let (first, defects) = (self.floorplan.span(block).start, self.defects(maps, block));
+            let end = |map: &DefectMap| map.stretch_at(first).map_or(0, |it| it.cells.end);
+            let end = maps.iter().map(end).fold(MAX_CELLS, u64::min);
+            let end =
+                self.floorplan.blocks_within(&(first..end)).end.clamp(block + 1, until.blocks);
+            let same_code = if defects.is_empty() { end } else { self.floorplan.end_of_run(block) };
+            if same_code < end && end - block > LONG_RUN_BLOCKS {
+                tally = tally.plus(1, self.count_by_rungs(maps, block..end));
+                continue;
+            }
+            let mut alike = end.min(same_code) - block;
+            if self.is_good(block, &defects) {
                 alike = alike.min(until.good - tally.good());
             } else {
                 tally.bad += alike;
@@ -225,8 +292,8 @@ impl<'a> BadBlockCounter<'a> {
         for draw in draws {
             let block = Generator::stream(u64::from_le_bytes(*b"sampling"), draw).below(extent);
             let defects = defects_of(block);
-            let is_bad = !self.is_good(&defects);
-            if !is_bad || counted.is_empty() || self.is_good(&self.defects(counted, block)) {
+            let is_bad = !self.is_good(block, &defects);
+            if !is_bad || counted.is_empty() || self.is_good(block, &self.defects(counted, block)) {
                 tally = tally.plus(1, Tally { blocks: 1, bad: is_bad.into() });
                 defects_left = defects_left.saturating_sub(defects.len() as u64);
             }
@@ -267,7 +334,7 @@ mod tests {
             };
             let maps: Vec<_> = (0..=round % 3 / 2).map(|it| map((round + it) % 2 == 0)).collect();
             let until = Until { blocks: random.below(3000), good: 1 + random.below(3000) };
-            let mut counter = BadBlockCounter::new(levels, CELLS, 0.5, &few_defects);
+            let mut counter = BadBlockCounter::new(levels, CELLS, 0.5, few_defects);
             let mut expected = Tally::default();
             while !until.is_reached(expected) {
                 expected.bad += u64::from(!few_defects(&counter.defects(&maps, expected.blocks)));
@@ -284,7 +351,7 @@ mod tests {
             |at: u64| DefectRun { first: at * 24, count: 24 << 30, range: LevelRange::stuck(0) };
         for (tile, bad) in [(None, 2 << 30), (Some(24 << 36), 32 << 30)] {
             let map = DefectMap::listed(levels, vec![dead(5), dead(1 << 35)], tile).unwrap();
-            let mut counter = BadBlockCounter::new(levels, CELLS, 0.5, &few_defects);
+            let mut counter = BadBlockCounter::new(levels, CELLS, 0.5, few_defects);
             let tally = counter.count(&[map], Until::blocks(1 << 40), 1000);
             assert_eq!(tally, Some(Tally { blocks: 1 << 40, bad }));
         }

@@ -3,6 +3,8 @@
 use std::sync::OnceLock;
 
 use super::bad_blocks::{BadBlockCounter, DEFECTS_PER_SAMPLED_BLOCK, Tally, Until};
+use super::ladder::Layout;
+use super::room::usable_blocks_for;
 use crate::base::seeded::golden_walk;
 use crate::cell::{Defect, Levels};
 use crate::code::block::families::survey::Survey;
@@ -27,6 +29,7 @@ pub(crate) struct Chip {
     message_bytes: usize,
     /// For the paper's codes. Without it they keep their guarantee, but `auto` weighs both ways.
     pub(crate) sizing: Option<Sizing>,
+    pub(super) layout: Layout,
     ideal_cells: OnceLock<Option<u64>>,
 }
 
@@ -45,14 +48,30 @@ impl Chip {
         plan_rate: Option<f64>,
         blocks: Option<u64>,
     ) -> Result<Self, MapError> {
-        let mut chip = Self::unaged(map, blocks);
+        Self::unaged(map, blocks).aged_to(plan_rate)
+    }
+
+    /// As [`new`](Self::new), for a medium that holds as much as a device of `size_bytes` needs, in
+    /// blocks of `message_bytes`.
+    pub(crate) fn of_device(
+        map: &DefectMap,
+        plan_rate: Option<f64>,
+        size_bytes: Option<u64>,
+        message_bytes: usize,
+    ) -> Result<Self, MapError> {
+        let blocks =
+            |size| (usable_blocks_for(size) * BLOCK_BYTES as u64).div_ceil(message_bytes as u64);
+        Self::unaged(map, size_bytes.map(blocks)).for_messages(message_bytes).aged_to(plan_rate)
+    }
+
+    fn aged_to(mut self, plan_rate: Option<f64>) -> Result<Self, MapError> {
         if let Some(plan_rate) = plan_rate {
             check_rate(plan_rate)?;
-            let rate = chip.severity().defect_rate;
+            let rate = self.severity().defect_rate;
             let further = ((plan_rate - rate) / (1.0 - rate)).max(0.0);
-            chip.map = AgedMap::new(map.clone(), further, map)?;
+            self.map = AgedMap::new(self.today().clone(), further, self.today())?;
         }
-        Ok(chip)
+        Ok(self)
     }
 
     /// Independent defects of the same kinds as `kinds`: a point on a curve.
@@ -81,14 +100,33 @@ impl Chip {
 
     fn of(map: AgedMap, blocks: Option<u64>) -> Self {
         let (sizing_blocks, message_bytes) = (SIZING_BLOCKS, BLOCK_BYTES);
+        let layout = Layout::Uniform;
         Self {
             map,
             blocks,
             sizing_blocks,
             message_bytes,
+            layout,
             sizing: None,
             ideal_cells: OnceLock::new(),
         }
+    }
+
+    pub(crate) fn with_layout(self, layout: Layout) -> Self {
+        Self { layout, ..self }
+    }
+
+    pub(crate) fn block_bytes(&self) -> usize {
+        self.message_bytes
+    }
+
+    pub(super) fn usable_blocks(&self) -> Option<u64> {
+        self.blocks
+    }
+
+    /// See [`AgedMap::with_headroom`].
+    pub(super) fn with_headroom(&self, today: Vec<Defect>, key: u64, cells: u32) -> Vec<Defect> {
+        self.map.with_headroom(today, key, cells)
     }
 
     /// The defects as they are before any ageing.

@@ -2,7 +2,8 @@
 
 use super::bad_blocks::{BadBlockCounter, Tally, Until, most_bad_blocks};
 use super::chip::{Chip, MEASURING_BLOCKS, MOST_GROWTH};
-use super::planner::Fit;
+use super::fit::{Fit, KnownBlocks};
+use super::uneven::with_good_blocks;
 
 /// A generated map is counted block by block up to this many, and a tiled one up to twice as many
 /// different blocks. A list that ends is always counted.
@@ -31,10 +32,16 @@ pub(crate) struct MediumBlocks {
 impl Fit {
     /// `None` if the good blocks are too few and far between.
     pub(crate) fn lay_out(&self, chip: &Chip, room: Room) -> Option<MediumBlocks> {
-        let (code, today) = (&self.code, std::slice::from_ref(chip.today()));
-        let serves = |defects: &[_]| code.serves(defects);
-        let mut counter = BadBlockCounter::of_code(code, &serves);
-        counter.verdicts.clone_from(&self.verdicts);
+        let verdicts = match &self.bad_blocks {
+            KnownBlocks::Tried(verdicts) => verdicts,
+            KnownBlocks::Walked(bad) => {
+                let tally = with_good_blocks(&self.ladder, bad, room.usable)?;
+                return Some(MediumBlocks { tally, is_exact: true });
+            }
+        };
+        let today = std::slice::from_ref(chip.today());
+        let mut counter = BadBlockCounter::of_code(&self.ladder.codes()[0]);
+        counter.verdicts.clone_from(verdicts);
         let trials = match chip.today() {
             map if map.finite_runs().is_some() => u64::MAX,
             map if map.is_random() => MOST_TRIALS,

@@ -1,11 +1,10 @@
 //! The one planner: sizes each code on the actual map, and takes the least in total.
 
-use std::thread::ScopedJoinHandle;
-
-use super::bad_blocks::{BadBlockCounter, Verdicts};
-use super::chip::{Chip, GivenUp};
-use crate::code::block::families::survey::{MOST_GIVEN_UP, Survey, cost};
-use crate::code::block::{BLOCK_BYTES, BlockCode, CodeName, CodeSpec, Correction, Sizing};
+use super::chip::Chip;
+use super::fit::{Fit, fit_family};
+use crate::base::threads::side_by_side;
+use crate::code::block::families::survey::Survey;
+use crate::code::block::{BLOCK_BYTES, BlockCode, CodeName, Correction, Sizing};
 use crate::defects::DefectMap;
 
 /// Why a code cannot serve a map.
@@ -26,48 +25,6 @@ impl Refusal {
             CodeName::Auto => "the codes".into(),
             name => format!("the code `{name}`"),
         }
-    }
-}
-
-/// A code, and how it fares on a chip.
-pub(crate) struct Fit {
-    pub(crate) code: BlockCode,
-    /// The share of the blocks that it cannot serve.
-    pub(crate) given_up: f64,
-    /// Whether that was counted, and not estimated from a sample.
-    pub(crate) is_exact: bool,
-    limit_redundancy: f64,
-    /// Of the blocks tried, so that laying out a medium need not try them again.
-    pub(in crate::code::block) verdicts: Verdicts,
-}
-
-impl Fit {
-    fn new(code: BlockCode, chip: &Chip) -> Self {
-        let serves = |defects: &[_]| code.serves(defects);
-        let mut counter = BadBlockCounter::of_code(&code, &serves);
-        let GivenUp { mut share, is_exact } = chip.measure(&mut counter);
-        let (verdicts, limit_redundancy) = (counter.verdicts, chip.severity().limit_redundancy);
-        if !is_exact {
-            // A sample may miss bad blocks that the limit proves to be there.
-            share = share.max(1.0 - (1.0 - limit_redundancy) / (1.0 - code.redundancy()));
-        }
-        Self { code, given_up: share, is_exact, limit_redundancy, verdicts }
-    }
-
-    fn cost(&self) -> f64 {
-        cost(self.code.shape().cells, self.given_up)
-    }
-
-    /// The redundancy with the blocks given up counted in. The limit is that of the cells listed,
-    /// and healthy cells that fill up the last block must not seem to beat it.
-    pub(crate) fn redundancy_in_total(&self) -> f64 {
-        (1.0 - (1.0 - self.code.redundancy()) * (1.0 - self.given_up)).max(self.limit_redundancy)
-    }
-}
-
-impl std::fmt::Debug for Fit {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(formatter, "{:?}, giving up {}", self.code, self.given_up)
     }
 }
 
@@ -100,26 +57,14 @@ pub(crate) fn fit_sized(
     fit_below(chip, (name, sizing), correction, f64::INFINITY)
 }
 
-/// A code that is sized by trial is slow to measure, and may be refused if it costs more than this.
 fn fit_below(
     chip: &Chip,
     (name, sizing): Candidate,
     correction: &Correction,
     cost_to_beat: f64,
 ) -> Result<Fit, Refusal> {
-    let refusal = |reason: String| Refusal { name, reason };
-    let spec = CodeSpec::size((name, sizing), correction, chip, cost_to_beat);
-    let code = BlockCode::build(spec.map_err(refusal)?, chip.levels(), chip.message_bytes())
-        .ok_or_else(|| refusal("the code that it needs is too large".into()))?;
-    if f64::from(code.cells_per_block()) > cost_to_beat {
-        return Err(refusal("another code spends less".into()));
-    }
-    let fit = Fit::new(code, chip);
-    if fit.given_up > MOST_GIVEN_UP {
-        let percent = 100.0 * fit.given_up;
-        return Err(refusal(format!("it could not mask {percent:.0}% of the blocks")));
-    }
-    Ok(fit)
+    fit_family(chip, (name, sizing), correction, cost_to_beat)
+        .map_err(|reason| Refusal { name, reason })
 }
 
 type Candidate = (CodeName, Sizing);
@@ -143,7 +88,7 @@ pub(crate) fn fit_candidates(
     correction: &Correction,
     step: &dyn Fn(),
 ) -> Vec<Result<Fit, Refusal>> {
-    side_by_side(&candidates(chip), &|it| fit_below(chip, it, correction, f64::INFINITY), step)
+    side_by_side(&candidates(chip), |&it| fit_below(chip, it, correction, f64::INFINITY), step)
 }
 
 /// As [`fit_candidates`], but spares itself the trials of codes that cannot win.
@@ -151,42 +96,20 @@ fn fit_for_auto(chip: &Chip, correction: &Correction) -> Vec<Result<Fit, Refusal
     let all = candidates(chip);
     let (first, rest) = all.split_at(CodeName::CANDIDATES.len());
     let mut fits =
-        side_by_side(first, &|it| fit_below(chip, it, correction, f64::INFINITY), &|| ());
+        side_by_side(first, |&it| fit_below(chip, it, correction, f64::INFINITY), &|| ());
     let least = fits.iter().flatten().map(Fit::cost).fold(f64::INFINITY, f64::min);
     // The first estimate of a code's cost is rough, so half of its excess is forgiven.
     let cost_to_beat = least + (least - chip.data_cells() as f64) / 2.0;
-    fits.extend(side_by_side(rest, &|it| fit_below(chip, it, correction, cost_to_beat), &|| ()));
+    fits.extend(side_by_side(rest, |&it| fit_below(chip, it, correction, cost_to_beat), &|| ()));
     fits
 }
 
-fn side_by_side<T: Send>(
-    candidates: &[Candidate],
-    work: &(dyn Fn(Candidate) -> T + Sync),
-    step: &dyn Fn(),
-) -> Vec<T> {
-    std::thread::scope(|scope| {
-        let start = |&it: &Candidate| {
-            std::thread::Builder::new().spawn_scoped(scope, move || work(it)).map_err(|_| it)
-        };
-        let finish = |started: Result<ScopedJoinHandle<'_, _>, _>| {
-            let done = match started {
-                Ok(thread) => thread.join().unwrap_or_else(|it| std::panic::resume_unwind(it)),
-                Err(candidate) => work(candidate),
-            };
-            step();
-            done
-        };
-        let started: Vec<_> = candidates.iter().map(start).collect();
-        started.into_iter().map(finish).collect()
-    })
-}
-
-/// The position of the code that spends the fewest cells for each usable block.
+/// The position of the code that spends the fewest cells for each usable block, with its
+/// [`handicap`](Fit::handicap).
 pub(crate) fn least_in_total(fits: &[Result<Fit, Refusal>]) -> Option<usize> {
-    let costs = fits
-        .iter()
-        .enumerate()
-        .filter_map(|(index, fit)| fit.as_ref().ok().map(|fit| (index, fit.cost())));
+    let costs = fits.iter().enumerate().filter_map(|(index, fit)| {
+        fit.as_ref().ok().map(|fit| (index, fit.cost() + fit.handicap()))
+    });
     costs.min_by(|one, other| one.1.total_cmp(&other.1)).map(|(index, _)| index)
 }
 
@@ -250,6 +173,6 @@ impl BlockCode {
         if name == CodeName::None {
             return Err(Refusal { name, reason: "it is a setting of a device, not a code".into() });
         }
-        Ok(fit(chip, name, correction)?.code)
+        Ok(fit(chip, name, correction)?.ladder.into_first())
     }
 }

@@ -16,11 +16,12 @@ pub(super) fn write_blocks(html: &mut String, data: &ReportData) -> fmt::Result 
     writeln!(html, "<h2>Blocks</h2>")?;
     write!(
         html,
-        "<p>The medium has {}, each holding 4 KiB in {} cells. A block whose defects the code \
+        "<p>The medium has {}, each holding 4 KiB in {} cells{}. A block whose defects the code \
          cannot work round is <em>given up</em>, and a <em>spare</em> takes its place. Of those, \
          writes have so far met and retired {}. ",
         counted(physical, "block"),
         count(info.cells_per_block.into()),
+        if info.rungs > 1 { " on average" } else { "" },
         count(info.retired_blocks)
     )?;
     if info.blocks_sampled {

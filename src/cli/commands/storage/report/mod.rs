@@ -10,6 +10,7 @@ mod defects;
 mod escape;
 mod health;
 mod heat_map;
+mod spending;
 #[cfg(test)]
 mod tests;
 
@@ -35,6 +36,7 @@ fn render(target: &str, data: &ReportData) -> anyhow::Result<String> {
     write_summary(&mut html, target, &data.info)?;
     data.array.iter().try_for_each(|picture| array::write_array(&mut html, picture))?;
     defects::write_places(&mut html, data)?;
+    spending::write_spending(&mut html, data)?;
     defects::write_kinds(&mut html, data)?;
     write_cost(&mut html, data)?;
     health::write_blocks(&mut html, data)?;

@@ -10,12 +10,14 @@ fn worn_medium() -> ReportData {
         first_cell: index * 1000,
         cell_count: 1000,
         defect_rate: if index == 70 { 1.0 } else { 0.01 },
+        redundancy: if index == 70 { 1.0 } else { 0.005 },
         mean_wear: 250.0,
         retired_blocks: u64::from(index == 70),
     };
     let point = |(defect_rate, redundancy)| CurvePoint { defect_rate, redundancy };
     let points = [(0.0, 0.002), (0.01, 0.008), (0.2, 0.06)].map(point).to_vec();
     ReportData {
+        spending: Default::default(),
         info: Info {
             levels: 4,
             code: "planes".into(),

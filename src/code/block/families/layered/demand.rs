@@ -31,6 +31,21 @@ pub(in crate::code::block) fn load(
     of_block(levels, defects).into_iter().zip(masks).map(share).fold(0.0, f64::max)
 }
 
+/// The bits of mask that each layer's equations are expected to take, and then those of the search.
+pub(in crate::code::block) fn bits_needed(
+    levels: Levels,
+    defects: &[Defect],
+) -> [f64; MOST_LAYERS + 1] {
+    let mut bits = [0.0; MOST_LAYERS + 1];
+    for (layer, (demand, base)) in
+        of_block(levels, defects).into_iter().zip(bases(levels)).enumerate()
+    {
+        bits[layer] = demand.forced * f64::from(base).log2();
+        bits[MOST_LAYERS] += demand.search_bits;
+    }
+    bits
+}
+
 pub(super) fn of_block(levels: Levels, defects: &[Defect]) -> Demands {
     thread_local! {
         static KNOWN: RefCell<(Option<Levels>, FxHashMap<LevelRange, Demands>)> = RefCell::default();

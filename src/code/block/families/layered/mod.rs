@@ -8,7 +8,7 @@ mod sizing;
 
 use serde::{Deserialize, Serialize};
 
-pub(in crate::code::block) use self::demand::load;
+pub(in crate::code::block) use self::demand::{bits_needed, load};
 pub(in crate::code::block) use self::shuffle::{Shuffle, has_runs};
 pub(in crate::code::block) use self::sizing::size;
 use super::masking::Masking;

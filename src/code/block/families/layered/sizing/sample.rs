@@ -11,6 +11,9 @@ use crate::code::block::families::survey::{MOST_GIVEN_UP, Survey, cost};
 const WORK: usize = 1_700_000;
 /// The encodings that one pass makes, if the work allows.
 const TURNS: usize = 1024;
+/// The same for one rung of a ladder.
+const RUNG_WORK: usize = 100_000;
+const RUNG_TURNS: usize = 32;
 const FEW_DEFECTS: usize = 100_000;
 
 pub(super) struct Block {
@@ -72,7 +75,11 @@ impl Sample {
         // Encoding a small chip's blocks again shows what chance does to them. But in a sample that
         // was cut short, repeats would hide the tail.
         let most_turns = if defects < FEW_DEFECTS { TURNS.max(kept) } else { kept };
-        let turns = (WORK / work_each).max(16).min(most_turns);
+        let turns = if survey.is_of_one_rung() {
+            (RUNG_WORK / work_each).clamp(8, RUNG_TURNS).max(kept)
+        } else {
+            (WORK / work_each).max(16).min(most_turns)
+        };
         let has_runs = has_runs(blocks.iter().map(|block| &block.defects[..]), cells);
         Some(Self { cells, blocks, given_up, cells_needed, has_runs, turns })
     }
