@@ -118,7 +118,11 @@ pub(crate) struct Losses {
 impl Device {
     /// Opens an image as of its latest commit. After a crash that needs no repair.
     pub fn open(path: impl AsRef<Path>, access: Access) -> Result<Self> {
-        let device = Self::on(Medium::open(path, access)?)?;
+        Self::open_on(Medium::open(path, access)?)
+    }
+
+    pub(crate) fn open_on(medium: Medium) -> Result<Self> {
+        let device = Self::on(medium)?;
         if device.losses.has_latest_commit_lost {
             return Err(Error::LatestCommitLost);
         }

@@ -2,17 +2,17 @@
 //!
 //! Faults count calls, but the kernel cuts a long call into several requests, and asks more than
 //! once for a page that it failed to get. A thread's count of finished system calls, which `/proc`
-//! has, tells the requests of one call from those of the next.
+//! has, tells the requests of one call from those of the next. Without it each request is a call.
 
 use std::ops::Range;
 
+use super::action::Operation;
 use super::process::{Finished, Process, quoted};
-use crate::device::bytes::BLOCK;
 use crate::fs::InodeNumber;
 use crate::volume::Volume;
 
-/// The kernel cuts a direct transfer only into pieces of at least this size.
-const LEAST_DIRECT_PIECE_BYTES: u64 = (1 << 20) - BLOCK;
+/// The kernel cuts a direct transfer only into pieces of this size, or of up to a page less.
+const DIRECT_PIECE_BYTES: u64 = 1 << 20;
 /// By readahead, by the read itself, and again after a page fault has been restarted.
 const MOST_ATTEMPTS: u32 = 3;
 
@@ -37,25 +37,27 @@ pub(crate) enum Route {
     Pages,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Transfer {
-    Read,
-    Write,
-    Erase,
-    Sync,
-}
-
 impl Call {
     pub(super) fn describe(&self, volume: &Volume) -> String {
         let (path, process) = (quoted(&volume.last_path(self.inode)), self.process.describe());
         format!("{} of {path} at offset {} by {process}", self.name, self.offset)
     }
+
+    /// The count waits for an `execve` to end, and that may wait for its files to be written back.
+    /// So it is read only of a thread that is in a read or a write, and under no lock.
+    fn finished(&self, operation: Operation) -> Option<Finished> {
+        match (operation, self.route) {
+            (Operation::Read, _) => self.process.finished(false),
+            (Operation::Write, Route::Direct | Route::Through) => self.process.finished(true),
+            _ => None,
+        }
+    }
 }
 
-/// A thread's latest request, and what has been decided for its call.
-pub(super) struct Request {
-    call: Call,
-    transfer: Transfer,
+/// A request as a piece of a call, and what has been decided for that call.
+pub(super) struct Piece {
+    pub(super) call: Call,
+    operation: Operation,
     end: u64,
     finished: Option<Finished>,
     attempts: u32,
@@ -77,46 +79,36 @@ pub(super) enum Relation {
     Repetition,
 }
 
-impl Request {
-    pub(super) fn new(
-        call: &Call,
-        transfer: Transfer,
-        bytes: &Range<u64>,
-        last: Option<Self>,
-    ) -> Self {
-        let has_failed_directly =
-            last.as_ref().is_some_and(|it| it.errno.is_some() && it.call.route == Route::Direct);
-        let finished = match (transfer, call.route) {
-            (Transfer::Read, _) => call.process.finished(false),
-            (Transfer::Write, Route::Pages) if !has_failed_directly => None,
-            (Transfer::Write, _) => call.process.finished(true),
-            _ => None,
-        };
-        let fresh = Self {
+impl Piece {
+    pub(super) fn new(call: &Call, operation: Operation, bytes: Option<&Range<u64>>) -> Self {
+        Self {
             call: *call,
-            transfer,
-            end: bytes.end,
-            finished,
+            operation,
+            end: bytes.map_or(call.offset, |bytes| bytes.end),
+            finished: call.finished(operation),
             attempts: 1,
             verdicts: Vec::new(),
             errno: None,
             relation: Relation::New,
             is_error_owed: false,
-        };
-        match last.filter(|last| (last.call.inode, last.transfer) == (call.inode, transfer)) {
-            Some(last) => fresh.after(last),
-            None => fresh,
         }
     }
 
-    fn after(self, last: Self) -> Self {
+    /// Relates it to the thread's request before.
+    pub(super) fn after(self, last: Option<Self>, page_bytes: u64) -> Self {
+        let subject = (self.call.inode, self.operation);
+        let Some(last) = last.filter(|it| (it.call.inode, it.operation) == subject) else {
+            return self;
+        };
         let is_same_call = self.finished.is_some() && self.finished == last.finished;
-        if last.errno.is_some() && self.call.offset / BLOCK == last.call.offset / BLOCK {
+        if last.errno.is_some() && self.call.offset / page_bytes == last.call.offset / page_bytes {
             return self.after_failure(&last, is_same_call);
         }
         let was_cut_off = match last.call.route {
-            Route::Direct => last.end.saturating_sub(last.call.offset) >= LEAST_DIRECT_PIECE_BYTES,
-            Route::Through | Route::Pages => last.end.is_multiple_of(BLOCK),
+            Route::Direct => {
+                last.end.saturating_sub(last.call.offset) >= DIRECT_PIECE_BYTES - page_bytes
+            }
+            Route::Through | Route::Pages => last.end.is_multiple_of(page_bytes),
         };
         if is_same_call && was_cut_off && last.errno.is_none() && self.call.offset == last.end {
             return Self { relation: Relation::Continuation, verdicts: last.verdicts, ..self };
@@ -124,7 +116,7 @@ impl Request {
         self
     }
 
-    /// For a request on the block at which the last one failed.
+    /// For a request on the page at which the last one failed.
     fn after_failure(self, last: &Self, is_same_call: bool) -> Self {
         let was_short = self
             .finished

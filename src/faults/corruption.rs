@@ -48,6 +48,10 @@ struct Served {
 }
 
 impl CachedFlips {
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub(super) fn record(
         &mut self,
         inode: InodeNumber,

@@ -1,9 +1,10 @@
 //! Faults on demand: the layer through which a mount reads, writes and syncs files.
 //!
-//! [`rule`]s make calls fail or return flipped bits, and with a [`power`] supply that can be cut,
+//! [`rule`]s make calls fail, wait or return flipped bits, and with a [`power`] supply that can be cut,
 //! what is [`unsynced`] can be taken back. It knows byte ranges of files, and nothing of FUSE or of
 //! codes. With no rule and no power supply, a call goes straight to the volume.
 
+mod action;
 mod call;
 mod corruption;
 mod error;
@@ -21,17 +22,18 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use parking_lot::Mutex;
 
+pub(crate) use self::action::{Action, Operation};
 pub(crate) use self::call::{Call, Route};
 pub(crate) use self::error::{Error, Result};
 pub(crate) use self::power::{Cut, Keep};
 pub(crate) use self::process::Process;
 pub(crate) use self::rule::{Fault, FaultKind, Listing, MOST_BITS};
+pub(crate) use self::rules::Delay;
 
-use self::call::Transfer;
+use self::call::Piece;
 use self::power::Power;
 use self::rules::Rules;
-use self::unsynced::Change;
-use crate::code::block::BLOCK_BYTES;
+use self::unsynced::{Change, ChangeKind};
 use crate::device::bytes::{BLOCK, blocks_touching};
 use crate::fs::{self, Allocation, InodeNumber, Origin};
 use crate::volume::Volume;
@@ -39,11 +41,13 @@ use crate::volume::Volume;
 /// The memory in which a volatile mount keeps what unsynced writes have replaced.
 pub(crate) const UNSYNCED_LIMIT_BYTES: u64 = 256 << 20;
 
-#[derive(Default)]
 pub(crate) struct Faults {
     rules: Mutex<Rules>,
     /// Whether a call has to ask `rules` at all.
-    is_watching: AtomicBool,
+    has_rules: AtomicBool,
+    has_delays: AtomicBool,
+    /// The size of the kernel's pages.
+    page_bytes: u64,
     power: Option<Power>,
     unreadable_blocks_met: AtomicU64,
 }
@@ -56,15 +60,36 @@ pub(crate) struct Counts {
 }
 
 impl Faults {
-    /// With a power supply that can be cut.
-    pub(crate) fn volatile(limit_bytes: u64) -> Self {
-        Self { power: Some(Power::new(limit_bytes)), ..Self::default() }
+    /// With `unsynced_limit_bytes`, it has a power supply that can be cut.
+    pub(crate) fn new(page_bytes: u64, unsynced_limit_bytes: Option<u64>) -> Self {
+        Self {
+            rules: Mutex::new(Rules::new(page_bytes)),
+            has_rules: AtomicBool::new(false),
+            has_delays: AtomicBool::new(false),
+            page_bytes,
+            power: unsynced_limit_bytes.map(Power::new),
+            unreadable_blocks_met: AtomicU64::new(0),
+        }
+    }
+
+    fn change_rules<T>(&self, change: impl FnOnce(&mut Rules) -> T) -> T {
+        let mut rules = self.rules.lock();
+        let outcome = change(&mut rules);
+        self.has_rules.store(!rules.is_idle(), Ordering::Relaxed);
+        self.has_delays.store(rules.has_delays(), Ordering::Relaxed);
+        outcome
     }
 
     /// Sets a fault on a file, or on all below a directory, and gives its id.
-    pub(crate) fn add(&self, top: InodeNumber, fault: Fault) -> u64 {
-        self.is_watching.store(true, Ordering::Relaxed);
-        self.rules.lock().add(top, fault)
+    pub(crate) fn add(&self, top: InodeNumber, fault: Fault) -> Result<u64> {
+        if fault.drops_data && self.power.is_none() {
+            return Err(Error::NotVolatile("--drop"));
+        }
+        Ok(self.change_rules(|rules| rules.add(top, fault)))
+    }
+
+    pub(crate) fn is_set(&self, id: u64) -> bool {
+        self.rules.lock().is_set(id)
     }
 
     pub(crate) fn list(&self) -> Vec<Listing> {
@@ -73,13 +98,13 @@ impl Faults {
 
     /// Ends one fault or all, and tells what they were set on.
     pub(crate) fn clear(&self, id: Option<u64>) -> Vec<InodeNumber> {
-        self.rules.lock().clear(id)
+        self.change_rules(|rules| rules.clear(id))
     }
 
     /// To be called when no page of the file is cached any more.
     pub(crate) fn note_uncached(&self, inode: InodeNumber) {
         if self.is_watching() {
-            self.rules.lock().cached_flips.forget(inode, 0..u64::MAX);
+            self.change_rules(|rules| rules.cached_flips.forget(inode, 0..u64::MAX));
         }
     }
 
@@ -89,8 +114,10 @@ impl Faults {
         self.power.iter().for_each(|power| power.forget_if_deleted(volume, inode));
     }
 
-    fn is_watching(&self) -> bool {
-        self.is_watching.load(Ordering::Relaxed)
+    /// Whether calls are judged or counted.
+    pub(crate) fn is_watching(&self) -> bool {
+        self.has_rules.load(Ordering::Relaxed)
+            || self.power.as_ref().is_some_and(Power::is_counting)
     }
 
     /// Whether a cache above would hide a fault from the file's readers.
@@ -105,8 +132,7 @@ impl Faults {
 
     /// Cuts the power, or with `after` above 0 at that write or sync from now.
     pub(crate) fn cut_power(&self, volume: &Volume, cut: Cut, after: u64) -> Result<()> {
-        self.is_watching.fetch_or(after > 0, Ordering::Relaxed);
-        self.power.as_ref().ok_or(Error::NotVolatile)?.schedule(volume, cut, after)
+        self.power.as_ref().ok_or(Error::NotVolatile("a power cut"))?.schedule(volume, cut, after)
     }
 
     /// Fails if a cut has left data that it should have taken back.
@@ -118,19 +144,28 @@ impl Faults {
         self.power.as_ref().is_some_and(Power::is_cut)
     }
 
-    /// Lets the rules judge a call, and tells whether the request only continues an earlier one.
-    fn admit(
-        &self,
-        volume: &Volume,
-        call: &Call,
-        transfer: Transfer,
-        bytes: Range<u64>,
-    ) -> Result<bool> {
-        if self.is_watching() {
-            self.rules.lock().admit(volume, call, transfer, bytes)
-        } else {
-            Ok(false)
+    pub(crate) fn has_delays(&self) -> bool {
+        self.has_delays.load(Ordering::Relaxed)
+    }
+
+    /// To be asked when a request arrives. It is served, and judged by the other faults, afterwards.
+    pub(crate) fn delay(&self, volume: &Volume, call: &Call, action: &Action) -> Option<Delay> {
+        let action = match (action.operation, &action.bytes) {
+            (Operation::Read, Some(bytes)) => &reading(volume, call, bytes.end).ok()?,
+            _ => action,
+        };
+        let piece = Piece::new(call, action.operation, action.bytes.as_ref());
+        self.rules.lock().delay(volume, piece, action)
+    }
+
+    /// Fails a call on which a fault fires. Else tells whether the request only continues an earlier
+    /// one. The calls that have a method here are admitted by that.
+    pub(crate) fn admit(&self, volume: &Volume, call: &Call, action: &Action) -> Result<bool> {
+        if !self.is_watching() {
+            return Ok(false);
         }
+        let piece = Piece::new(call, action.operation, action.bytes.as_ref());
+        self.rules.lock().admit(volume, piece, action)
     }
 
     pub(crate) fn read<'a>(
@@ -142,13 +177,7 @@ impl Faults {
     ) -> Result<&'a [u8]> {
         let end = call.offset.saturating_add(length as u64);
         if self.is_watching() {
-            // A read at the end of the file touches nothing.
-            self.admit(
-                volume,
-                call,
-                Transfer::Read,
-                call.offset..end.min(volume.size_of(call.inode)?),
-            )?;
+            self.admit(volume, call, &reading(volume, call, end)?)?;
         }
         match volume.read(call.inode, call.offset, length, buffer) {
             Ok(data) => {
@@ -158,8 +187,10 @@ impl Faults {
                 Ok(data)
             }
             // The kernel asks again, page by page, for what a program really needs.
-            Err(_) if call.route == Route::Pages && length > BLOCK_BYTES => Err(Error::Declined),
-            Err(error) => Err(self.report(volume, call, call.offset..end, error)),
+            Err(_) if call.route == Route::Pages && length as u64 > self.page_bytes => {
+                Err(Error::Declined)
+            }
+            Err(error) => Err(self.report(volume, call, Operation::Read, call.offset..end, error)),
         }
     }
 
@@ -171,12 +202,13 @@ impl Faults {
         data: &[u8],
     ) -> Result<usize> {
         let bytes = call.offset..call.offset.saturating_add(data.len() as u64);
-        let is_continued = self.admit(volume, call, Transfer::Write, bytes.clone())?;
+        let action = Action::on_bytes(Operation::Write, call.offset, data.len() as u64);
+        let is_continued = self.admit(volume, call, &action)?;
         let restored = (self.is_watching() && origin != Origin::Call)
             .then(|| self.rules.lock().cached_flips.undo(call.inode, call.offset, data))
             .flatten();
         let data = restored.as_deref().unwrap_or(data);
-        let change = Change { bytes: bytes.clone(), erases: false };
+        let change = Change { bytes: bytes.clone(), kind: ChangeKind::Write };
         let count = self.change(volume, call, change, !is_continued, || {
             volume.write(origin, call.inode, call.offset, data)
         })?;
@@ -195,11 +227,10 @@ impl Faults {
         how: Allocation,
     ) -> Result<()> {
         let erases = !matches!(how, Allocation::Reserve { .. });
+        let action = Action::on_bytes(Operation::Fallocate, call.offset, length);
+        self.admit(volume, call, &Action { erases, ..action })?;
         let bytes = call.offset..call.offset.saturating_add(if erases { length } else { 0 });
-        if erases {
-            self.admit(volume, call, Transfer::Erase, bytes.clone())?;
-        }
-        self.change(volume, call, Change { bytes, erases }, erases, || {
+        self.change(volume, call, Change { bytes, kind: ChangeKind::Allocate }, erases, || {
             volume.allocate(call.inode, call.offset, length, how)
         })
     }
@@ -211,13 +242,9 @@ impl Faults {
         call: &Call,
         resize: impl FnOnce() -> fs::Result<T>,
     ) -> Result<T> {
-        self.change(
-            volume,
-            call,
-            Change { bytes: call.offset..u64::MAX, erases: true },
-            false,
-            resize,
-        )
+        self.admit(volume, call, &Action::new(Operation::Truncate))?;
+        let change = Change { bytes: call.offset..u64::MAX, kind: ChangeKind::Resize };
+        self.change(volume, call, change, false, resize)
     }
 
     fn change<T>(
@@ -228,8 +255,13 @@ impl Faults {
         is_write: bool,
         apply: impl FnOnce() -> fs::Result<T>,
     ) -> Result<T> {
-        let bytes = change.bytes.clone();
-        let apply = || apply().map_err(|error| self.report(volume, call, bytes, error));
+        let operation = match change.kind {
+            ChangeKind::Write => Operation::Write,
+            ChangeKind::Allocate => Operation::Fallocate,
+            ChangeKind::Resize => Operation::Truncate,
+        };
+        let report = |error| self.report(volume, call, operation, change.bytes.clone(), error);
+        let apply = || apply().map_err(report);
         match &self.power {
             Some(power) => power.change(volume, call, &change, is_write, apply),
             None => apply(),
@@ -237,23 +269,27 @@ impl Faults {
     }
 
     pub(crate) fn sync(&self, volume: &Volume, call: &Call, is_data_only: bool) -> Result<()> {
-        self.admit(volume, call, Transfer::Sync, 0..u64::MAX)?;
+        let admitted = self.admit(volume, call, &Action::new(Operation::Sync));
+        if let (Err(Error::Injected { drops_data: true, .. }), Some(power)) =
+            (&admitted, &self.power)
+        {
+            power.drop_data(volume, call.inode)?;
+        }
+        admitted?;
         let commit =
             || Ok(if is_data_only { volume.commit_data() } else { volume.commit_contents() }?);
         self.power.as_ref().map_or_else(commit, |power| power.sync(volume, call, commit))
     }
 
-    /// To be called when all that was written is to count as synced.
-    pub(crate) fn note_all_synced(&self, volume: &Volume) {
-        self.power.iter().for_each(|power| power.forget_all(volume));
+    /// To be called before the last commit of a writable volume. All that was written counts as
+    /// synced, and what failed syncs have dropped is taken back.
+    pub(crate) fn finish_writing(&self, volume: &Volume) -> Result<()> {
+        self.power.as_ref().map_or(Ok(()), |power| power.finish_writing(volume))
     }
 
     /// Logs and counts a failure that the medium or the host has caused.
     pub(crate) fn log(&self, volume: &Volume, call: &Call, error: &fs::Error) {
         if error.is_unreadable() {
-            if self.rules.lock().is_repeated_failure(call) {
-                return;
-            }
             self.unreadable_blocks_met.fetch_add(1, Ordering::Relaxed);
         }
         if error.is_fault() {
@@ -262,13 +298,33 @@ impl Faults {
     }
 
     /// Logs a call on `bytes` at the block that made it fail.
-    fn report(&self, volume: &Volume, call: &Call, bytes: Range<u64>, error: fs::Error) -> Error {
+    fn report(
+        &self,
+        volume: &Volume,
+        call: &Call,
+        operation: Operation,
+        bytes: Range<u64>,
+        error: fs::Error,
+    ) -> Error {
         /// As many as a request can read.
         const MOST_BLOCKS: usize = 257;
         let is_bad = |&offset: &u64| volume.read(call.inode, offset, 1, &mut Vec::new()).is_err();
         let offsets = blocks_touching(bytes).map(|block| call.offset.max(block * BLOCK));
         let bad = error.is_unreadable().then(|| offsets.take(MOST_BLOCKS).find(is_bad)).flatten();
-        self.log(volume, &Call { offset: bad.unwrap_or(call.offset), ..*call }, &error);
+        let call = Call { offset: bad.unwrap_or(call.offset), ..*call };
+        let is_repeated = error.is_unreadable() && {
+            let piece = Piece::new(&call, operation, None);
+            self.rules.lock().is_repeated_failure(piece)
+        };
+        if !is_repeated {
+            self.log(volume, &call, &error);
+        }
         Error::Logged(error)
     }
+}
+
+/// A read touches nothing past the end of the file.
+fn reading(volume: &Volume, call: &Call, end: u64) -> Result<Action> {
+    let length = end.min(volume.size_of(call.inode)?).saturating_sub(call.offset);
+    Ok(Action::on_bytes(Operation::Read, call.offset, length))
 }

@@ -28,6 +28,8 @@ pub(super) struct Power {
     /// Held over every change and sync, so that a cut falls between two of them.
     state: Mutex<State>,
     is_cut: AtomicBool,
+    /// Whether a cut has been set for a later call.
+    is_counting: AtomicBool,
 }
 
 struct State {
@@ -51,7 +53,11 @@ impl Power {
             scheduled: None,
             failure: None,
         });
-        Self { state, is_cut: AtomicBool::new(false) }
+        Self { state, is_cut: AtomicBool::new(false), is_counting: AtomicBool::new(false) }
+    }
+
+    pub(super) fn is_counting(&self) -> bool {
+        self.is_counting.load(Ordering::Relaxed)
     }
 
     pub(super) fn is_cut(&self) -> bool {
@@ -66,6 +72,7 @@ impl Power {
         let mut state = self.lock()?;
         state.scheduled = Some((cut, after));
         if after > 0 {
+            self.is_counting.store(true, Ordering::Relaxed);
             return Ok(());
         }
         log::warn!("the power is cut");
@@ -76,7 +83,7 @@ impl Power {
         self.is_cut.store(true, Ordering::SeqCst);
         let lost = state.unsynced.lose(volume, (cut.keep == Keep::Some).then_some(cut.seed));
         state.failure = lost.and(volume.commit_contents()).err().map(|error| error.to_string());
-        state.check_cut()
+        state.check_cut().inspect_err(|error| log::error!("{error}"))
     }
 
     pub(super) fn check_cut(&self) -> Result<()> {
@@ -92,9 +99,8 @@ impl Power {
         }
         log::warn!("the power is cut at a {}", call.describe(volume));
         let cut = *cut;
-        if let Err(error) = self.cut(state, volume, cut) {
-            log::error!("{error}");
-        }
+        // The log has a failure, and the unmount reports it.
+        let _ = self.cut(state, volume, cut);
         Err(Error::PowerCut)
     }
 
@@ -125,7 +131,11 @@ impl Power {
     ) -> Result<()> {
         let mut state = self.lock()?;
         self.count(&mut state, volume, call)?;
-        commit().map(|()| state.unsynced.forget(volume, call.inode))
+        commit().map(|()| state.unsynced.note_synced(volume, call.inode))
+    }
+
+    pub(super) fn drop_data(&self, volume: &Volume, inode: InodeNumber) -> Result<()> {
+        Ok(self.lock()?.unsynced.drop_data(volume, inode)?)
     }
 
     pub(super) fn forget_if_deleted(&self, volume: &Volume, inode: InodeNumber) {
@@ -134,7 +144,7 @@ impl Power {
         }
     }
 
-    pub(super) fn forget_all(&self, volume: &Volume) {
-        self.state.lock().unsynced.forget_all(volume);
+    pub(super) fn finish_writing(&self, volume: &Volume) -> Result<()> {
+        Ok(self.state.lock().unsynced.lose_dropped(volume)?)
     }
 }

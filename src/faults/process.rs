@@ -1,4 +1,4 @@
-//! What `/proc` tells of the process behind a call.
+//! What `/proc` tells of a thread.
 
 use crate::fs::printable;
 
@@ -13,6 +13,23 @@ pub(super) struct Finished {
 }
 
 impl Process {
+    /// By the number that `/proc` has for it, which in a container need not be its own.
+    pub(crate) fn this_thread() -> Self {
+        let link = std::fs::read_link("/proc/thread-self").unwrap_or_default();
+        Self(link.file_name().and_then(|name| name.to_str()?.parse().ok()).unwrap_or(0))
+    }
+
+    /// All the threads of this thread's process.
+    pub(crate) fn siblings(self) -> Option<impl Iterator<Item = Self>> {
+        let entries = std::fs::read_dir(format!("/proc/{}/task", self.0)).ok()?;
+        Some(entries.filter_map(|it| it.ok()?.file_name().to_str()?.parse().ok().map(Self)))
+    }
+
+    /// The letter that `ps` shows.
+    pub(crate) fn state(self) -> Option<char> {
+        Self::field(&self.file("status"), "State")?.chars().next()
+    }
+
     /// One of the thread's files in `/proc`, or nothing.
     pub(crate) fn file(self, name: &str) -> String {
         let bytes = std::fs::read(format!("/proc/{0}/task/{0}/{name}", self.0));
@@ -24,7 +41,12 @@ impl Process {
         text.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(':')).map(str::trim)
     }
 
-    /// The core on which the thread ran last.
+    /// A set of signals or capabilities in such a file.
+    pub(crate) fn mask(text: &str, name: &str) -> Option<u64> {
+        u64::from_str_radix(Self::field(text, name)?, 16).ok()
+    }
+
+    /// The core on which the thread ran last. It waits for an `execve` of that thread to end.
     pub(crate) fn last_core(self) -> Option<usize> {
         // It is the 39th field, and the second is a name that may have any character.
         self.file("stat").rsplit_once(") ")?.1.split(' ').nth(36)?.parse().ok()

@@ -1,6 +1,6 @@
 //! Takes one file back to what it was at its last sync, wholly or sector by sector.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use crate::base::seeded::Generator;
@@ -19,6 +19,15 @@ pub(super) struct Synced {
     pub(super) blocks: BTreeMap<u64, Old>,
     /// Runs of blocks that had space and no data, as after `fallocate`.
     pub(super) reserved: Vec<Range<u64>>,
+    pub(super) dropped: Dropped,
+}
+
+/// What a failed sync has given up. It still reads as written, and can no longer be saved.
+#[derive(Default)]
+pub(super) struct Dropped {
+    pub(super) blocks: BTreeSet<u64>,
+    /// The size that a sync would save, if the file has grown by such blocks.
+    pub(super) size_bytes: Option<u64>,
 }
 
 pub(super) enum Old {
@@ -63,31 +72,44 @@ impl<'a> Rollback<'a> {
             final_bytes: latest_bytes,
             attributes,
         };
-        if rollback.luck(u64::MAX) & 1 == 0 {
-            rollback.final_bytes = rollback.synced.size_bytes;
+        rollback.final_bytes = match rollback.luck(u64::MAX) & 1 {
+            0 => rollback.synced.size_bytes,
+            _ => rollback.synced.dropped.size_bytes.unwrap_or(latest_bytes),
+        };
+        match rollback.free_room() {
+            Ok(()) => Ok(rollback),
+            failure => failure.and(rollback.restore_attributes()).map(|()| rollback),
         }
-        if let (Volume::Files(files), Some(attributes)) = (volume, attributes) {
+    }
+
+    fn free_room(&mut self) -> Result<()> {
+        if let (Volume::Files(files), Some(attributes)) = (self.volume, self.attributes) {
             if !attributes.flags.is_empty() {
-                files.set_flags(inode, Flags::empty())?;
+                files.set_flags(self.inode, Flags::empty())?;
             }
-            if rollback.final_bytes != latest_bytes {
-                let size_bytes = Some(rollback.final_bytes);
-                files.set_attributes(inode, &Changes { size_bytes, ..Changes::default() })?;
+            if self.final_bytes != self.latest_bytes {
+                let size_bytes = Some(self.final_bytes);
+                files.set_attributes(self.inode, &Changes { size_bytes, ..Changes::default() })?;
             }
         }
         let is_emptied = |(&block, old): (&u64, &Old)| {
-            (matches!(old, Old::Zeros) && rollback.luck(block) == 0).then_some(block)
+            (matches!(old, Old::Zeros) && self.luck(block) == 0).then_some(block)
         };
-        let emptied: Vec<u64> = rollback.synced.blocks.iter().filter_map(is_emptied).collect();
+        let emptied: Vec<u64> = self.synced.blocks.iter().filter_map(is_emptied).collect();
         for run in emptied.chunk_by(|one, next| one + 1 == *next) {
             let (offset, length) = bytes_of(run[0]..run[0] + run.len() as u64);
-            volume.allocate(inode, offset, length, Allocation::PunchHole)?;
+            self.volume.allocate(self.inode, offset, length, Allocation::PunchHole)?;
         }
-        emptied.iter().for_each(|block| drop(rollback.synced.blocks.remove(block)));
-        Ok(rollback)
+        emptied.iter().for_each(|block| drop(self.synced.blocks.remove(block)));
+        Ok(())
     }
 
+    /// The attributes are restored even if the data cannot be.
     pub(super) fn finish(self) -> Result<()> {
+        self.restore_data().and(self.restore_attributes())
+    }
+
+    fn restore_data(&self) -> Result<()> {
         for (&block, old) in self.synced.blocks.range(..self.final_bytes.div_ceil(BLOCK)) {
             match old {
                 Old::Zeros => self.restore(block, &[])?,
@@ -108,6 +130,10 @@ impl<'a> Rollback<'a> {
                 outcome => outcome?,
             }
         }
+        Ok(())
+    }
+
+    fn restore_attributes(&self) -> Result<()> {
         if let (Volume::Files(files), Some(Attributes { flags, modified, changed, .. })) =
             (self.volume, self.attributes)
         {
@@ -124,7 +150,8 @@ impl<'a> Rollback<'a> {
     /// A bit for each sector of a block that survives.
     fn luck(&self, block: u64) -> u8 {
         let of_file = |seed| Generator::stream(seed, self.inode.0).word();
-        self.seed.map_or(0, |seed| Generator::stream(of_file(seed), block).word() as u8)
+        let seed = self.seed.filter(|_| !self.synced.dropped.blocks.contains(&block));
+        seed.map_or(0, |seed| Generator::stream(of_file(seed), block).word() as u8)
     }
 
     fn restore(&self, block: u64, old: &[u8]) -> Result<()> {

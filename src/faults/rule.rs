@@ -1,13 +1,16 @@
 //! One fault: what the user asks for, and how often it has matched and fired.
 
 use std::ops::Range;
+use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
+use super::action::{Action, Operation};
 use super::corruption::Flips;
 use crate::base::seeded::Generator;
 use crate::fs::InodeNumber;
+use crate::volume::Volume;
 
 /// The most bits that one fault flips in a file.
 pub(crate) const MOST_BITS: u64 = 1 << 16;
@@ -19,11 +22,19 @@ pub(crate) enum FaultKind {
     WriteError,
     SyncError,
     Corrupt,
+    Error,
+    Delay,
 }
 
 impl FaultKind {
-    pub(crate) const ALL: [Self; 4] =
-        [Self::ReadError, Self::WriteError, Self::SyncError, Self::Corrupt];
+    pub(crate) const ALL: [Self; 6] = [
+        Self::ReadError,
+        Self::WriteError,
+        Self::SyncError,
+        Self::Corrupt,
+        Self::Error,
+        Self::Delay,
+    ];
 
     pub(crate) const fn name(self) -> &'static str {
         match self {
@@ -31,6 +42,8 @@ impl FaultKind {
             Self::WriteError => "write-error",
             Self::SyncError => "sync-error",
             Self::Corrupt => "corrupt",
+            Self::Error => "error",
+            Self::Delay => "delay",
         }
     }
 }
@@ -49,6 +62,22 @@ pub(crate) struct Fault {
     pub(crate) seed: u64,
     pub(crate) errno: i32,
     pub(crate) bits: u64,
+    /// The calls that `error` and `delay` match.
+    pub(crate) on: Vec<Operation>,
+    pub(crate) delay: Duration,
+    /// What a failed sync covered is never saved.
+    pub(crate) drops_data: bool,
+}
+
+impl Fault {
+    pub(super) fn is_on(&self, operation: Operation) -> bool {
+        match self.kind {
+            FaultKind::ReadError | FaultKind::Corrupt => operation == Operation::Read,
+            FaultKind::WriteError => operation == Operation::Write,
+            FaultKind::SyncError => operation == Operation::Sync,
+            FaultKind::Error | FaultKind::Delay => self.on.contains(&operation),
+        }
+    }
 }
 
 /// The field names are the keys of `fault list --json`.
@@ -92,6 +121,17 @@ impl Rule {
 
     pub(super) fn touches(&self, bytes: &Range<u64>) -> bool {
         self.fault.bytes.start.max(bytes.start) < self.fault.bytes.end.min(bytes.end)
+    }
+
+    /// Whether it is to fail or to delay such a call, if it fires.
+    pub(super) fn matches(&self, volume: &Volume, inode: InodeNumber, action: &Action) -> bool {
+        let kind = self.fault.kind;
+        kind != FaultKind::Corrupt
+            && (self.fault.is_on(action.operation)
+                || action.erases && kind == FaultKind::WriteError)
+            && !self.is_spent()
+            && action.bytes.as_ref().is_none_or(|bytes| self.touches(bytes))
+            && [inode].iter().chain(&action.others).any(|&it| volume.is_within(it, self.top))
     }
 
     /// Counts a matching call, and tells whether the fault fires on it.

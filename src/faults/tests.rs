@@ -1,10 +1,16 @@
 //! Every kind of fault, and power cuts, on a filesystem and on a disk, without mounting.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
-use super::{Call, Cut, Error, Fault, FaultKind, Faults, Keep, Process, Result, Route};
-use crate::device::Purpose;
-use crate::fs::{Allocation, Changes, InodeNumber, Kind, NewFile, Origin, Owner, ROOT};
+use super::{
+    Action, Call, Cut, Error, Fault, FaultKind, Faults, Keep, Operation, Process, Result, Route,
+};
+use crate::defects::{DefectKind, Recipe};
+use crate::device::{FormatOptions, Purpose};
+use crate::fs::{
+    Allocation, Changes, Flags, InodeNumber, Kind, NewFile, Origin, Owner, ROOT, Rename,
+};
 use crate::medium::Access;
 use crate::testing::{generator, random_bytes};
 use crate::volume::{Disk, Volume};
@@ -24,12 +30,14 @@ impl Bench {
     fn new(purpose: Purpose, limit_bytes: u64) -> Self {
         let folder = crate::testing::folder();
         let image = folder.path().join("image");
-        let mut options = crate::device::testing::options(1 << 20);
+        // Faults lie above the codes, and sizing one for defects would take most of the time here.
+        let map = crate::testing::generated_map(4, Recipe::new(0.0, DefectKind::Mixed));
+        let mut options = FormatOptions::new(1 << 20, map);
         options.purpose = purpose;
         let volume = Volume::format(&image, &options).unwrap();
         let mut bench = Self {
             volume,
-            faults: Faults::volatile(limit_bytes),
+            faults: Faults::new(4096, Some(limit_bytes)),
             file: Disk::INODE,
             image,
             _folder: folder,
@@ -53,6 +61,10 @@ impl Bench {
     fn make(&self, directory: InodeNumber, name: &str, kind: Kind) -> InodeNumber {
         let new = NewFile { kind, mode: 0o644, umask: 0, owner: Owner::of_this_process(), rdev: 0 };
         self.files().create(directory, name.as_bytes(), new).unwrap().inode
+    }
+
+    fn add(&self, top: InodeNumber, fault: Fault) -> u64 {
+        self.faults.add(top, fault).unwrap()
     }
 
     fn read(&self, inode: InodeNumber, offset: u64, length: usize) -> Result<Vec<u8>> {
@@ -91,7 +103,7 @@ impl Bench {
         drop(self.volume);
         Self {
             volume: Volume::open(&self.image, Access::ReadWrite).unwrap(),
-            faults: Faults::default(),
+            faults: Faults::new(4096, None),
             ..self
         }
     }
@@ -113,6 +125,9 @@ fn fault(kind: FaultKind) -> Fault {
         seed: 0,
         errno: libc::EIO,
         bits: 1,
+        on: Vec::new(),
+        delay: Duration::ZERO,
+        drops_data: false,
     }
 }
 
@@ -138,7 +153,7 @@ fn a_fault_lets_some_calls_in_its_range_pass_and_then_fires_as_often_as_it_may()
             (FaultKind::SyncError, &|at| if at == 4901 { bench.sync(file) } else { Ok(()) }),
         ];
         for (kind, call) in calls {
-            let id = bench.faults.add(file, narrow(kind));
+            let id = bench.add(file, narrow(kind));
             let errnos = [4901, 4900, 5001, 4901, 4901, 4901].map(|at| errno(call(at)));
             assert_eq!(errnos, [0, 0, 0, libc::EDOM, libc::EDOM, 0], "{kind:?}");
             assert_eq!(
@@ -157,7 +172,7 @@ fn a_failed_write_changes_nothing_and_a_rate_follows_its_seed() {
         let mut expected = bench.contents(bench.file);
         let mut failures = |seed| {
             bench.faults.clear(None);
-            bench.faults.add(ROOT, Fault { rate: 0.25, seed, ..fault(FaultKind::WriteError) });
+            bench.add(ROOT, Fault { rate: 0.25, seed, ..fault(FaultKind::WriteError) });
             let fails = |at: &usize| {
                 bench
                     .write(bench.file, *at as u64, &[seed as u8])
@@ -176,7 +191,7 @@ fn a_failed_write_changes_nothing_and_a_rate_follows_its_seed() {
 fn corruption_flips_the_same_bits_of_its_range_and_never_reaches_the_medium() {
     for bench in Bench::both() {
         let (file, right) = (bench.file, bench.contents(bench.file));
-        bench.faults.add(file, Fault { bytes: 4096..4200, bits: 9, ..fault(FaultKind::Corrupt) });
+        bench.add(file, Fault { bytes: 4096..4200, bits: 9, ..fault(FaultKind::Corrupt) });
         let wrong = bench.read(file, 0, SIZE).unwrap();
         let flipped = |bytes: std::ops::Range<usize>| {
             bytes.map(|at| (wrong[at] ^ right[at]).count_ones()).sum::<u32>()
@@ -202,7 +217,7 @@ fn corruption_flips_the_same_bits_of_its_range_and_never_reaches_the_medium() {
 fn a_fault_on_a_folder_covers_what_is_below_it_now_or_later() {
     let bench = Bench::new(Purpose::Filesystem, 1 << 30);
     let folder = bench.make(ROOT, "folder", Kind::Directory);
-    bench.faults.add(folder, fault(FaultKind::WriteError));
+    bench.add(folder, fault(FaultKind::WriteError));
     let later = bench.make(bench.make(folder, "below", Kind::Directory), "later", Kind::File);
     assert_eq!([later, bench.file].map(|it| errno(bench.write(it, 0, b"x"))), [libc::EIO, 0]);
     bench.files().link(bench.file, folder, b"second name").unwrap();
@@ -214,11 +229,193 @@ fn a_fault_on_a_folder_covers_what_is_below_it_now_or_later() {
 #[test]
 fn readahead_is_declined_and_uses_up_no_count() {
     let [bench, _] = Bench::both();
-    bench.faults.add(bench.file, Fault { count: Some(1), ..fault(FaultKind::ReadError) });
+    bench.add(bench.file, Fault { count: Some(1), ..fault(FaultKind::ReadError) });
     let pages = Call { route: Route::Pages, ..call(bench.file, 0) };
     let read = |length| bench.faults.read(&bench.volume, &pages, length, &mut Vec::new()).map(drop);
     assert!(matches!(read(8192), Err(Error::Declined)) && bench.faults.list()[0].hits == 0);
-    assert!(matches!(read(4096), Err(Error::Injected(libc::EIO))) && read(8192).is_ok());
+    assert!(matches!(read(4096), Err(Error::Injected { .. })) && read(8192).is_ok());
+}
+
+#[test]
+fn a_read_of_one_page_is_no_readahead_where_pages_are_large() {
+    for page_bytes in [16 << 10, 64 << 10] {
+        let mut bench = Bench::new(Purpose::Disk, 0x100_0000);
+        bench.faults = Faults::new(page_bytes as u64, None);
+        let id = bench
+            .add(bench.file, Fault { after: 1, count: Some(1), ..fault(FaultKind::ReadError) });
+        let read = |page: usize, pages: usize| {
+            let call = Call { route: Route::Pages, ..call(bench.file, (page * page_bytes) as u64) };
+            bench.faults.read(&bench.volume, &call, pages * page_bytes, &mut Vec::new()).map(drop)
+        };
+        assert!(matches!(read(0, 2), Err(Error::Declined)));
+        assert_eq!([1, 2, 3].map(|page| errno(read(page, 1))), [0, libc::EIO, 0]);
+        bench.faults.clear(Some(id));
+        crate::device::testing::destroy(bench.volume.device(), crate::device::LogicalBlock(1));
+        assert_eq!(
+            (errno(read(0, 1)), bench.faults.counts().unreadable_blocks_met),
+            (libc::EIO, 1)
+        );
+    }
+}
+
+#[test]
+fn clearing_the_last_fault_restores_the_fast_path() {
+    let bench = Bench::new(Purpose::Disk, 1 << 30);
+    let ids = [FaultKind::WriteError, FaultKind::Corrupt].map(|kind| bench.add(ROOT, fault(kind)));
+    let pages = Call { route: Route::Pages, ..call(bench.file, 0) };
+    bench.faults.read(&bench.volume, &pages, 1 << 20, &mut Vec::new()).unwrap();
+    for id in ids {
+        bench.faults.clear(Some(id));
+        assert!(bench.faults.is_watching(), "a flipped bit is still cached");
+    }
+    bench.faults.note_uncached(bench.file);
+    assert!(!bench.faults.is_watching());
+}
+
+#[test]
+fn a_fault_on_a_folder_follows_every_change_of_a_linked_files_names() {
+    let bench = Bench::new(Purpose::Filesystem, 1 << 30);
+    let [folder, other] = ["folder", "other"].map(|name| bench.make(ROOT, name, Kind::Directory));
+    let (files, fails) = (bench.files(), || bench.write(bench.file, 0, b"x").is_err());
+    let rename =
+        |from, to| files.rename(from, to, Rename::of_flags(0, Owner::of_this_process()).unwrap());
+    bench.add(folder, fault(FaultKind::WriteError));
+    files.link(bench.file, ROOT, b"second").and(files.link(bench.file, other, b"third")).unwrap();
+    assert!(!fails());
+    rename((ROOT, b"other"), (folder, b"other")).unwrap();
+    assert!(fails());
+    files.unlink(other, b"third").unwrap();
+    assert!(!fails());
+    files.link(bench.file, other, b"fourth").unwrap();
+    assert!(fails());
+    rename((other, b"fourth"), (ROOT, b"fourth")).unwrap();
+    assert!(!fails());
+}
+
+#[test]
+fn errors_and_delays_match_only_the_calls_that_they_are_on() {
+    let bench = Bench::new(Purpose::Filesystem, 1 << 30);
+    let (volume, root) = (&bench.volume, call(ROOT, 0));
+    for (_, chosen) in Operation::NAMED {
+        for kind in [FaultKind::Error, FaultKind::Delay] {
+            bench.add(bench.file, Fault { on: vec![chosen], ..fault(kind) });
+        }
+        for (_, operation) in Operation::NAMED {
+            for others in [None, Some(bench.file)] {
+                let action = Action::new(operation).involving(others);
+                let is_delayed = bench.faults.delay(volume, &root, &action).is_some();
+                let has_failed = bench.faults.admit(volume, &root, &action).is_err();
+                assert_eq!([is_delayed, has_failed], [operation == chosen && others.is_some(); 2]);
+            }
+        }
+        bench.faults.clear(None);
+    }
+}
+
+#[test]
+fn a_cut_that_fails_leaves_the_flags_alone() {
+    let bench = Bench::new(Purpose::Filesystem, 1 << 30);
+    bench.files().set_flags(bench.file, Flags::APPEND_ONLY).unwrap();
+    bench.write(bench.file, SIZE as u64, b"more").and(bench.sync(ROOT)).unwrap();
+    let last = bench.files().locate("file".as_ref(), SIZE as u64).unwrap();
+    crate::device::testing::destroy(bench.volume.device(), last);
+    let cut = bench.faults.cut_power(&bench.volume, Cut { keep: Keep::None, seed: 0 }, 0);
+    assert!(matches!(cut, Err(Error::IncompleteCut(_))));
+    assert_eq!(bench.files().attributes(bench.file).unwrap().flags, Flags::APPEND_ONLY);
+}
+
+/// A file under a page cache that forgets, after a failed sync, which pages are dirty.
+struct ForgetfulCache {
+    cached: Vec<u8>,
+    /// With the changes of size that the next sync saves.
+    journalled: Vec<u8>,
+    saved: Vec<u8>,
+    dirty: std::collections::BTreeSet<usize>,
+}
+
+impl ForgetfulCache {
+    fn write(&mut self, offset: usize, data: &[u8]) {
+        let end = offset + data.len();
+        self.cached.resize(self.cached.len().max(end), 0);
+        self.cached[offset..end].copy_from_slice(data);
+        self.dirty.extend(offset / 4096..end.div_ceil(4096));
+    }
+
+    fn resize(&mut self, size: usize) {
+        self.dirty.extend((size < self.cached.len()).then_some(size / 4096));
+        self.cached.resize(size, 0);
+        self.journalled.resize(size, 0);
+    }
+
+    fn sync(&mut self) {
+        for start in std::mem::take(&mut self.dirty).into_iter().map(|page| page * 4096) {
+            let end = self.cached.len().min(start + 4096);
+            if start < end {
+                self.journalled.resize(self.journalled.len().max(end), 0);
+                self.journalled[start..end].copy_from_slice(&self.cached[start..end]);
+            }
+        }
+        self.saved.clone_from(&self.journalled);
+    }
+}
+
+#[test]
+fn what_a_failed_sync_drops_reads_on_and_is_saved_only_if_it_is_written_again() {
+    let mut random = generator(71);
+    let mut benches = Bench::both();
+    for round in 0..80 {
+        let bench = &mut benches[usize::from(round % 4 == 0)];
+        bench.faults = Faults::new(4096, Some(1 << 30));
+        let (file, start) = (bench.file, bench.contents(bench.file));
+        let (cached, journalled, dirty) = (start.clone(), start.clone(), Default::default());
+        let mut model = ForgetfulCache { cached, journalled, saved: start, dirty };
+        for _ in 0..14 {
+            let offset = random.below(2 * SIZE as u64);
+            match random.below(8) {
+                0 | 1 => bench.sync(file).map(|()| model.sync()).unwrap(),
+                2 | 3 => {
+                    let dropping =
+                        Fault { count: Some(1), drops_data: true, ..fault(FaultKind::SyncError) };
+                    bench.add(file, dropping);
+                    assert_eq!(errno(bench.sync(file)), libc::EIO);
+                    model.dirty.clear();
+                }
+                4 if matches!(bench.volume, Volume::Files(_)) => {
+                    bench.resize(file, offset).unwrap();
+                    model.resize(offset as usize);
+                }
+                _ => {
+                    let length = 1 + random.below(15_000) as usize;
+                    let data = random_bytes(&mut random, length);
+                    bench.write(file, offset, &data).unwrap();
+                    model.write(offset as usize, &data);
+                }
+            }
+        }
+        assert!(bench.contents(file) == model.cached, "round {round}");
+        if round % 3 == 0 {
+            bench.faults.finish_writing(&bench.volume).unwrap();
+            model.sync();
+        } else {
+            bench.cut(Keep::None, 0, 0);
+        }
+        let found = bench.contents(file);
+        let difference = found.iter().zip(&model.saved).position(|(one, other)| one != other);
+        assert_eq!((found.len(), difference), (model.saved.len(), None), "round {round}");
+    }
+}
+
+#[test]
+fn no_luck_saves_dropped_data() {
+    let mut bench = Bench::new(Purpose::Filesystem, 1 << 30);
+    for seed in 0..8 {
+        bench.faults = Faults::new(4096, Some(1 << 30));
+        bench.write(bench.file, 100, &[2; 2 * SIZE]).unwrap();
+        bench.add(bench.file, Fault { drops_data: true, ..fault(FaultKind::SyncError) });
+        assert_eq!(errno(bench.sync(bench.file)), libc::EIO);
+        bench.cut(Keep::Some, seed, 0);
+        assert!(bench.contents(bench.file) == [1; SIZE]);
+    }
 }
 
 #[test]

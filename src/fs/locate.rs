@@ -22,6 +22,11 @@ impl Filesystem {
         self.view(|view| names.try_fold(ROOT, |at, name| Ok(view.follow(at, name)?.0)))
     }
 
+    /// Unlike a lookup, it adds no reference.
+    pub(crate) fn inode_named(&self, directory: InodeNumber, name: &[u8]) -> Result<InodeNumber> {
+        self.view(|view| Ok(view.follow(directory, name)?.0))
+    }
+
     /// The block that holds a byte of a regular file. For any other file it is the first copy of
     /// the node that holds its inode, which has cells once it is committed.
     pub(crate) fn locate(&self, path: &Path, offset: u64) -> Result<LogicalBlock> {
@@ -61,9 +66,12 @@ impl Filesystem {
             }
             _ => None,
         };
-        match parent {
-            Some(parent) => view.descends_from(parent, directory),
-            None => view.has_name_below(number, directory),
+        match (parent, references.search(number, directory)) {
+            (Some(parent), _) => view.descends_from(parent, directory),
+            (None, Some(is_found)) => Ok(is_found),
+            (None, None) => view
+                .has_name_below(number, directory)
+                .inspect(|&is_found| references.note_search(number, directory, is_found)),
         }
     }
 }

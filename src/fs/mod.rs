@@ -54,7 +54,7 @@ pub(crate) use self::paths::printable;
 pub(crate) use self::reading::Seek;
 pub(crate) use self::record::{Kind, MAX_NAME_BYTES, Owner};
 pub(crate) use self::references::References;
-pub(crate) use self::time::use_kernel_clock;
+pub(crate) use self::time::{now, use_kernel_clock};
 pub(crate) use self::writing::Origin;
 pub(crate) use self::xattr::SetXattr;
 

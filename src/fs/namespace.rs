@@ -168,6 +168,14 @@ impl Filesystem {
         for at in [from, to] {
             if let Ok(Some(named)) = state.view(&self.device).find(at.0, at.1) {
                 references.rename(named.inode, at);
+                if state
+                    .view(&self.device)
+                    .inode(named.inode)
+                    .ok()
+                    .is_none_or(|it| it.is_directory())
+                {
+                    references.forget_searches();
+                }
             }
         }
         Ok(())
@@ -193,6 +201,7 @@ impl Filesystem {
     ) -> Result<()> {
         self.locked(|shared| {
             if let Some(number) = shared.state.transact(&self.device, privilege, &change)? {
+                shared.references.forget_searches_for(number);
                 shared.reclaim_if_unused(&self.device, number);
             }
             Ok(())

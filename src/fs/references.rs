@@ -8,7 +8,11 @@ use super::numbers::InodeNumber;
 pub(super) type Location<'a> = (InodeNumber, &'a [u8]);
 
 #[derive(Default)]
-pub(crate) struct References(FxHashMap<InodeNumber, Reference>);
+pub(crate) struct References {
+    held: FxHashMap<InodeNumber, Reference>,
+    /// The directories that have been searched for a name of a file, and whether they have one.
+    searches: FxHashMap<InodeNumber, Vec<(InodeNumber, bool)>>,
+}
 
 #[derive(Default)]
 struct Reference {
@@ -19,32 +23,59 @@ struct Reference {
 
 impl References {
     pub(super) fn add(&mut self, number: InodeNumber, name: Option<Location<'_>>) {
-        self.0.entry(number).or_default().count += 1;
+        self.held.entry(number).or_default().count += 1;
         name.into_iter().for_each(|name| self.rename(number, name));
     }
 
     pub(super) fn rename(&mut self, number: InodeNumber, (directory, name): Location<'_>) {
-        if let Some(reference) = self.0.get_mut(&number) {
+        self.forget_searches_for(number);
+        if let Some(reference) = self.held.get_mut(&number) {
             reference.name = Some((directory, name.into()));
         }
     }
 
     /// Tells whether those were the last.
     pub(super) fn remove(&mut self, number: InodeNumber, count: u64) -> bool {
-        let Some(reference) = self.0.get_mut(&number) else { return false };
+        let Some(reference) = self.held.get_mut(&number) else { return false };
         reference.count = reference.count.saturating_sub(count);
-        reference.count == 0 && self.0.remove(&number).is_some()
+        let were_last = reference.count == 0;
+        if were_last {
+            self.held.remove(&number);
+            self.forget_searches_for(number);
+        }
+        were_last
+    }
+
+    /// Whether the file has a name below `top`, if that is known.
+    pub(super) fn search(&self, number: InodeNumber, top: InodeNumber) -> Option<bool> {
+        self.searches.get(&number)?.iter().find(|it| it.0 == top).map(|it| it.1)
+    }
+
+    pub(super) fn note_search(&mut self, number: InodeNumber, top: InodeNumber, is_found: bool) {
+        if self.contains(number) {
+            self.searches.entry(number).or_default().push((top, is_found));
+        }
+    }
+
+    /// To be called when the file gains or loses a name.
+    pub(super) fn forget_searches_for(&mut self, number: InodeNumber) {
+        self.searches.remove(&number);
+    }
+
+    /// To be called when a directory moves.
+    pub(super) fn forget_searches(&mut self) {
+        self.searches.clear();
     }
 
     pub(super) fn contains(&self, number: InodeNumber) -> bool {
-        self.0.contains_key(&number)
+        self.held.contains_key(&number)
     }
 
     pub(super) fn name(&self, number: InodeNumber) -> Option<Location<'_>> {
-        self.0.get(&number)?.name.as_ref().map(|(directory, name)| (*directory, &**name))
+        self.held.get(&number)?.name.as_ref().map(|(directory, name)| (*directory, &**name))
     }
 
     pub(super) fn inodes(&self) -> Vec<InodeNumber> {
-        self.0.keys().copied().collect()
+        self.held.keys().copied().collect()
     }
 }

@@ -1,19 +1,35 @@
 //! Points in time as they are stored.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::fs::File;
+use std::io;
+use std::sync::OnceLock;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use nix::time::ClockId;
+use nix::sys::stat::futimens;
+use nix::sys::time::TimeSpec;
 use serde::{Deserialize, Serialize};
 
 const NANOSECONDS_PER_SECOND: u32 = 1_000_000_000;
 
-static IS_COARSE: AtomicBool = AtomicBool::new(false);
+/// A pipe, which is only there to be stamped.
+static KERNEL_CLOCK: OnceLock<File> = OnceLock::new();
 
 /// Stamps all times from now on by the clock that the kernel uses for files. Where the kernel sets
-/// some of the times, a finer clock would put the others after them.
-pub(crate) fn use_kernel_clock() {
-    IS_COARSE.store(true, Ordering::Relaxed);
+/// some of the times, a finer clock would put the others after them, and a coarser one before. Since
+/// Linux 6.13 `clock_gettime` has no such clock, so it is read from a file.
+pub(crate) fn use_kernel_clock() -> io::Result<()> {
+    let (pipe, _) = nix::unistd::pipe2(nix::fcntl::OFlag::O_CLOEXEC)?;
+    KERNEL_CLOCK.get_or_init(|| pipe.into());
+    Ok(())
+}
+
+/// By the clock that stamps files.
+pub(crate) fn now() -> SystemTime {
+    let stamp = |file: &File| {
+        futimens(file, &TimeSpec::UTIME_NOW, &TimeSpec::UTIME_NOW).ok()?;
+        file.metadata().and_then(|it| it.modified()).ok()
+    };
+    KERNEL_CLOCK.get().and_then(stamp).unwrap_or_else(SystemTime::now)
 }
 
 /// As in `struct timespec`, the nanoseconds count forwards even before 1970.
@@ -25,10 +41,7 @@ pub(crate) struct Timestamp {
 
 impl Timestamp {
     pub(crate) fn now() -> Self {
-        match IS_COARSE.load(Ordering::Relaxed).then(|| ClockId::CLOCK_REALTIME_COARSE.now()) {
-            Some(Ok(now)) => Self { seconds: now.tv_sec(), nanoseconds: now.tv_nsec() as u32 },
-            _ => SystemTime::now().into(),
-        }
+        now().into()
     }
 
     pub(super) fn is_valid(self) -> bool {

@@ -119,6 +119,10 @@ impl ImageFile {
         }
     }
 
+    pub(super) fn duplicate(&self) -> Result<File> {
+        self.file.try_clone().map_err(Error::host("open"))
+    }
+
     fn is_at(&self, path: &Path) -> bool {
         let identity = |it: std::fs::Metadata| (it.dev(), it.ino());
         self.file.metadata().map(identity).ok() == path.metadata().map(identity).ok()

@@ -105,19 +105,35 @@ impl Medium {
 
     /// Opens an image, waiting a few seconds if another process is just leaving it.
     pub fn open(path: impl AsRef<Path>, access: Access) -> Result<Self> {
-        let medium = Self::open_as_is(path.as_ref(), access)?;
-        if access == Access::ReadWrite {
-            if medium.flaws().map_is_incomplete {
+        Self::open_as_is(path.as_ref(), access)?.made_ready()
+    }
+
+    /// Like [`Self::open`], for a file that holds the lock for this access already.
+    pub(crate) fn open_locked(file: std::fs::File, access: Access) -> Result<Self> {
+        Self::take_over(ImageFile::adopt(file, access))?.made_ready()
+    }
+
+    fn made_ready(self) -> Result<Self> {
+        if !self.is_read_only() {
+            if self.flaws().map_is_incomplete {
                 return Err(Error::MapDamaged);
             }
-            medium.mend()?;
+            self.mend()?;
         }
-        Ok(medium)
+        Ok(self)
+    }
+
+    /// It shares the image's lock, and keeps it.
+    pub(crate) fn duplicate_file(&self) -> Result<std::fs::File> {
+        self.file.duplicate()
     }
 
     /// Opens an image whatever its [`flaws`](Self::flaws), and changes nothing.
     pub(crate) fn open_as_is(path: &Path, access: Access) -> Result<Self> {
-        let file = ImageFile::open(path, access)?;
+        Self::take_over(ImageFile::open(path, access)?)
+    }
+
+    fn take_over(file: ImageFile) -> Result<Self> {
         file.flush_inherited()?;
         let mut history = History::load(&file)?;
         if !history.is_on_disk(&file) {

@@ -6,25 +6,53 @@
 use std::ffi::OsString;
 use std::fs::File;
 use std::io::{ErrorKind, IoSliceMut};
-use std::mem::MaybeUninit;
-use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::fd::{AsRawFd, FromRawFd, OwnedFd, RawFd};
+use std::os::linux::net::SocketAddrExt;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
-use std::os::unix::net::UnixStream;
+use std::os::unix::net::{SocketAddr, UnixDatagram, UnixStream};
 use std::path::Path;
 use std::process::Command;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
 use nix::errno::Errno;
 use nix::mount::{MntFlags, mount, umount2};
+use nix::sys::socket::{ControlMessageOwned, MsgFlags, recvmsg};
 use nix::unistd::{geteuid, getgid, getuid};
-use rustix::net::{RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, recvmsg};
 
 use super::options::{MountOptions, Users};
 use super::table::{Mounted, SUBTYPE};
+use crate::base::checksum::xxh3;
 
-const BUSY: &str = "cannot unmount, it is busy: a program has a file open there or works in it, \
-                    or a loop device uses it; `fuser -vm` on the folder lists the programs, and \
-                    `psmcfs unmount --force` ends it all the same";
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "cannot unmount, it is busy: a program has a file open there or works in it, or a loop device \
+     uses it; `fuser -vm` on the folder lists the programs, and `psmcfs unmount --force` ends it \
+     all the same"
+)]
+pub(super) struct Busy;
+
+/// Makes the processes of psmcfs that look at a folder, and then mount or unmount there, take turns.
+pub(super) struct FolderLock {
+    _name: UnixDatagram,
+}
+
+impl FolderLock {
+    /// `None` if it stays taken, as by a process that is stopped. The caller then goes ahead.
+    pub(super) fn take(folder: &Path) -> Option<Self> {
+        let name = format!("psmcfs_folder_{:016x}", xxh3(folder.as_os_str().as_bytes()));
+        let address = SocketAddr::from_abstract_name(name).ok()?;
+        let deadline = Instant::now() + Duration::from_secs(2);
+        loop {
+            match UnixDatagram::bind_addr(&address) {
+                Err(error) if error.kind() == ErrorKind::AddrInUse && Instant::now() < deadline => {
+                    std::thread::sleep(Duration::from_millis(1));
+                }
+                outcome => return outcome.ok().map(|name| Self { _name: name }),
+            }
+        }
+    }
+}
 
 /// Gives the channel on which the kernel's requests arrive.
 pub(super) fn attach(image: &Path, folder: &Path, options: &MountOptions) -> Result<OwnedFd> {
@@ -71,14 +99,20 @@ fn attach_as_user(image: &Path, folder: &Path, words: &str) -> Result<OwnedFd> {
         command.arg("-o").arg(OsString::from_vec(options));
         command.env("_FUSE_COMMFD", "0").stdin(OwnedFd::from(theirs));
     })?;
-    let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))];
-    let mut ancillary = RecvAncillaryBuffer::new(&mut space);
-    recvmsg(&ours, &mut [IoSliceMut::new(&mut [0])], &mut ancillary, RecvFlags::CMSG_CLOEXEC)?;
-    let channel = ancillary.drain().find_map(|message| match message {
-        RecvAncillaryMessage::ScmRights(mut descriptors) => descriptors.next(),
+    receive_descriptor(&ours)?.context("fusermount3 handed over no channel")
+}
+
+#[allow(unsafe_code)]
+fn receive_descriptor(socket: &UnixStream) -> nix::Result<Option<OwnedFd>> {
+    let (mut byte, mut space) = ([0], nix::cmsg_space!(RawFd));
+    let (mut data, flags) = ([IoSliceMut::new(&mut byte)], MsgFlags::MSG_CMSG_CLOEXEC);
+    let message = recvmsg::<()>(socket.as_raw_fd(), &mut data, Some(&mut space), flags)?;
+    let descriptor = message.cmsgs()?.find_map(|it| match it {
+        ControlMessageOwned::ScmRights(descriptors) => descriptors.first().copied(),
         _ => None,
     });
-    channel.context("fusermount3 handed over no channel")
+    // SAFETY: the kernel has just made this descriptor, and nothing else knows of it.
+    Ok(descriptor.map(|it| unsafe { OwnedFd::from_raw_fd(it) }))
 }
 
 fn fusermount(folder: &Path, prepare: impl FnOnce(&mut Command)) -> Result<()> {
@@ -89,32 +123,25 @@ fn fusermount(folder: &Path, prepare: impl FnOnce(&mut Command)) -> Result<()> {
     let output = output.context("cannot run fusermount3; install the fuse3 package")?;
     match String::from_utf8_lossy(&output.stderr).trim() {
         _ if output.status.success() => Ok(()),
-        complaint if complaint.ends_with("busy") => bail!(BUSY),
+        complaint if complaint.ends_with("busy") => bail!(Busy),
         complaint => bail!("{complaint}"),
     }
 }
 
-/// A forced detach succeeds even while the mount is busy. Root's also fails the requests that are
-/// waiting, one of which may hold a page that a thread of the mount's process needs in order to end.
-pub(super) fn detach(folder: &Path, is_forced: bool) -> Result<()> {
-    let flags =
-        if is_forced { MntFlags::MNT_DETACH | MntFlags::MNT_FORCE } else { MntFlags::empty() };
-    match umount2(folder, flags) {
-        Ok(()) => Ok(()),
-        Err(Errno::EBUSY) => bail!(BUSY),
-        Err(Errno::EPERM) => {
-            fusermount(folder, |it| _ = it.arg(if is_forced { "-uz" } else { "-u" }))
-        }
-        Err(error) => Err(std::io::Error::from(error).into()),
-    }
+pub(super) fn unmount_as_user(folder: &Path, is_forced: bool) -> Result<()> {
+    fusermount(folder, |it| _ = it.arg(if is_forced { "-uz" } else { "-u" }))
 }
 
-/// Fails every request to the mount, for good. Root's forced detach does this by itself.
-pub(super) fn abort_requests(mounted: &Mounted) -> Result<()> {
-    if geteuid().is_root() {
-        return Ok(());
+/// False if its folder no longer leads to it.
+pub(super) fn unmount_unless_busy(mounted: &Mounted) -> Result<bool> {
+    let _turn = FolderLock::take(&mounted.folder);
+    if !Mounted::visible().contains(mounted) {
+        return Ok(false);
     }
-    let connection = mounted.device.trim_start_matches("0:");
-    let aborted = std::fs::write(format!("/sys/fs/fuse/connections/{connection}/abort"), "1");
-    aborted.ok().context("its process was killed, and only root can free it here; unmount as root")
+    match umount2(&mounted.folder, MntFlags::UMOUNT_NOFOLLOW) {
+        Ok(()) => Ok(true),
+        Err(Errno::EBUSY) => bail!(Busy),
+        Err(Errno::EPERM) => unmount_as_user(&mounted.folder, false).map(|()| true),
+        Err(error) => Err(std::io::Error::from(error).into()),
+    }
 }

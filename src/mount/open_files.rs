@@ -1,13 +1,9 @@
 //! What is known of each open file, and which files the kernel may have dirty pages of.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
-
 use fuser::FileHandle;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
-use super::refills::Refills;
 use crate::faults::Process;
 use crate::fs::InodeNumber;
 
@@ -49,14 +45,14 @@ pub(super) struct Writers {
     pub(super) mappable: u64,
     /// A page that the kernel had accepted has found the filesystem full.
     has_overrun: bool,
+    /// The kernel may have asked for the set-id bits to go with the next write.
+    may_owe_set_id: bool,
 }
 
 /// A file stays open for as long as it is mapped.
 #[derive(Default)]
 pub(super) struct OpenFiles {
-    written: Mutex<FxHashMap<InodeNumber, (Writers, Arc<Refills>)>>,
-    /// Of the pages of any file, since one may be opened meanwhile.
-    drops_under_way: AtomicUsize,
+    written: Mutex<FxHashMap<InodeNumber, Writers>>,
 }
 
 impl OpenFiles {
@@ -73,7 +69,7 @@ impl OpenFiles {
             return;
         }
         let mut files = self.written.lock();
-        let (writers, _) = files.entry(inode).or_default();
+        let writers = files.entry(inode).or_default();
         writers.all = writers.all.saturating_add_signed(change);
         writers.mappable =
             writers.mappable.saturating_add_signed(change * i64::from(file.can_read()));
@@ -85,29 +81,16 @@ impl OpenFiles {
     /// Notes whether the file's writers have outrun the free space, and tells whether they had.
     pub(super) fn set_overrun(&self, inode: InodeNumber, has_overrun: bool) -> bool {
         let mut files = self.written.lock();
-        files
-            .get_mut(&inode)
-            .is_some_and(|(it, _)| std::mem::replace(&mut it.has_overrun, has_overrun))
+        files.get_mut(&inode).is_some_and(|it| std::mem::replace(&mut it.has_overrun, has_overrun))
     }
 
     pub(super) fn writers(&self, inode: InodeNumber) -> Writers {
-        self.written.lock().get(&inode).map(|it| it.0).unwrap_or_default()
+        self.written.lock().get(&inode).copied().unwrap_or_default()
     }
 
-    /// `None` if the file is not open for writing.
-    pub(super) fn refills(&self, inode: InodeNumber) -> Option<Arc<Refills>> {
-        self.written.lock().get(&inode).map(|it| Arc::clone(&it.1))
-    }
-
-    /// Runs work that drops pages of the file, with the file exposed until the write after it.
-    pub(super) fn exposing(&self, inode: InodeNumber, drop_pages: impl FnOnce()) {
-        self.drops_under_way.fetch_add(1, SeqCst);
-        drop_pages();
-        self.refills(inode).inspect(|refills| refills.expose());
-        self.drops_under_way.fetch_sub(1, SeqCst);
-    }
-
-    pub(super) fn are_pages_being_dropped(&self) -> bool {
-        self.drops_under_way.load(SeqCst) > 0
+    /// Notes whether the next write may have to drop set-id bits, and tells whether it had to.
+    pub(super) fn set_owes_set_id(&self, inode: InodeNumber, owes: bool) -> bool {
+        let mut files = self.written.lock();
+        files.get_mut(&inode).is_some_and(|it| std::mem::replace(&mut it.may_owe_set_id, owes))
     }
 }

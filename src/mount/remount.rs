@@ -4,15 +4,16 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 use nix::errno::Errno;
-use nix::mount::{MsFlags, mount};
 
-use super::control::{Answer, Command, Connection};
+use super::control::Connection;
+use super::handle::MountHandle;
 use super::options::{MountOptions, MountWords};
-use super::table::Mounted;
+use super::table::{Mounted, NOT_MOUNTED};
 
 pub(crate) fn remount(image: &Path, folder: &Path, words: &[String]) -> Result<()> {
-    let mounted = Mounted::on(folder).context("no psmcfs image is mounted there")?;
+    let mounted = Mounted::on(folder).context(NOT_MOUNTED)?;
     ensure!(nix::unistd::geteuid().is_root(), "only root may remount; unmount and mount again");
+    let handle = MountHandle::open(&mounted).context(NOT_MOUNTED)?;
     let mut connection = Connection::to(&mounted)?;
     ensure!(
         image == mounted.image || connection.serves(image),
@@ -20,9 +21,7 @@ pub(crate) fn remount(image: &Path, folder: &Path, words: &[String]) -> Result<(
         mounted.image.display(),
         image.display()
     );
-    let Answer::Options(old) = connection.command(Command::Options)? else {
-        bail!("the mount did not tell its options");
-    };
+    let old = connection.options()?;
     let new = MountWords::parse(old, words).map_err(anyhow::Error::msg)?.options;
     ensure!(
         new.fixed() == old.fixed(),
@@ -30,8 +29,8 @@ pub(crate) fn remount(image: &Path, folder: &Path, words: &[String]) -> Result<(
          is mounted"
     );
     ensure!(!new.needs_root() || mounted.owner == 0, "only root's own mounts can be trusted");
-    let mut tell_process = |options| connection.command(Command::Remount(options)).map(drop);
-    let tell_kernel = |options| set_flags(&mounted.folder, options);
+    let mut tell_process = |options| connection.remount(options);
+    let tell_kernel = |options| set_flags(&handle, options);
     // At no time may the kernel send writes to a process that takes none.
     if new.is_read_only {
         tell_kernel(new)?;
@@ -42,14 +41,8 @@ pub(crate) fn remount(image: &Path, folder: &Path, words: &[String]) -> Result<(
     }
 }
 
-fn set_flags(folder: &Path, options: MountOptions) -> Result<()> {
-    match mount(
-        None::<&str>,
-        folder,
-        None::<&str>,
-        options.mount_flags() | MsFlags::MS_REMOUNT,
-        None::<&str>,
-    ) {
+fn set_flags(handle: &MountHandle, options: MountOptions) -> Result<()> {
+    match handle.set_flags(options.mount_flags()) {
         Err(Errno::EBUSY) => bail!("it is busy: a file is open for writing, or open and deleted"),
         outcome => Ok(outcome.map_err(std::io::Error::from)?),
     }

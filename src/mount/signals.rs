@@ -11,8 +11,7 @@ use crate::faults::Process;
 
 /// Calls `end` with each signal that comes. One that this process was told to ignore stays ignored.
 pub(super) fn watch(end: impl Fn(i32) + Send + 'static) -> io::Result<()> {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = Process::field(&status, "SigIgn").and_then(|it| u64::from_str_radix(it, 16).ok());
+    let mask = Process::mask(&Process::this_thread().file("status"), "SigIgn");
     let is_ignored = |signal: i32| mask.is_some_and(|mask| mask >> (signal - 1) & 1 == 1);
     // A script's `&` ignores these two, to shield the job from the keyboard and not from `kill`.
     let is_background_job = is_ignored(SIGINT) && is_ignored(SIGQUIT);
@@ -28,6 +27,6 @@ pub(super) fn watch(end: impl Fn(i32) + Send + 'static) -> io::Result<()> {
 }
 
 /// Makes a write to the image past `ulimit -f` an error, rather than the end of the process.
-pub(crate) fn survive_file_size_limit() -> io::Result<()> {
+pub(super) fn survive_file_size_limit() -> io::Result<()> {
     signal_hook::flag::register(SIGXFSZ, Arc::default()).map(drop)
 }

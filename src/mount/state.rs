@@ -1,24 +1,23 @@
 //! What the workers, the commands and the session of one mount share.
 
 use std::fs::File;
-use std::ops::Range;
-use std::os::fd::AsRawFd;
-use std::os::unix::fs::OpenOptionsExt;
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Context, Result};
 use parking_lot::{MappedRwLockReadGuard, RwLock, RwLockReadGuard};
 
+use super::background::Background;
+use super::cache::{KernelCache, WHOLE_FILE, page_bytes};
+use super::channel::Channel;
+use super::delays::Delays;
 use super::disk_folder::DiskFolder;
 use super::dispatch::Workers;
+use super::image_lock::{hand_over, reopen};
 use super::lost_writes::LostWrites;
 use super::open_files::OpenFiles;
 use super::options::MountOptions;
-use super::page_cache::{PageCache, WHOLE_FILE};
 use super::reclaiming::Reclaiming;
-use super::standstill::DROPPING_THREAD;
 use crate::faults::{Faults, UNSYNCED_LIMIT_BYTES};
 use crate::fs::{InodeNumber, ROOT};
 use crate::volume::Volume;
@@ -30,12 +29,12 @@ pub(super) struct Mount {
     /// this first, so that it never keeps those workers waiting.
     commands: RwLock<()>,
     served: RwLock<Option<Served>>,
-    /// Leads to the image whatever becomes of its name.
-    image: File,
     is_ending: AtomicBool,
     pub(super) faults: Faults,
     pub(super) workers: Workers,
-    pub(super) pages: PageCache,
+    pub(super) background: Background,
+    pub(super) cache: Arc<KernelCache>,
+    pub(super) delays: Delays,
     pub(super) open_files: OpenFiles,
     pub(super) lost_writes: LostWrites,
     pub(super) reclaiming: Reclaiming,
@@ -56,20 +55,18 @@ impl Served {
 }
 
 impl Mount {
-    pub(super) fn new(served: Served, image: &Path, workers: Workers) -> Result<Self> {
-        let is_volatile = served.options.is_volatile;
+    pub(super) fn new(served: Served, channel: &Arc<Channel>, threads: usize) -> Result<Self> {
+        let options = served.options;
+        let background = Background::start().context("cannot start a thread")?;
         Ok(Self {
             commands: RwLock::new(()),
             served: RwLock::new(Some(served)),
-            image: File::options().read(true).custom_flags(libc::O_PATH).open(image)?,
             is_ending: AtomicBool::new(false),
-            faults: if is_volatile {
-                Faults::volatile(UNSYNCED_LIMIT_BYTES)
-            } else {
-                Faults::default()
-            },
-            workers,
-            pages: PageCache::default(),
+            faults: Faults::new(page_bytes(), options.is_volatile.then_some(UNSYNCED_LIMIT_BYTES)),
+            workers: Workers::new(Arc::clone(channel), threads, !options.forbids_polling),
+            cache: Arc::new(KernelCache::new(Arc::clone(channel), background.clone())),
+            delays: Delays::new(background.clone()),
+            background,
             open_files: OpenFiles::default(),
             lost_writes: LostWrites::default(),
             reclaiming: Reclaiming::default(),
@@ -88,22 +85,6 @@ impl Mount {
         work(&*self.served().context(CLOSING)?)
     }
 
-    /// For a worker: has a thread of its own run a job that drops pages. One such job can wait for
-    /// a page that the request of another holds, so they cannot share a queue.
-    pub(super) fn in_background(self: &Arc<Self>, job: impl FnOnce(&Self) + Send + 'static) {
-        self.workers.stop_following();
-        let (mount, thread) = (Arc::clone(self), std::thread::Builder::new());
-        if let Err(error) = thread.name(DROPPING_THREAD.into()).spawn(move || job(&mount)) {
-            // A reply that is dropped with the job tells the kernel EIO.
-            log::error!("cannot start a thread: {error}");
-        }
-    }
-
-    /// The kernel writes back the pages that are dirty before it drops them.
-    pub(super) fn drop_pages(&self, inode: InodeNumber, bytes: Range<u64>) {
-        self.open_files.exposing(inode, || self.pages.drop_pages(inode, bytes));
-    }
-
     pub(super) fn empty_kernel_caches(
         &self,
         volume: &Volume,
@@ -112,13 +93,21 @@ impl Mount {
         for inode in
             volume.referenced_inodes().into_iter().chain([ROOT]).filter(|&it| is_chosen(it))
         {
-            self.drop_pages(inode, WHOLE_FILE);
+            self.cache.invalidate(inode, WHOLE_FILE);
         }
     }
 
-    pub(super) fn empty_all_kernel_caches(&self) {
-        let _running = self.commands.read();
-        self.served().iter().for_each(|served| self.empty_kernel_caches(&served.volume, |_| true));
+    /// For a request on which the cut has fallen. No cache is to go on serving.
+    pub(super) fn note_power_cut(self: &Arc<Self>) {
+        self.delays.release(None);
+        let mount = Arc::clone(self);
+        self.background.run(move || {
+            let _running = mount.commands.read();
+            mount
+                .served()
+                .iter()
+                .for_each(|served| mount.empty_kernel_caches(&served.volume, |_| true));
+        });
     }
 
     pub(super) fn may_have_dirty_pages(&self, inode: InodeNumber, options: &MountOptions) -> bool {
@@ -127,12 +116,13 @@ impl Mount {
     }
 
     pub(super) fn is_ending(&self) -> bool {
-        self.is_ending.load(Ordering::Relaxed)
+        self.is_ending.load(Ordering::SeqCst)
     }
 
-    /// Makes long commands give up.
+    /// Makes long commands give up, and delayed calls go on.
     pub(super) fn begin_ending(&self) {
-        self.is_ending.store(true, Ordering::Relaxed);
+        self.is_ending.store(true, Ordering::SeqCst);
+        self.delays.release(None);
     }
 
     /// A change between `ro` and `rw` opens the image anew, so that a read-only mount cannot write.
@@ -145,30 +135,38 @@ impl Mount {
             served.options = options;
             return Ok(());
         }
+        let old_file = served.volume.device().medium().duplicate_file()?;
+        let new_file = reopen(&old_file, options.image_access())?;
+        self.faults.finish_writing(&served.volume)?;
         served.volume.commit()?;
         served.volume.device().close()?;
-        self.faults.note_all_synced(&served.volume);
+        hand_over(&old_file, &new_file, options.image_access())?;
         let mut references = slot.take().context(CLOSING)?.volume.into_references();
-        let path = PathBuf::from(format!("/proc/self/fd/{}", self.image.as_raw_fd()));
-        let mut open = |options: MountOptions| {
-            *slot = Some(Served {
-                volume: Volume::resume(&path, options.image_access(), &mut references)?,
-                options,
-            });
+        let mut open = |file: &File, options: MountOptions| {
+            let volume =
+                Volume::resume(file.try_clone()?, options.image_access(), &mut references)?;
+            *slot = Some(Served { volume, options });
             anyhow::Ok(())
         };
-        open(options).or_else(|error| open(old).and(Err(error)))
+        open(&new_file, options).or_else(|error| {
+            hand_over(&new_file, &old_file, old.image_access())?;
+            open(&old_file, old).and(Err(error))
+        })
     }
 
     /// Commits a last time, and frees the image. Later requests fail.
     pub(super) fn close(&self) -> Result<()> {
         self.begin_ending();
-        let _alone = self.commands.write();
-        self.pages.stop();
-        let served = self.served.write().take();
-        served
-            .map_or(Ok(()), |it| it.volume.close())
-            .context("it is unmounted, but its last commit failed")?;
+        let _alone = self.commands.try_write().unwrap_or_else(|| {
+            // A command ends its step first. Whatever happens meanwhile, this much is safe.
+            self.served().iter().for_each(|served| served.volume.commit_or_log());
+            self.commands.write()
+        });
+        self.cache.stop();
+        let Some(Served { volume, .. }) = self.served.write().take() else { return Ok(()) };
+        let finished = self.faults.finish_writing(&volume);
+        volume.close().context("it is unmounted, but its last commit failed")?;
+        finished.context("it is unmounted, but data that a failed sync had dropped is left")?;
         self.faults.check_cut().context("it is unmounted")?;
         self.lost_writes.check().context("it is unmounted, but not all was kept")
     }

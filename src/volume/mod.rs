@@ -26,7 +26,7 @@ pub(crate) use self::request::{Examined, Geometry, Request, Response};
 pub(crate) use self::scrub::Scrub;
 use crate::device::{Device, FormatOptions, Purpose};
 use crate::fs::{self, Filesystem, Owner, References};
-use crate::medium::Access;
+use crate::medium::{Access, Medium};
 
 /// Is told the steps done and their total. Failing ends the work.
 pub(crate) type Progress<'a> = &'a mut dyn FnMut(u64, u64) -> Result<()>;
@@ -50,9 +50,14 @@ impl Volume {
         Ok(Self::on(Device::open(path, access)?)?)
     }
 
-    /// Opens an image again, and takes over what [`Self::into_references`] gave.
-    pub(crate) fn resume(path: &Path, access: Access, references: &mut References) -> Result<Self> {
-        Ok(Self::with_references(Device::open(path, access)?, references)?)
+    /// Opens an image again through a file that holds its lock, and takes over
+    /// what [`Self::into_references`] gave.
+    pub(crate) fn resume(
+        file: std::fs::File,
+        access: Access,
+        references: &mut References,
+    ) -> Result<Self> {
+        Ok(Self::with_references(Device::open_on(Medium::open_locked(file, access)?)?, references)?)
     }
 
     /// Frees the image, and keeps the files alive that are deleted but referenced.

@@ -12,7 +12,7 @@ import subprocess
 import sys
 import unittest
 
-PAGE, SIZE = 4096, 3 << 20
+PAGE, SIZE = mmap.PAGESIZE, 3 << 20
 PATH = sys.argv.pop()
 DATA = bytes(range(251)) * (SIZE // 251) + bytes(SIZE % 251)
 

@@ -61,6 +61,12 @@ mount_in_foreground() {
   await psmcfs info m >/dev/null 2>&1
 }
 
+# Prints the folder of the mount `m` in the fusectl filesystem.
+connection() {
+  is_mounted connections || { mkdir connections && mount -t fusectl none connections; }
+  echo "connections/$(mountpoint -d m | cut -d: -f2)"
+}
+
 crash() {
   kill -KILL "$DAEMON"
   wait "$DAEMON" || true

@@ -23,7 +23,7 @@ release() {
   wait
 }
 
-export LC_ALL=C
+export LC_ALL=C PYTHONDONTWRITEBYTECODE=1
 make_work_folder
 trap release EXIT
 trap 'echo "failed at ${BASH_SOURCE[0]##*/}:$LINENO: $BASH_COMMAND" >&2' ERR

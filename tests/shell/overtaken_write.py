@@ -1,8 +1,9 @@
 """Holds a write up between the kernel's cache and the daemon, while its first page is dropped and read.
 
-usage: overtaken_write.py FILE SOURCE DAEMON
+usage: overtaken_write.py FILE SOURCE DAEMON CONNECTION
 
 The second page of the write comes from SOURCE, which is on another mount, whose DAEMON is stopped.
+CONNECTION is the folder of FILE's mount in the fusectl filesystem.
 """
 
 import mmap
@@ -13,6 +14,8 @@ import sys
 import threading
 import time
 from pathlib import Path
+
+from write_backs import held_write_backs
 
 PAGE = mmap.PAGESIZE
 path, source_path, daemon = Path(sys.argv[1]), Path(sys.argv[2]), int(sys.argv[3])
@@ -41,6 +44,8 @@ def overtake(drop, stores):
     with path.open("r+b", buffering=0) as file, source_path.open("rb") as source:
         os.posix_fadvise(source.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
         slow, memory = mmap.mmap(source.fileno(), PAGE, prot=mmap.PROT_READ), mmap.mmap(file.fileno(), PAGE)
+        # Then only the first page comes back, of which the write has a part.
+        memory.madvise(mmap.MADV_RANDOM if stores else mmap.MADV_NORMAL)
         os.pwrite(file.fileno(), memory[:1], PAGE)
         writer = threading.Thread(target=os.pwritev, args=(file.fileno(), [b"n" * (PAGE - 100), slow], 100))
         os.kill(daemon, signal.SIGSTOP)
@@ -52,6 +57,9 @@ def overtake(drop, stores):
             was_refilled = memory[-1:] == b"o"
             if stores:
                 memory[:100] = b"m" * 100
+            with held_write_backs(Path(sys.argv[4]), path.parent):
+                os.kill(daemon, signal.SIGCONT)
+                writer.join(0.3)
         finally:
             os.kill(daemon, signal.SIGCONT)
         writer.join()

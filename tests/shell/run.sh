@@ -9,16 +9,11 @@ trap 'wait; rm -rf "$results"' EXIT
 trap 'exit 130' INT TERM
 export PSMCFS_IS_BUILT=1
 
-# Each test has a mount namespace of its own. Copies of other mounts in it would keep their images in use.
-# shellcheck disable=SC2016
-drop_copies='findmnt --raw --noheadings --types fuse.psmcfs --output TARGET | tac |
-  while read -r point; do umount --lazy --no-canonicalize "$(printf %b "$point")"; done; exec "$@"'
-
 # `run FILE FUNCTION NAME`
 run() {
   local log=$results/$3 start=$SECONDS
   if timeout --foreground --kill-after=30 900 env --default-signal=INT \
-    unshare --mount bash -c "$drop_copies" - "$here/one.sh" "$1" "$2" >"$log" 2>&1 </dev/null; then
+    "$here/../../scripts/in-own-namespace.sh" "$here/one.sh" "$1" "$2" >"$log" 2>&1 </dev/null; then
     echo "ok      $3 ($((SECONDS - start))s)"
     touch "$log.passed"
   else

@@ -14,7 +14,7 @@ use crate::volume::Volume;
 
 /// What the kernel says of a change of attributes, besides the new values.
 #[derive(Clone, Copy)]
-pub(super) struct Circumstances {
+pub(super) struct SetattrFlags {
     /// If it is made through a descriptor that is open for writing.
     pub(super) file: Option<OpenFile>,
     pub(super) drops_set_id: bool,
@@ -68,7 +68,7 @@ impl Context<'_> {
     pub(super) fn set_attributes(
         &self,
         mut changes: Changes,
-        circumstances: Circumstances,
+        flags: SetattrFlags,
     ) -> Result<Found> {
         let files = match self.volume {
             Volume::Files(files) => files,
@@ -78,14 +78,21 @@ impl Context<'_> {
                 );
             }
         };
-        self.complete(&mut changes, &files.attributes(self.inode)?, circumstances)?;
+        let old = files.attributes(self.inode)?;
+        if changes == Changes::default() && self.has_writers() && !self.may_change_mode(&old) {
+            // A write that is to drop set-id bits starts like this, but so does a stranger's
+            // chown(-1, -1), which must change nothing. So they go with the write, if one comes.
+            self.mount.open_files.set_owes_set_id(self.inode, true);
+            return Ok(self.found(old));
+        }
+        self.complete(&mut changes, &old, flags)?;
         let set = || files.set_attributes(self.inode, &changes);
         let Some(size_bytes) = changes.size_bytes else {
             return self.committed(self.options.syncs_files, self.found(set()?));
         };
         let new =
             self.mount.faults.resize(self.volume, &self.call(size_bytes, Route::Direct), set)?;
-        self.sync_if_asked(circumstances.file).map(|()| self.found(new))
+        self.sync_if_asked(flags.file).map(|()| self.found(new))
     }
 
     /// Works out why the attributes change, and drops set-id bits where Linux does.
@@ -93,14 +100,13 @@ impl Context<'_> {
         &self,
         changes: &mut Changes,
         old: &Attributes,
-        circumstances: Circumstances,
+        flags: SetattrFlags,
     ) -> fs::Result<()> {
         let only_times =
             Changes { modified: changes.modified, changed: changes.changed, ..Changes::default() };
-        let mut drops_set_id = circumstances.drops_set_id;
+        let mut drops_set_id = flags.drops_set_id;
         if *changes == only_times && changes.modified.is_some() {
-            let is_from_kernel =
-                circumstances.file.is_some() || changes.modified == Some(old.modified);
+            let is_from_kernel = flags.file.is_some() || changes.modified == Some(old.modified);
             if self.has_writeback_cache() && old.kind == Kind::File && is_from_kernel {
                 changes.cause = Cause::Write;
             }
@@ -110,7 +116,7 @@ impl Context<'_> {
                 changes.cause = Cause::Write;
                 drops_set_id = !self.caller.has(Capability::KeepSetId);
             } else if self.without_set_id(old).is_some() {
-                if self.caller.uid != old.owner.uid && !self.caller.has(Capability::ActAsOwner) {
+                if !self.may_change_mode(old) {
                     return Err(fs::Error::NotPermitted("only its owner may change a file's mode"));
                 }
                 drops_set_id = true;
@@ -118,6 +124,25 @@ impl Context<'_> {
         }
         if drops_set_id {
             changes.mode = changes.mode.or_else(|| self.without_set_id(old));
+        }
+        Ok(())
+    }
+
+    fn may_change_mode(&self, attributes: &Attributes) -> bool {
+        self.caller.uid == attributes.owner.uid || self.caller.has(Capability::ActAsOwner)
+    }
+
+    /// To be called before a program changes the file's contents.
+    pub(super) fn drop_owed_set_id(&self) -> Result<()> {
+        let open_files = &self.mount.open_files;
+        if !open_files.set_owes_set_id(self.inode, false) || self.caller.has(Capability::KeepSetId)
+        {
+            return Ok(());
+        }
+        if let Some(mode) = self.without_set_id(&self.attributes()?) {
+            let changes = Changes { mode: Some(mode), cause: Cause::Write, ..Changes::default() };
+            self.files()?.set_attributes(self.inode, &changes)?;
+            self.mount.cache.invalidate_attributes(self.inode);
         }
         Ok(())
     }

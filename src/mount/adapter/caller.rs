@@ -1,4 +1,6 @@
 //! The rights of whoever made a request. FUSE tells only a user and a group, and `/proc` the rest.
+//!
+//! Only set-id bits and `trusted.` attributes need it. These files do not wait for an `execve`.
 
 use crate::faults::Process;
 
@@ -28,8 +30,7 @@ impl Caller {
 
     pub(super) fn has(self, capability: Capability) -> bool {
         let Some(status) = self.status() else { return self.uid == 0 };
-        let mask =
-            Process::field(&status, "CapEff").and_then(|it| u64::from_str_radix(it, 16).ok());
+        let mask = Process::mask(&status, "CapEff");
         // Anyone can have every capability in a user namespace of their own.
         let is_in_our_namespace =
             || self.process.file("uid_map") == Process(std::process::id()).file("uid_map");

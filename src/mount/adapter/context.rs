@@ -9,15 +9,15 @@ use super::answer::{CACHE_TIME, Found};
 use super::caller::Caller;
 use crate::faults::{Call, Error, Process, Result, Route};
 use crate::fs::{self, Attributes, Filesystem, InodeNumber, Kind};
+use crate::mount::cache::WHOLE_FILE;
 use crate::mount::dispatch::Length;
 use crate::mount::options::{MountOptions, Users};
-use crate::mount::page_cache::WHOLE_FILE;
 use crate::mount::state::{Mount, Served};
 use crate::volume::Volume;
 
 /// Who asks for what.
 #[derive(Clone, Copy)]
-pub(super) struct Ask {
+pub(super) struct Header {
     name: &'static str,
     /// The file, or the directory of a name.
     pub(super) inode: InodeNumber,
@@ -25,11 +25,15 @@ pub(super) struct Ask {
     pub(super) length: Length,
 }
 
-impl Ask {
+impl Header {
     pub(super) fn new(name: &'static str, request: &Request, inode: INodeNo) -> Self {
         let (uid, gid) = (request.uid().unwrap_or(u32::MAX), request.gid().unwrap_or(u32::MAX));
         let caller = Caller { process: Process(request.pid()), uid, gid };
         Self { name, inode: InodeNumber(inode.0), caller, length: Length::Short }
+    }
+
+    pub(super) fn call(self, offset: u64, route: Route) -> Call {
+        Call { name: self.name, inode: self.inode, offset, process: self.caller.process, route }
     }
 
     pub(super) fn taking(self, length: Length) -> Self {
@@ -56,9 +60,9 @@ impl<'a> Context<'a> {
         mount: &'a Arc<Mount>,
         Served { volume, options }: &'a Served,
         capabilities: InitFlags,
-        ask: Ask,
+        header: Header,
     ) -> Self {
-        let Ask { name, inode, caller, .. } = ask;
+        let Header { name, inode, caller, .. } = header;
         Self { mount, volume, options, capabilities, name, inode, caller }
     }
 
@@ -76,8 +80,7 @@ impl<'a> Context<'a> {
             Error::Volume(error) => {
                 self.mount.faults.log(self.volume, &self.call(0, Route::Direct), error)
             }
-            // It fell on this request. No cache is to go on serving.
-            Error::PowerCut => self.mount.in_background(Mount::empty_all_kernel_caches),
+            Error::PowerCut => self.mount.note_power_cut(),
             _ => {}
         }
         error.errno()
@@ -113,18 +116,19 @@ impl<'a> Context<'a> {
     /// For a change that took effect and could not be made durable. The kernel, told of an error,
     /// takes it that nothing has changed.
     pub(super) fn correct_kernel(&self) {
-        self.mount.pages.drop_names();
-        self.mount.pages.drop_attributes(self.inode);
-        let inode = self.inode;
-        self.mount.in_background(move |mount| mount.drop_pages(inode, WHOLE_FILE));
+        self.mount.cache.invalidate_names();
+        self.mount.cache.invalidate_attributes(self.inode);
+        self.mount.cache.invalidate_then(self.inode, WHOLE_FILE, || {});
     }
 
     /// Attributes, with the time for which the kernel may keep them.
     pub(super) fn found(&self, attributes: Attributes) -> Found {
         // The kernel asks for them before it checks a permission, which is where fuser keeps other
-        // users out; and before a read, which is how a read of cached pages shows.
+        // users out; and before a read, which is how a read of cached pages shows, and how
+        // one is held back while pages are stale.
         let must_ask = self.options.users == Users::OwnerAndRoot
-            || self.options.sets_access_times() && attributes.kind == Kind::File;
+            || self.options.sets_access_times() && attributes.kind == Kind::File
+            || self.mount.cache.is_late(attributes.inode);
         Found { attributes, cache_time: if must_ask { Duration::ZERO } else { CACHE_TIME } }
     }
 }

@@ -6,8 +6,6 @@ use fuser::{FopenFlags, InitFlags};
 
 use super::answer::Opened;
 use super::context::Context;
-use super::eviction::Eviction;
-use crate::device::bytes::split;
 use crate::faults::{Call, Error, Result, Route};
 use crate::fs::{self, Allocation, InodeNumber, Origin};
 use crate::mount::open_files::OpenFile;
@@ -24,6 +22,9 @@ impl Context<'_> {
     pub(super) fn opened(&self, inode: InodeNumber, flags: i32) -> Opened {
         let file = OpenFile { opener: self.caller.process, flags };
         self.mount.open_files.open(inode, file);
+        if file.can_write() {
+            self.mount.cache.watch(inode);
+        }
         let is_faulty = self.mount.faults.affects_reads(self.volume, inode);
         let mut how = FopenFlags::empty();
         // Mapping or splicing cached pages sends no request that would show it as a read.
@@ -45,77 +46,36 @@ impl Context<'_> {
         (offset, length): (u64, usize),
         buffer: &'b mut Vec<u8>,
     ) -> Result<&'b [u8]> {
-        if route == Route::Pages
-            && let Some(refills) = self.mount.open_files.refills(self.inode)
-        {
-            let bytes = offset..offset + length as u64;
-            refills.note_read(self.caller.process, bytes, self.may_pages_be_dropping());
-        }
         let data =
             self.mount.faults.read(self.volume, &self.call(offset, route), length, buffer)?;
         self.mark_read(file);
         Ok(data)
     }
 
-    /// The kernel drops a file's pages by itself when [`Self::opened`] does not keep them, and if it
-    /// asks for attributes before each read, whenever they show a new modification time.
-    fn may_pages_be_dropping(&self) -> bool {
-        self.mount.open_files.are_pages_being_dropped()
-            || self.capabilities.contains(InitFlags::FUSE_AUTO_INVAL_DATA)
-            || self.options.sets_access_times()
-            || self.mount.faults.affects_reads(self.volume, self.inode)
+    /// `call` names whoever opened the file, where the kernel writes pages back in its own name.
+    pub(super) fn write(&self, call: &Call, data: &[u8]) -> Result<usize> {
+        let origin = match call.route {
+            // A kernel that gathers writes keeps the time itself, and sends it unless it is cut off.
+            Route::Pages => {
+                Origin::Pages { sets_time: !self.has_writeback_cache() || self.mount.is_ending() }
+            }
+            Route::Direct | Route::Through => self.drop_owed_set_id().map(|()| Origin::Call)?,
+        };
+        let count =
+            self.taking_space(|| self.mount.faults.write(self.volume, call, origin, data))?;
+        self.mark_disk_modified();
+        Ok(count)
     }
 
-    pub(super) fn write(
-        &self,
-        file: OpenFile,
-        route: Route,
-        offset: u64,
-        data: &[u8],
-    ) -> (Result<usize>, Option<Eviction>) {
-        let (faults, bytes) = (&self.mount.faults, offset..offset + data.len() as u64);
-        let (call, origin) = match route {
-            // A kernel that gathers writes keeps the time itself, and sends it unless it is cut off.
-            Route::Pages => (
-                Call { process: file.opener, ..self.call(offset, route) },
-                Origin::Pages { sets_time: !self.has_writeback_cache() || self.mount.is_ending() },
-            ),
-            _ => (self.call(offset, route), Origin::Call),
-        };
-        let store =
-            |data: &[u8]| self.taking_space(|| faults.write(self.volume, &call, origin, data));
-        let (outcome, stale) = match (route, self.mount.open_files.refills(self.inode)) {
-            (Route::Through, Some(refills)) => {
-                refills.write_through(self.caller.process, (offset, data), || store(data))
-            }
-            (Route::Pages, Some(refills)) => (refills.write_back(offset, data, store), None),
-            _ => (store(data), None),
-        };
-        let eviction = match &outcome {
-            Err(error) if route == Route::Pages => {
-                if !error.is_intended() {
-                    let describe = || format!("{}: {error}", self.volume.last_path(self.inode));
-                    self.mount.lost_writes.add(data.len(), error.errno(), describe);
-                }
-                if matches!(error, Error::Logged(fs::Error::Full)) {
-                    self.mount.open_files.set_overrun(self.inode, true);
-                }
-                Some(Eviction::AfterReply(bytes))
-            }
-            Err(_) => None,
-            Ok(_) => {
-                self.mark_disk_modified();
-                let [_, whole, _] = split(bytes);
-                let hides_fault =
-                    route == Route::Through && faults.affects_reads(self.volume, self.inode);
-                let hiding = (hides_fault && !whole.is_empty()).then_some(whole);
-                let unwanted = stale.into_iter().chain(hiding);
-                unwanted
-                    .reduce(|a, b| a.start.min(b.start)..a.end.max(b.end))
-                    .map(Eviction::BeforeReply)
-            }
-        };
-        (outcome, eviction)
+    /// For pages that the kernel had accepted from a program, and that cannot be stored.
+    pub(super) fn note_lost(&self, length: usize, error: &Error) {
+        if !error.is_intended() {
+            let describe = || format!("{}: {error}", self.volume.last_path(self.inode));
+            self.mount.lost_writes.add(length, error.errno(), describe);
+        }
+        if matches!(error, Error::Logged(fs::Error::Full)) {
+            self.mount.open_files.set_overrun(self.inode, true);
+        }
     }
 
     /// A kernel that gathers writes would take them for ever. But after a page has been refused it
@@ -143,6 +103,7 @@ impl Context<'_> {
         mode: i32,
     ) -> Result<()> {
         let (call, how) = (self.call(offset, Route::Direct), Allocation::of_mode(mode)?);
+        self.drop_owed_set_id()?;
         self.taking_space(|| self.mount.faults.allocate(self.volume, &call, length, how))?;
         self.mark_disk_modified();
         self.sync_if_asked(Some(file))

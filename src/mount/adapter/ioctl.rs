@@ -5,6 +5,7 @@ use nix::{request_code_read, request_code_write};
 use super::context::Context;
 use crate::faults::{Error, Result};
 use crate::fs::{self, Flags};
+use crate::mount::kernel;
 
 /// `struct fsxattr`: the flags (4 bytes), and hints and a project that psmcfs does not have.
 const EXTENDED_BYTES: usize = 28;
@@ -45,8 +46,13 @@ impl Context<'_> {
             }
             _ => return Err(Error::Errno(libc::ENOTTY)),
         };
+        if kernel::is_too_old() {
+            return Err(
+                fs::Error::Unsupported("flags on a kernel that lets anyone set them").into()
+            );
+        }
         files.set_flags(self.inode, new)?;
-        self.mount.pages.drop_attributes(self.inode);
+        self.mount.cache.invalidate_attributes(self.inode);
         self.committed(self.options.syncs_files, Vec::new())
     }
 }

@@ -2,17 +2,18 @@
 //! in a [`context::Context`], and [`answer`] sends the outcome.
 //!
 //! A request is answered when its work is done, and the kernel caches only what it keeps true
-//! itself. Where it fails to, [`eviction`] steps in before the reply.
+//! itself. Where it fails to, [`transfers`] has the [cache](super::cache) put right before the reply.
 
 mod answer;
 mod attributes;
 mod caller;
 mod context;
 mod data;
-mod eviction;
+mod faulty;
 mod ioctl;
 mod names;
 mod requests;
+mod transfers;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -20,7 +21,7 @@ use std::sync::Arc;
 use fuser::{InitFlags, KernelConfig};
 
 use self::answer::Answer;
-use self::context::{Ask, Context};
+use self::context::{Context, Header};
 use super::dispatch::{Length, Serving};
 use super::options::AccessTimes;
 use super::state::Mount;
@@ -34,11 +35,17 @@ pub(super) struct Adapter {
     mount: Arc<Mount>,
     /// What has been agreed with the kernel.
     capabilities: InitFlags,
+    /// False on a thread that serves a request which has had to wait.
+    is_worker: bool,
 }
 
 impl Adapter {
     pub(super) fn new(mount: Arc<Mount>) -> Self {
-        Self { mount, capabilities: InitFlags::empty() }
+        Self { mount, capabilities: InitFlags::empty(), is_worker: true }
+    }
+
+    fn for_background(&self) -> Self {
+        Self { is_worker: false, ..self.clone() }
     }
 
     fn negotiate(&mut self, config: &mut KernelConfig) {
@@ -65,48 +72,45 @@ impl Adapter {
         let refusals = (
             config.add_capabilities(self.capabilities).err(),
             config.set_max_write(MOST_WRITE_BYTES).err(),
+            // Else a few delayed write-backs or readaheads would hold up those of all other files.
+            config.set_max_background(u16::MAX).err(),
         );
-        log::debug!("capabilities refused, and largest write if refused: {refusals:?}");
+        log::debug!("capabilities refused, and the limits if refused: {refusals:?}");
     }
 
-    fn begin(&self, ask: Ask) -> Serving<'_> {
-        self.mount.workers.begin(Some(ask.caller.process).filter(|it| it.0 != 0), ask.length)
+    fn begin(&self, header: Header) -> Option<Serving<'_>> {
+        let caller = Some(header.caller.process).filter(|it| it.0 != 0);
+        self.is_worker.then(|| self.mount.workers.begin(caller, header.length))
     }
 
     fn serve<T>(
         &self,
-        ask: Ask,
+        header: Header,
         reply: impl Answer<T>,
         work: impl FnOnce(&Context<'_>) -> Result<T>,
     ) {
-        let _serving = self.begin(ask);
-        reply.answer(self.run(ask, work));
-    }
-
-    /// Uses the time until the next request.
-    fn decode_ahead(&self) {
-        let step = || self.mount.served().is_some_and(|it| it.volume.device().decode_ahead());
-        while !self.mount.workers.has_backlog() && step() {}
+        let _serving = self.begin(header);
+        reply.answer(self.run(header, work));
     }
 
     /// Does the work of a request, and gives its value or its errno.
     fn run<T>(
         &self,
-        ask: Ask,
+        header: Header,
         work: impl FnOnce(&Context<'_>) -> Result<T>,
     ) -> std::result::Result<T, i32> {
         let served = self.mount.served().ok_or(libc::ENOTCONN)?;
         if self.mount.faults.is_power_cut() {
             return Err(libc::EIO);
         }
-        let context = Context::new(&self.mount, &served, self.capabilities, ask);
+        let context = Context::new(&self.mount, &served, self.capabilities, header);
         work(&context).map_err(|error| context.errno(&error))
     }
 
     /// Like [`Self::serve`], for work that must see what the kernel holds back of the file.
     fn serve_written_back<T>(
         &self,
-        ask: Ask,
+        header: Header,
         bytes: Range<u64>,
         reply: impl Answer<T> + Send + 'static,
         work: impl FnOnce(&Context<'_>) -> Result<T> + Send + 'static,
@@ -114,16 +118,15 @@ impl Adapter {
         let is_dirty = self
             .mount
             .served()
-            .is_some_and(|it| self.mount.may_have_dirty_pages(ask.inode, &it.options));
+            .is_some_and(|it| self.mount.may_have_dirty_pages(header.inode, &it.options));
         if !is_dirty {
-            return self.serve(ask, reply, work);
+            return self.serve(header, reply, work);
         }
         // As a long request, it leaves a worker listening for the writes that follow.
-        let _serving = self.begin(ask.taking(Length::Long));
-        let adapter = self.clone();
-        self.mount.in_background(move |mount| {
-            mount.drop_pages(ask.inode, bytes);
-            reply.answer(adapter.run(ask, work));
-        });
+        let _serving = self.begin(header.taking(Length::Long));
+        let adapter = self.for_background();
+        self.mount
+            .cache
+            .invalidate_then(header.inode, bytes, move || adapter.serve(header, reply, work));
     }
 }

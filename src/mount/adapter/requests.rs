@@ -1,6 +1,5 @@
 //! Translates each request of the kernel.
 
-use std::cell::RefCell;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -15,23 +14,16 @@ use fuser::{
 
 use super::Adapter;
 use super::answer::Answer;
-use super::attributes::Circumstances;
-use super::context::{Ask, Context};
+use super::attributes::SetattrFlags;
+use super::context::{Context, Header};
 use super::ioctl;
-use crate::faults::Route;
-use crate::fs::{Cause, Changes, InodeNumber, Kind, NewFile, Owner, Rename, Seek};
+use super::transfers::Read;
+use crate::faults::{Action, Operation, Route};
+use crate::fs::{self, Cause, Changes, InodeNumber, Kind, NewFile, Owner, Rename, Seek};
+use crate::mount::cache::WHOLE_FILE;
 use crate::mount::dispatch::Length;
 use crate::mount::open_files::OpenFile;
-use crate::mount::page_cache::WHOLE_FILE;
 use crate::volume::Volume;
-
-/// Only root can widen the kernel's readahead.
-const USERS_READAHEAD_BYTES: u32 = 128 << 10;
-
-thread_local! {
-    /// Each worker reads into its own.
-    static READ_BUFFER: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
-}
 
 fn new_file(kind: Kind, mode: u32, umask: u32, fuser::Owner { uid, gid }: fuser::Owner) -> NewFile {
     NewFile { kind, mode, umask, owner: Owner { uid, gid }, rdev: 0 }
@@ -40,7 +32,7 @@ fn new_file(kind: Kind, mode: u32, umask: u32, fuser::Owner { uid, gid }: fuser:
 fn time(time: TimeOrNow) -> SystemTime {
     match time {
         TimeOrNow::SpecificTime(time) => time,
-        TimeOrNow::Now => SystemTime::now(),
+        TimeOrNow::Now => fs::now(),
     }
 }
 
@@ -51,7 +43,7 @@ impl fuser::Filesystem for Adapter {
     }
 
     fn lookup(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
-        self.serve(Ask::new("lookup", request, parent), reply, |it| it.lookup(name.as_bytes()));
+        self.serve(Header::new("lookup", request, parent), reply, |it| it.lookup(name.as_bytes()));
     }
 
     fn forget(&self, _: &Request, inode: INodeNo, count: u64) {
@@ -69,9 +61,15 @@ impl fuser::Filesystem for Adapter {
         handle: Option<FileHandle>,
         reply: ReplyAttr,
     ) {
-        self.serve(Ask::new("stat", request, inode), reply, |it| {
-            it.get_attributes(handle.map(OpenFile::of))
-        });
+        let (header, file) = (Header::new("stat", request, inode), handle.map(OpenFile::of));
+        let work = move |it: &Context<'_>| it.get_attributes(file);
+        // With a file, it comes ahead of a read or a write, which must not meet stale pages.
+        if file.is_some() && self.mount.cache.is_late(header.inode) {
+            let adapter = self.for_background();
+            let serve = Box::new(move || adapter.serve(header, reply, work));
+            return self.mount.cache.after_late_drops(header.inode, serve);
+        }
+        self.serve(header, reply, work);
     }
 
     fn statx(
@@ -83,7 +81,7 @@ impl fuser::Filesystem for Adapter {
         _: StatxMask,
         reply: ReplyStatx,
     ) {
-        self.serve(Ask::new("stat", request, inode), reply, |it| it.get_attributes(None));
+        self.serve(Header::new("stat", request, inode), reply, |it| it.get_attributes(None));
     }
 
     fn setattr(
@@ -110,25 +108,30 @@ impl fuser::Filesystem for Adapter {
             && (modified == Some(TimeOrNow::Now)
                 || modified.is_some() && modified.map(time) == changed);
         let cause = if is_touch { Cause::Touch } else { Cause::Call };
-        let circumstances = Circumstances { file: handle.map(OpenFile::of), drops_set_id };
+        let flags = SetattrFlags { file: handle.map(OpenFile::of), drops_set_id };
         let work = move |it: &Context<'_>| {
             let [accessed, modified] = [accessed, modified].map(|it| it.map(time));
             let changes =
                 Changes { mode, uid, gid, size_bytes, accessed, modified, changed, cause };
-            it.set_attributes(changes, circumstances)
+            it.set_attributes(changes, flags)
         };
-        let ask = Ask::new("setattr", request, inode);
+        let header = Header::new("setattr", request, inode);
+        if let Some(size_bytes) = size_bytes {
+            let (call, action) =
+                (header.call(size_bytes, Route::Direct), Action::new(Operation::Truncate));
+            return self.after_delay(&call, &action, move |it| it.serve(header, reply, work));
+        }
         // Earlier stores through a mapping would set the time again when they arrive. A kernel that
         // gathers writes, and so sends a change time, sees to that itself.
-        if modified.is_some() && changed.is_none() && size_bytes.is_none() {
-            self.serve_written_back(ask, WHOLE_FILE, reply, work);
+        if modified.is_some() && changed.is_none() {
+            self.serve_written_back(header, WHOLE_FILE, reply, work);
         } else {
-            self.serve(ask, reply, work);
+            self.serve(header, reply, work);
         }
     }
 
     fn readlink(&self, request: &Request, inode: INodeNo, reply: ReplyData) {
-        self.serve(Ask::new("readlink", request, inode), reply, |it| it.read_link());
+        self.serve(Header::new("readlink", request, inode), reply, |it| it.read_link());
     }
 
     fn mknod(
@@ -142,7 +145,8 @@ impl fuser::Filesystem for Adapter {
         owner: fuser::Owner,
         reply: ReplyEntry,
     ) {
-        self.serve(Ask::new("mknod", request, parent), reply, |it| {
+        let (header, name) = (Header::new("mknod", request, parent), name.to_owned());
+        self.serve_faulty(header, Action::new(Operation::Create), reply, move |it| {
             let new = NewFile { rdev, ..new_file(Kind::of_mode(mode)?, mode, umask, owner) };
             it.add_name(|files| files.create(it.inode, name.as_bytes(), new))
         });
@@ -159,7 +163,8 @@ impl fuser::Filesystem for Adapter {
         reply: ReplyEntry,
     ) {
         let new = new_file(Kind::Directory, mode, umask, owner);
-        self.serve(Ask::new("mkdir", request, parent), reply, |it| {
+        let (header, name) = (Header::new("mkdir", request, parent), name.to_owned());
+        self.serve_faulty(header, Action::new(Operation::Mkdir), reply, move |it| {
             it.add_name(|files| files.create(it.inode, name.as_bytes(), new))
         });
     }
@@ -177,7 +182,8 @@ impl fuser::Filesystem for Adapter {
         reply: ReplyCreate,
     ) {
         let new = new_file(Kind::File, mode, umask, owner);
-        self.serve(Ask::new("create", request, parent), reply, |it| {
+        let (header, name) = (Header::new("create", request, parent), name.to_owned());
+        self.serve_faulty(header, Action::new(Operation::Create), reply, move |it| {
             let found = it.add_name(|files| files.create(it.inode, name.as_bytes(), new))?;
             let opened = it.opened(found.attributes.inode, flags);
             Ok((found, opened))
@@ -196,7 +202,8 @@ impl fuser::Filesystem for Adapter {
         reply: ReplyCreate,
     ) {
         let new = new_file(Kind::File, mode, umask, owner);
-        self.serve(Ask::new("create", request, parent), reply, |it| {
+        let header = Header::new("create", request, parent);
+        self.serve_faulty(header, Action::new(Operation::Create), reply, move |it| {
             let found = it.add_name(|files| files.create_unnamed(it.inode, new))?;
             let opened = it.opened(found.attributes.inode, flags);
             Ok((found, opened))
@@ -212,9 +219,10 @@ impl fuser::Filesystem for Adapter {
         fuser::Owner { uid, gid }: fuser::Owner,
         reply: ReplyEntry,
     ) {
-        let (name, target) = (name.as_bytes(), target.as_os_str().as_bytes());
-        self.serve(Ask::new("symlink", request, parent), reply, |it| {
-            it.add_name(|files| files.symlink(it.inode, name, target, Owner { uid, gid }))
+        let (name, target) = (name.as_bytes().to_vec(), target.as_os_str().as_bytes().to_vec());
+        let header = Header::new("symlink", request, parent);
+        self.serve_faulty(header, Action::new(Operation::Create), reply, move |it| {
+            it.add_name(|files| files.symlink(it.inode, &name, &target, Owner { uid, gid }))
         });
     }
 
@@ -226,19 +234,25 @@ impl fuser::Filesystem for Adapter {
         name: &OsStr,
         reply: ReplyEntry,
     ) {
-        self.serve(Ask::new("link", request, parent), reply, |it| {
+        let (header, name) = (Header::new("link", request, parent), name.to_owned());
+        let action = Action::new(Operation::Link).involving([InodeNumber(inode.0)]);
+        self.serve_faulty(header, action, reply, move |it| {
             it.add_name(|files| files.link(InodeNumber(inode.0), it.inode, name.as_bytes()))
         });
     }
 
     fn unlink(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
-        self.serve(Ask::new("unlink", request, parent), reply, |it| {
+        let (header, name) = (Header::new("unlink", request, parent), name.to_owned());
+        let action = Action::new(Operation::Unlink).involving(self.named(header.inode, &name));
+        self.serve_faulty(header, action, reply, move |it| {
             it.drop_name(|files| files.unlink(it.inode, name.as_bytes()))
         });
     }
 
     fn rmdir(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
-        self.serve(Ask::new("rmdir", request, parent), reply, |it| {
+        let (header, name) = (Header::new("rmdir", request, parent), name.to_owned());
+        let action = Action::new(Operation::Rmdir).involving(self.named(header.inode, &name));
+        self.serve_faulty(header, action, reply, move |it| {
             it.drop_name(|files| files.remove_directory(it.inode, name.as_bytes()))
         });
     }
@@ -254,16 +268,23 @@ impl fuser::Filesystem for Adapter {
         _: Option<fuser::Owner>,
         reply: ReplyEmpty,
     ) {
-        self.serve(Ask::new("rename", request, parent), reply, |it| {
+        let (header, new_parent) =
+            (Header::new("rename", request, parent), InodeNumber(new_parent.0));
+        let others =
+            [Some(new_parent), self.named(header.inode, name), self.named(new_parent, new_name)];
+        let action = Action::new(Operation::Rename).involving(others.into_iter().flatten());
+        let (name, new_name) = (name.to_owned(), new_name.to_owned());
+        self.serve_faulty(header, action, reply, move |it| {
             let how =
                 Rename::of_flags(flags.bits(), Owner { uid: it.caller.uid, gid: it.caller.gid })?;
-            let to = (InodeNumber(new_parent.0), new_name.as_bytes());
+            let to = (new_parent, new_name.as_bytes());
             it.drop_name(|files| files.rename((it.inode, name.as_bytes()), to, how))
         });
     }
 
     fn open(&self, request: &Request, inode: INodeNo, flags: OpenFlags, _: bool, reply: ReplyOpen) {
-        self.serve(Ask::new("open", request, inode), reply, |it| it.open(flags.0));
+        let header = Header::new("open", request, inode);
+        self.serve_faulty(header, Action::new(Operation::Open), reply, move |it| it.open(flags.0));
     }
 
     fn release(
@@ -277,13 +298,18 @@ impl fuser::Filesystem for Adapter {
         reply: ReplyEmpty,
     ) {
         let _serving = self.mount.workers.begin(None, Length::Short);
-        self.mount.open_files.close(InodeNumber(inode.0), OpenFile::of(handle));
+        let (inode, file) = (InodeNumber(inode.0), OpenFile::of(handle));
+        self.mount.open_files.close(inode, file);
+        if file.can_write() {
+            self.mount.cache.unwatch(inode);
+        }
         reply.ok();
     }
 
     /// Without this request the kernel would cache listings, and can then end one early.
     fn opendir(&self, request: &Request, inode: INodeNo, flags: OpenFlags, reply: ReplyOpen) {
-        self.serve(Ask::new("open", request, inode), reply, |it| {
+        let header = Header::new("open", request, inode);
+        self.serve_faulty(header, Action::new(Operation::Open), reply, move |it| {
             Ok((
                 OpenFile { opener: it.caller.process, flags: flags.0 }.handle(),
                 fuser::FopenFlags::empty(),
@@ -307,26 +333,14 @@ impl fuser::Filesystem for Adapter {
         lock_owner: Option<LockOwner>,
         reply: ReplyData,
     ) {
-        let (ask, part) =
-            (Ask::new("read", request, inode).for_bytes(size as usize), (offset, size as usize));
+        let header = Header::new("read", request, inode).for_bytes(size as usize);
         // Only a read that goes past the cache names its owner.
-        let (file, route) =
-            (OpenFile::of(handle), lock_owner.map_or(Route::Pages, |_| Route::Direct));
-        if route == Route::Direct && flags.0 & libc::O_DIRECT == 0 {
-            // The kernel leaves the end of the file to this request, and may hold pages beyond it.
-            return self.serve_written_back(ask, offset..u64::MAX, reply, move |it| {
-                it.read(file, route, part, &mut Vec::new()).map(<[u8]>::to_vec)
-            });
-        }
-        let is_stream = route == Route::Pages && ask.length == Length::Long;
-        let is_narrow = is_stream && size <= USERS_READAHEAD_BYTES;
-        let _serving = self.begin(if is_narrow { ask.taking(Length::Window) } else { ask });
-        READ_BUFFER.with_borrow_mut(|buffer| {
-            reply.answer(self.run(ask, |it| it.read(file, route, part, buffer)))
-        });
-        if is_stream {
-            self.decode_ahead();
-        }
+        let route = lock_owner.map_or(Route::Pages, |_| Route::Direct);
+        let (file, is_asked_direct) = (OpenFile::of(handle), flags.0 & libc::O_DIRECT != 0);
+        self.serve_read(
+            Read { header, file, route, offset, length: size as usize, is_asked_direct },
+            reply,
+        );
     }
 
     fn write(
@@ -341,25 +355,13 @@ impl fuser::Filesystem for Adapter {
         lock_owner: Option<LockOwner>,
         reply: ReplyWrite,
     ) {
-        let ask = Ask::new("write", request, inode).for_bytes(data.len());
-        let _serving = self.begin(ask);
+        let header = Header::new("write", request, inode).for_bytes(data.len());
         let route = match how.contains(WriteFlags::FUSE_WRITE_CACHE) {
             true => Route::Pages,
             false if lock_owner.is_some() => Route::Direct,
             false => Route::Through,
         };
-        let mut eviction = None;
-        let outcome = self.run(ask, |it| {
-            let outcome;
-            (outcome, eviction) = it.write(OpenFile::of(handle), route, offset, data);
-            outcome
-        });
-        match eviction {
-            Some(eviction) => {
-                eviction.around(&self.mount, ask.inode, move || reply.answer(outcome))
-            }
-            None => reply.answer(outcome),
-        }
+        self.serve_write(header, (OpenFile::of(handle), route), (offset, data), reply);
     }
 
     fn fsync(
@@ -370,9 +372,14 @@ impl fuser::Filesystem for Adapter {
         is_data_only: bool,
         reply: ReplyEmpty,
     ) {
-        self.serve(Ask::new("sync", request, inode).taking(Length::Flush), reply, |it| {
-            it.sync(is_data_only)
-        });
+        let header = Header::new("sync", request, inode).taking(Length::Flush);
+        self.after_delay(
+            &header.call(0, Route::Direct),
+            &Action::new(Operation::Sync),
+            move |it| {
+                it.serve(header, reply, |it| it.sync(is_data_only));
+            },
+        );
     }
 
     fn fsyncdir(
@@ -394,9 +401,9 @@ impl fuser::Filesystem for Adapter {
         cookie: u64,
         mut reply: ReplyDirectory,
     ) {
-        let ask = Ask::new("readdir", request, inode);
-        let _serving = self.begin(ask);
-        let outcome = self.run(ask, |it| it.list(OpenFile::of(handle), cookie, &mut reply));
+        let header = Header::new("readdir", request, inode);
+        let _serving = self.begin(header);
+        let outcome = self.run(header, |it| it.list(OpenFile::of(handle), cookie, &mut reply));
         reply.answer(outcome);
     }
 
@@ -408,15 +415,15 @@ impl fuser::Filesystem for Adapter {
         cookie: u64,
         mut reply: ReplyDirectoryPlus,
     ) {
-        let ask = Ask::new("readdir", request, inode);
-        let _serving = self.begin(ask);
-        let outcome =
-            self.run(ask, |it| it.list_with_attributes(OpenFile::of(handle), cookie, &mut reply));
+        let header = Header::new("readdir", request, inode);
+        let _serving = self.begin(header);
+        let outcome = self
+            .run(header, |it| it.list_with_attributes(OpenFile::of(handle), cookie, &mut reply));
         reply.answer(outcome);
     }
 
     fn statfs(&self, request: &Request, inode: INodeNo, reply: ReplyStatfs) {
-        self.serve(Ask::new("statfs", request, inode), reply, |it| Ok(it.usage()));
+        self.serve(Header::new("statfs", request, inode), reply, |it| Ok(it.usage()));
     }
 
     fn setxattr(
@@ -429,7 +436,7 @@ impl fuser::Filesystem for Adapter {
         _: u32,
         reply: ReplyEmpty,
     ) {
-        self.serve(Ask::new("setxattr", request, inode), reply, |it| {
+        self.serve(Header::new("setxattr", request, inode), reply, |it| {
             it.set_xattr(name.as_bytes(), value, flags)
         });
     }
@@ -442,19 +449,19 @@ impl fuser::Filesystem for Adapter {
         room: u32,
         reply: ReplyXattr,
     ) {
-        self.serve(Ask::new("getxattr", request, inode), reply, |it| {
+        self.serve(Header::new("getxattr", request, inode), reply, |it| {
             Ok((it.xattr(name.as_bytes())?, room))
         });
     }
 
     fn listxattr(&self, request: &Request, inode: INodeNo, room: u32, reply: ReplyXattr) {
-        self.serve(Ask::new("listxattr", request, inode), reply, |it| {
+        self.serve(Header::new("listxattr", request, inode), reply, |it| {
             Ok((it.xattr_names()?, room))
         });
     }
 
     fn removexattr(&self, request: &Request, inode: INodeNo, name: &OsStr, reply: ReplyEmpty) {
-        self.serve(Ask::new("removexattr", request, inode), reply, |it| {
+        self.serve(Header::new("removexattr", request, inode), reply, |it| {
             it.remove_xattr(name.as_bytes())
         });
     }
@@ -469,8 +476,10 @@ impl fuser::Filesystem for Adapter {
         mode: i32,
         reply: ReplyEmpty,
     ) {
-        self.serve(Ask::new("fallocate", request, inode).taking(Length::Long), reply, |it| {
-            it.allocate(OpenFile::of(handle), offset, length, mode)
+        let header = Header::new("fallocate", request, inode).taking(Length::Long);
+        let action = Action::on_bytes(Operation::Fallocate, offset, length);
+        self.after_delay(&header.call(offset, Route::Direct), &action, move |it| {
+            it.serve(header, reply, |it| it.allocate(OpenFile::of(handle), offset, length, mode));
         });
     }
 
@@ -485,13 +494,13 @@ impl fuser::Filesystem for Adapter {
         _: u32,
         reply: ReplyIoctl,
     ) {
-        let (ask, input) = (Ask::new("ioctl", request, inode), input.to_vec());
+        let (header, input) = (Header::new("ioctl", request, inode), input.to_vec());
         let work = move |it: &Context<'_>| it.ioctl(command, &input);
         // A flag must not refuse what was written before it.
         if ioctl::sets_flags(command) {
-            self.serve_written_back(ask, WHOLE_FILE, reply, work);
+            self.serve_written_back(header, WHOLE_FILE, reply, work);
         } else {
-            self.serve(ask, reply, work);
+            self.serve(header, reply, work);
         }
     }
 
@@ -506,14 +515,14 @@ impl fuser::Filesystem for Adapter {
         whence: i32,
         reply: ReplyLseek,
     ) {
-        let (ask, offset, target) =
-            (Ask::new("lseek", request, inode), offset as u64, Seek::of_whence(whence));
+        let (header, offset, target) =
+            (Header::new("lseek", request, inode), offset as u64, Seek::of_whence(whence));
         let seek = move |it: &Context<'_>| Ok(it.volume.seek(it.inode, offset, target)?);
-        match (target, self.run(ask, seek)) {
-            (Seek::Data, Ok(found)) if found == offset => self.serve(ask, reply, |_| Ok(found)),
+        match (target, self.run(header, seek)) {
+            (Seek::Data, Ok(found)) if found == offset => self.serve(header, reply, |_| Ok(found)),
             // Only the hole and what follows it is in doubt.
-            (Seek::Hole, Ok(hole)) => self.serve_written_back(ask, hole..u64::MAX, reply, seek),
-            _ => self.serve_written_back(ask, offset..u64::MAX, reply, seek),
+            (Seek::Hole, Ok(hole)) => self.serve_written_back(header, hole..u64::MAX, reply, seek),
+            _ => self.serve_written_back(header, offset..u64::MAX, reply, seek),
         }
     }
 }

@@ -6,13 +6,14 @@
 
 use std::hash::BuildHasher;
 use std::io;
+use std::os::fd::AsRawFd;
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::net::{SocketAddr, UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
 
-use rustix::net::{AddressFamily, SocketAddrUnix, SocketFlags, SocketType};
+use nix::sys::socket::{AddressFamily, SockFlag, SockType, UnixAddr, connect, socket};
 
 use crate::base::checksum::xxh3;
 use crate::mount::table::Mounted;
@@ -85,13 +86,12 @@ impl Address {
     /// It does not wait, as a socket of somebody else's could make it do for ever.
     pub(super) fn connect(&self) -> io::Result<UnixStream> {
         let address = match self.folder {
-            Some(folder) => SocketAddrUnix::new(Path::new(folder).join(&self.name))?,
-            None => SocketAddrUnix::new_abstract_name(self.name.as_bytes())?,
+            Some(folder) => UnixAddr::new(&Path::new(folder).join(&self.name))?,
+            None => UnixAddr::new_abstract(self.name.as_bytes())?,
         };
-        let flags = SocketFlags::NONBLOCK | SocketFlags::CLOEXEC;
-        let socket =
-            rustix::net::socket_with(AddressFamily::UNIX, SocketType::STREAM, flags, None)?;
-        rustix::net::connect(&socket, &address)?;
+        let flags = SockFlag::SOCK_NONBLOCK | SockFlag::SOCK_CLOEXEC;
+        let socket = socket(AddressFamily::Unix, SockType::Stream, flags, None)?;
+        connect(socket.as_raw_fd(), &address)?;
         let stream = UnixStream::from(socket);
         stream.set_nonblocking(false).map(|()| stream)
     }

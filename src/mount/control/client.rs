@@ -6,10 +6,14 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use nix::errno::Errno;
+use serde::de::DeserializeOwned;
 
 use super::address::Address;
-use super::protocol::{Answer, Call, Command, Greeting, Reply, identity};
-use super::wire::Wire;
+use super::protocol::{Command, Greeting, Reply, identity};
+use super::wire::{Patience, Wire, is_silence};
+use crate::faults::{Cut, Fault, Listing};
+use crate::mount::handle::MountHandle;
+use crate::mount::options::MountOptions;
 use crate::mount::table::Mounted;
 use crate::volume::{Progress, Request, Response};
 
@@ -29,6 +33,8 @@ pub(crate) enum Absence {
          command where it was mounted"
     )]
     OutOfReach,
+    #[error("the mount's process does not answer; if it is stopped, let it go on")]
+    Silent,
 }
 
 pub(crate) struct Connection {
@@ -43,7 +49,9 @@ impl Connection {
         let attempt = || Self::first(Address::all().filter(is_it), &[mounted.owner], |_| true);
         match attempt() {
             // A process that was only just starting has answered the kernel by now.
-            Err(Absence::Gone) if is_alive(mounted) => attempt().or(Err(Absence::OutOfReach)),
+            Err(Absence::Gone) if is_alive(mounted) => {
+                attempt().map_err(|it| if it == Absence::Gone { Absence::OutOfReach } else { it })
+            }
             outcome => outcome,
         }
     }
@@ -70,25 +78,17 @@ impl Connection {
             if !users.any(|user| wire.peer_is_root_or(user)) {
                 continue;
             }
-            match wire.receive() {
+            match wire.receive(Patience::Brief) {
                 Ok(greeting) => match (Self { address, wire, greeting }) {
                     connection if is_right(&connection) => return Ok(connection),
                     _ => {}
                 },
                 Err(_) if wire.peer_is_dying() => absence = Absence::Stuck,
+                Err(error) if is_silence(&error) => return Err(Absence::Silent),
                 Err(_) => {}
             }
         }
         Err(absence)
-    }
-
-    /// Whether any process of ours or root's answers for the mount with this device.
-    pub(in crate::mount) fn is_served(device: &str) -> bool {
-        Self::first(Address::all().filter(|it| it.device() == device), &[], |_| true).is_ok()
-    }
-
-    pub(in crate::mount) fn device(&self) -> &str {
-        self.address.device()
     }
 
     pub(in crate::mount) fn serves(&self, image: &Path) -> bool {
@@ -97,7 +97,7 @@ impl Connection {
 
     /// Whether both are the same mount.
     pub(crate) fn is_to(&self, mounted: &Mounted) -> bool {
-        self.device() == mounted.device
+        self.address.device() == mounted.device
     }
 
     /// Where the mount is seen from here.
@@ -125,33 +125,68 @@ impl Connection {
 
     pub(crate) fn call(&mut self, request: Request, progress: Progress<'_>) -> Result<Response> {
         self.check_permitted()?;
-        match self.exchange(&Call::Volume(request), progress)? {
-            Reply::Volume(response) => Ok(response),
-            _ => bail!(BROKEN_OFF),
-        }
+        self.exchange(&Command::Volume(request), progress)?.into_value().context(BROKEN_OFF)
     }
 
-    pub(crate) fn command(&mut self, command: Command) -> Result<Answer> {
+    /// `path` starts at the volume's root. Gives the fault's id.
+    pub(crate) fn add_fault(&mut self, path: &Path, fault: Fault) -> Result<u64> {
+        self.ask(&Command::AddFault { path: path.into(), fault })
+    }
+
+    pub(crate) fn list_faults(&mut self) -> Result<Vec<Listing>> {
+        self.ask(&Command::ListFaults)
+    }
+
+    pub(crate) fn clear_faults(&mut self, id: Option<u64>) -> Result<()> {
+        self.ask(&Command::ClearFaults(id))
+    }
+
+    pub(crate) fn cut_power(&mut self, cut: Cut, after: u64) -> Result<()> {
+        self.ask(&Command::CutPower { cut, after })
+    }
+
+    pub(in crate::mount) fn options(&mut self) -> Result<MountOptions> {
+        self.ask(&Command::Options)
+    }
+
+    pub(in crate::mount) fn remount(&mut self, options: MountOptions) -> Result<()> {
+        self.ask(&Command::Remount(options))
+    }
+
+    /// Returns once all is durable and the image is free, or with false if the mount's process
+    /// cannot take this copy away.
+    pub(in crate::mount) fn unmount(&mut self, mounted: &Mounted) -> Result<bool> {
+        Ok(matches!(self.order(&Command::Unmount(mounted.id))?, Reply::Ended))
+    }
+
+    /// Returns once all is durable and the image is free, even if the mount was busy.
+    pub(in crate::mount) fn end(&mut self) -> Result<()> {
+        self.order(&Command::End).map(drop)
+    }
+
+    /// The same, for a mount that has been taken away.
+    pub(in crate::mount) fn await_end(&mut self) -> Result<()> {
+        self.order(&Command::AwaitEnd).map(drop)
+    }
+
+    fn ask<T: DeserializeOwned>(&mut self, command: &Command) -> Result<T> {
         self.check_permitted()?;
-        match self.exchange(&Call::Mount(command), &mut |_, _| Ok(()))? {
-            Reply::Mount(answer) => Ok(answer),
-            Reply::Ended => Ok(Answer::Done),
-            _ => bail!(BROKEN_OFF),
-        }
+        self.order(command)?.into_value().context(BROKEN_OFF)
     }
 
-    /// After the mount has been taken away: returns once all is durable and the image is free.
-    pub(in crate::mount) fn await_end(mut self) -> Result<()> {
-        self.exchange(&Call::AwaitEnd, &mut |_, _| Ok(())).map(drop)
+    fn order(&mut self, command: &Command) -> Result<Reply> {
+        self.exchange(command, &mut |_, _| Ok(()))
     }
 
-    fn exchange(&mut self, call: &Call, progress: Progress<'_>) -> Result<Reply> {
-        self.wire.send(call).map_err(|_| anyhow!(BROKEN_OFF))?;
+    fn exchange(&mut self, command: &Command, progress: Progress<'_>) -> Result<Reply> {
+        self.wire.send(command).map_err(|_| anyhow!(BROKEN_OFF))?;
         loop {
-            match self.wire.receive().ok().context(BROKEN_OFF)? {
-                Reply::Progress { done, total } => progress(done, total)?,
-                Reply::Failed(message) => bail!(message),
-                reply => return Ok(reply),
+            match self.wire.receive(Patience::WhileItRuns) {
+                Ok(Reply::Progress { done, total }) => progress(done, total)?,
+                Ok(Reply::Failed(message)) => bail!(message),
+                Ok(reply) => return Ok(reply),
+                Err(error) if is_silence(&error) => bail!(Absence::Silent),
+                Err(_) => bail!(BROKEN_OFF),
             }
         }
     }
@@ -160,7 +195,7 @@ impl Connection {
 /// Asks the kernel, for a mount that no socket answers for.
 fn is_alive(mounted: &Mounted) -> bool {
     let is_locked = |image: File| matches!(image.try_lock(), Err(TryLockError::WouldBlock));
-    match nix::sys::statfs::statfs(&mounted.folder) {
+    match MountHandle::open(mounted).map_or(Err(Errno::ENOENT), |handle| handle.figures()) {
         Err(Errno::ENOTCONN | Errno::ECONNABORTED | Errno::ENOENT) => false,
         // The kernel itself answers, with zeros, to those who may not use the mount.
         Ok(figures) if figures.maximum_name_length() == 0 => {

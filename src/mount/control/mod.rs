@@ -13,5 +13,5 @@ mod wire;
 pub(super) use self::address::remove_dead_sockets;
 pub(super) use self::client::Absence;
 pub(crate) use self::client::Connection;
-pub(crate) use self::protocol::{Answer, Command};
+pub(super) use self::protocol::{Command, Reply};
 pub(super) use self::server::{Server, Service};

@@ -4,11 +4,13 @@ use std::ffi::OsString;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
+use anyhow::Result;
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::faults::{Cut, Fault, Listing};
+use crate::faults::{Cut, Fault};
 use crate::mount::options::MountOptions;
-use crate::volume::{Request, Response};
+use crate::volume::Request;
 
 /// A file's device and inode number.
 pub(super) type FileIdentity = (u64, u64);
@@ -25,30 +27,14 @@ pub(super) struct Greeting {
     pub(super) is_permitted: bool,
 }
 
+/// The method of [`Connection`](super::Connection) that sends each says what its value is.
 #[derive(Serialize, Deserialize)]
-pub(super) enum Call {
+pub(in crate::mount) enum Command {
     /// The mount has been taken away: answer once the image is closed. It stays the first variant.
     AwaitEnd,
     Volume(Request),
-    Mount(Command),
-}
-
-#[derive(Serialize, Deserialize)]
-pub(super) enum Reply {
-    /// This and the next stay the first variants.
-    Ended,
-    Failed(String),
-    Progress {
-        done: u64,
-        total: u64,
-    },
-    Volume(Response),
-    Mount(Answer),
-}
-
-/// What only a running mount can do.
-#[derive(Debug, Serialize, Deserialize)]
-pub(crate) enum Command {
+    /// Take away the copy with this id unless it is busy, and go on as for `AwaitEnd`.
+    Unmount(u64),
     /// It is answered once the image is closed.
     End,
     Options,
@@ -66,10 +52,25 @@ pub(crate) enum Command {
     },
 }
 
-#[derive(Debug, Serialize, Deserialize)]
-pub(crate) enum Answer {
-    Done,
-    Options(MountOptions),
-    FaultId(u64),
-    Faults(Vec<Listing>),
+#[derive(Serialize, Deserialize)]
+pub(in crate::mount) enum Reply {
+    /// This and the next stay the first variants.
+    Ended,
+    Failed(String),
+    Progress {
+        done: u64,
+        total: u64,
+    },
+    Value(Vec<u8>),
+}
+
+impl Reply {
+    pub(in crate::mount) fn of(value: impl Serialize) -> Result<Self> {
+        Ok(Self::Value(bincode::serde::encode_to_vec(value, bincode::config::standard())?))
+    }
+
+    pub(super) fn into_value<T: DeserializeOwned>(self) -> Option<T> {
+        let Self::Value(bytes) = self else { return None };
+        bincode::serde::decode_from_slice(&bytes, bincode::config::standard()).ok().map(|it| it.0)
+    }
 }

@@ -5,27 +5,26 @@ use std::path::Path;
 use std::sync::{Arc, OnceLock, Weak};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 
 use super::address::{Address, SocketFile};
-use super::protocol::{Answer, Call, Command, FileIdentity, Greeting, Reply, identity};
-use super::wire::Wire;
+use super::protocol::{Command, FileIdentity, Greeting, Reply, identity};
+use super::wire::{Patience, Wire};
 use crate::mount::table::Mounted;
-use crate::volume::{Progress, Request, Response};
+use crate::volume::Progress;
 
 /// How long the ending process waits for connected commands to collect the outcome.
 const FAREWELL_TIME: Duration = Duration::from_secs(2);
+/// After a connection could not be accepted, as when the process has no descriptor left.
+const RETRY_TIME: Duration = Duration::from_millis(100);
 
 /// The mount, as the channel needs it.
 pub(in crate::mount) trait Service: Send + Sync + 'static {
-    fn serve(&self, request: &Request, progress: Progress<'_>) -> Result<Response>;
-
-    fn obey(&self, command: Command) -> Result<Answer>;
+    /// [`Reply::Ended`] is held back until the image is closed.
+    fn obey(&self, command: Command, progress: Progress<'_>) -> Result<Reply>;
 
     /// Whether the kernel still holds the mount anywhere.
     fn is_attached(&self) -> bool;
-
-    fn commit(&self) -> Result<()>;
 }
 
 pub(in crate::mount) struct Server {
@@ -75,7 +74,19 @@ impl Server {
 }
 
 fn accept(listener: &UnixListener, shared: &Weak<Shared>) {
-    for wire in listener.incoming().flatten().flat_map(Wire::new) {
+    let mut is_failing = false;
+    for stream in listener.incoming() {
+        let was_failing = std::mem::replace(&mut is_failing, stream.is_err());
+        let wire = match stream.and_then(Wire::new) {
+            Ok(wire) => wire,
+            Err(error) => {
+                if !was_failing {
+                    log::warn!("cannot accept a command: {error}");
+                }
+                std::thread::sleep(RETRY_TIME);
+                continue;
+            }
+        };
         // A mount that has been taken away must not answer for the image's next one.
         let Some(shared) =
             shared.upgrade().filter(|it| it.service.is_attached() && it.outcome.get().is_none())
@@ -100,28 +111,55 @@ impl Shared {
         wire.send(&Greeting { version, image: self.image, is_permitted })?;
         ensure!(is_permitted, "it came from another user");
         loop {
-            let call = wire.receive()?;
-            let reply =
-                self.answer(call, &mut |done, total| wire.send(&Reply::Progress { done, total }));
-            wire.send(&reply.unwrap_or_else(|error| Reply::Failed(format!("{error:#}"))))?;
+            let command = wire.receive(Patience::Endless)?;
+            // The work holds locks meanwhile, so it must not wait for a command that is stopped.
+            let progress = &mut |done, total| wire.offer(&Reply::Progress { done, total });
+            let reply = match self.service.obey(command, progress) {
+                Ok(Reply::Ended) => {
+                    self.outcome.wait().clone().map_or_else(Reply::Failed, |()| Reply::Ended)
+                }
+                Ok(reply) => reply,
+                Err(error) => Reply::Failed(format!("{error:#}")),
+            };
+            wire.send(&reply)?;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::os::unix::net::UnixStream;
+
+    use crossbeam::channel::{self, Sender};
+
+    use super::*;
+
+    struct LongWork(Sender<()>);
+
+    impl Service for LongWork {
+        fn obey(&self, _: Command, progress: Progress<'_>) -> Result<Reply> {
+            (0..20_000).try_for_each(|done| progress(done, 20_000))?;
+            self.0.send(())?;
+            Reply::of(7_u64)
+        }
+
+        fn is_attached(&self) -> bool {
+            true
         }
     }
 
-    fn answer(&self, call: Call, progress: Progress<'_>) -> Result<Reply> {
-        let ended = || self.outcome.wait().clone().map_or_else(Reply::Failed, |()| Reply::Ended);
-        match call {
-            Call::Volume(request) => self.service.serve(&request, progress).map(Reply::Volume),
-            Call::Mount(Command::End) => self.service.obey(Command::End).map(|_| ended()),
-            Call::Mount(command) => self.service.obey(command).map(Reply::Mount),
-            Call::AwaitEnd if self.service.is_attached() => {
-                self.service.commit()?;
-                bail!(
-                    "all is committed, but the image stays in use: it is still mounted elsewhere, \
-                     by a bind mount or in another namespace; `psmcfs unmount --force IMAGE` ends \
-                     it there too"
-                )
-            }
-            Call::AwaitEnd => Ok(ended()),
-        }
+    #[test]
+    fn a_command_that_is_stopped_does_not_hold_up_its_work_and_gets_the_outcome_later() {
+        let ((ours, theirs), (ending, end)) = (UnixStream::pair().unwrap(), channel::bounded(1));
+        let (service, owner) = (Arc::new(LongWork(ending)), nix::unistd::geteuid().as_raw());
+        let shared = Shared { service, image: (0, 0), owner, outcome: OnceLock::new() };
+        std::thread::spawn(move || shared.attend(Wire::new(theirs).unwrap()));
+        let mut wire = Wire::new(ours).unwrap();
+        wire.receive::<Greeting>(Patience::Endless).unwrap();
+        wire.send(&Command::ListFaults).unwrap();
+        end.recv_timeout(Duration::from_secs(60)).unwrap();
+        let mut replies =
+            std::iter::repeat_with(|| wire.receive::<Reply>(Patience::Endless).unwrap());
+        assert_eq!(replies.find_map(Reply::into_value), Some(7_u64));
     }
 }

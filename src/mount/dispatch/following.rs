@@ -3,7 +3,8 @@
 //! A request and its reply then wake no other core, which halves the trip and needs no polling. The
 //! scheduler would move a woken caller to an idle core, unless its own runs only threads of the
 //! idle class. So the follower joins that class, in which other work can starve it. A watchdog
-//! takes it out as soon as requests stop coming through.
+//! takes it out as soon as requests stop coming through. Only speed depends on any of this: no
+//! reply waits for `/proc`, and a worker starts no thread that could inherit its class.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI32, AtomicU64, Ordering::Relaxed, Ordering::SeqCst};
@@ -12,17 +13,18 @@ use std::time::{Duration, Instant};
 use crossbeam::channel::{self, Receiver, Sender};
 use nix::sched::{CpuSet, sched_getaffinity, sched_setaffinity};
 use nix::unistd::{Pid, gettid};
+use parking_lot::Mutex;
 
 use crate::faults::Process;
 
 /// How often the watchdog looks.
 const TICK: Duration = Duration::from_millis(2);
-/// After a spell that is shorter than this, the watchdog rests twice as long as before.
-const WORTHWHILE_SPELL: Duration = Duration::from_millis(20);
+/// After a pinning that is shorter than this, the watchdog rests twice as long as before.
+const WORTHWHILE_PINNING: Duration = Duration::from_millis(20);
 const LONGEST_REST: Duration = Duration::from_millis(256);
 
 const NOBODY: i32 = 0;
-/// The spell is over, and the watchdog is not ready for the next.
+/// The pinning is over, and the watchdog is not ready for the next.
 const RESTING: i32 = -1;
 
 thread_local! {
@@ -30,12 +32,14 @@ thread_local! {
 }
 
 pub(super) struct Following {
-    spell: Arc<Spell>,
+    pinning: Arc<Pinning>,
     watchdog: Sender<Pid>,
+    /// Held while `/proc` is asked for a caller's core, so that at most one worker waits for that.
+    locating: Mutex<()>,
 }
 
 /// A starved follower may hold any lock, so the watchdog takes none.
-struct Spell {
+struct Pinning {
     follower: AtomicI32,
     requests: AtomicU64,
     /// Those that the daemon may use.
@@ -44,7 +48,7 @@ struct Spell {
 
 impl Following {
     /// `None` if a thread could not leave the idle class again, as most users' cannot, or if the
-    /// daemon was started in a class of its own. `on_end` is called after each spell.
+    /// daemon was started in a class of its own. `on_end` is called after each pinning.
     pub(super) fn new(on_end: impl Fn() + Send + 'static) -> Option<Self> {
         let thread = || std::thread::Builder::new().name("watchdog".into());
         let trial = || {
@@ -57,57 +61,61 @@ impl Following {
         }
         let (follower, requests, cores) =
             (NOBODY.into(), 0.into(), sched_getaffinity(gettid()).ok()?);
-        let spell = Arc::new(Spell { follower, requests, cores });
-        let ((watchdog, followers), watched) = (channel::unbounded(), Arc::clone(&spell));
+        let pinning = Arc::new(Pinning { follower, requests, cores });
+        let ((watchdog, followers), watched) = (channel::unbounded(), Arc::clone(&pinning));
         thread().spawn(move || watched.watch(&followers, on_end)).ok()?;
-        Some(Self { spell, watchdog })
+        Some(Self { pinning, watchdog, locating: Mutex::new(()) })
     }
 
     pub(super) fn is_on(&self) -> bool {
-        self.spell.follower.load(Relaxed) > NOBODY
+        self.pinning.follower.load(Relaxed) > NOBODY
     }
 
     pub(super) fn is_this_thread(&self) -> bool {
-        self.spell.follower.load(SeqCst) == THIS_THREAD.with(|it| it.as_raw())
+        self.pinning.follower.load(SeqCst) == THIS_THREAD.with(|it| it.as_raw())
     }
 
     pub(super) fn note_request(&self) {
-        self.spell.requests.fetch_add(1, Relaxed);
+        self.pinning.requests.fetch_add(1, Relaxed);
     }
 
-    /// Makes this thread the follower, unless there is one or the watchdog rests.
-    pub(super) fn start(&self, caller: Process) {
-        let thread = THIS_THREAD.with(Pid::clone);
-        if self.spell.follower.compare_exchange(NOBODY, thread.as_raw(), SeqCst, Relaxed).is_ok() {
+    /// For a worker that has replied: goes to the caller's core, unless there is another follower or
+    /// the watchdog rests. Tells whether it is following now.
+    pub(super) fn follow(&self, caller: Process) -> bool {
+        let (thread, mut only) = (THIS_THREAD.with(Pid::clone), CpuSet::new());
+        if !self.is_this_thread() && self.pinning.follower.load(SeqCst) != NOBODY {
+            return false;
+        }
+        let core = self.locating.try_lock().and_then(|_alone| caller.last_core());
+        let is_allowed = |&core: &usize| self.pinning.cores.is_set(core) == Ok(true);
+        if core.filter(is_allowed).is_none_or(|core| only.set(core).is_err()) {
+            self.end();
+            return false;
+        }
+        if self.pinning.follower.compare_exchange(NOBODY, thread.as_raw(), SeqCst, Relaxed).is_ok()
+        {
             // The watchdog lives as long as this sender.
             let _ = self.watchdog.send(thread);
-            self.move_to(caller);
         }
-    }
-
-    /// For the follower: goes to the core on which the caller waits.
-    pub(super) fn move_to(&self, caller: Process) {
-        let (thread, mut only) = (THIS_THREAD.with(Pid::clone), CpuSet::new());
-        let core = caller.last_core().filter(|&core| self.spell.cores.is_set(core) == Ok(true));
-        let has_moved = core
-            .is_some_and(|core| only.set(core).is_ok() && sched_setaffinity(thread, &only).is_ok());
-        if !has_moved {
+        if self.is_this_thread() && sched_setaffinity(thread, &only).is_err() {
             self.end();
-        } else if !self.is_this_thread() {
-            // The watchdog has let it go meanwhile, and will not do so again.
-            self.spell.release(thread);
         }
+        if !self.is_this_thread() {
+            // The watchdog may have let it go meanwhile, and will not do so again.
+            self.pinning.release(thread);
+        }
+        self.is_this_thread()
     }
 
     pub(super) fn end(&self) {
         let resting = |follower| (follower > NOBODY).then_some(RESTING);
-        if let Ok(follower) = self.spell.follower.fetch_update(SeqCst, SeqCst, resting) {
-            self.spell.release(Pid::from_raw(follower));
+        if let Ok(follower) = self.pinning.follower.fetch_update(SeqCst, SeqCst, resting) {
+            self.pinning.release(Pid::from_raw(follower));
         }
     }
 }
 
-impl Spell {
+impl Pinning {
     fn watch(&self, followers: &Receiver<Pid>, on_end: impl Fn()) {
         let mut rest = Duration::ZERO;
         for follower in followers {
@@ -122,7 +130,7 @@ impl Spell {
             self.follower.store(RESTING, SeqCst);
             self.release(follower);
             on_end();
-            let has_paid = start.elapsed() >= WORTHWHILE_SPELL;
+            let has_paid = start.elapsed() >= WORTHWHILE_PINNING;
             rest = if has_paid { Duration::ZERO } else { (2 * rest).clamp(TICK, LONGEST_REST) };
             std::thread::sleep(rest);
             self.follower.store(NOBODY, SeqCst);

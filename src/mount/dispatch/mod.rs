@@ -7,14 +7,13 @@
 
 mod following;
 
-use std::os::fd::{AsFd, OwnedFd};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use self::following::Following;
+use super::channel::Channel;
 use crate::faults::Process;
 
 /// Bounds the delay if a request that seemed short is not, and at the end of the session.
@@ -37,7 +36,7 @@ pub(super) enum Length {
 }
 
 pub(super) struct Workers {
-    channel: OnceLock<OwnedFd>,
+    channel: Arc<Channel>,
     state: Mutex<State>,
     needed: Arc<Condvar>,
     may_poll: bool,
@@ -58,37 +57,23 @@ struct State {
 /// A request being served. Drop it after the reply.
 pub(super) struct Serving<'a> {
     workers: &'a Workers,
+    /// The caller to whose core the worker goes after the reply.
+    leader: Option<Process>,
 }
 
 impl Workers {
     /// Without `may_poll`, a worker that has nothing to do sleeps where the kernel put it.
-    pub(super) fn new(workers: usize, may_poll: bool) -> Self {
+    pub(super) fn new(channel: Arc<Channel>, workers: usize, may_poll: bool) -> Self {
         let (needed, state) =
             (Arc::new(Condvar::new()), State { listening: workers, ..State::default() });
         let aside = Arc::clone(&needed);
         let following = may_poll.then(|| Following::new(move || _ = aside.notify_one())).flatten();
-        Self { channel: OnceLock::new(), state: Mutex::new(state), needed, may_poll, following }
-    }
-
-    /// Must be called before the first request is served.
-    pub(super) fn connect(&self, channel: OwnedFd) {
-        self.channel.get_or_init(|| channel);
-    }
-
-    fn poll(&self, wanted: PollFlags) -> bool {
-        let ready =
-            |it: &OwnedFd| poll(&mut [PollFd::new(it.as_fd(), wanted)], PollTimeout::ZERO) == Ok(1);
-        self.channel.get().is_some_and(ready)
+        Self { channel, state: Mutex::new(state), needed, may_poll, following }
     }
 
     /// Whether a request is waiting for a worker.
     pub(super) fn has_backlog(&self) -> bool {
-        self.poll(PollFlags::POLLIN)
-    }
-
-    /// Whether the kernel has let go of the mount everywhere.
-    pub(super) fn has_ended(&self) -> bool {
-        self.poll(PollFlags::empty())
+        self.channel.has_backlog()
     }
 
     /// `caller` is the thread that waits for the reply, if there is one and it is known.
@@ -98,14 +83,13 @@ impl Workers {
         let (is_alone, is_only_listener) = (state.count(caller, length), state.listening == 0);
         let has_lost_caller = caller.is_some() && std::mem::take(&mut state.has_lost_caller);
         drop(state);
+        let mut leader = None;
         if let Some(following) = &self.following {
             following.note_request();
             match caller {
                 _ if !is_alone => following.end(),
-                Some(caller) if following.is_this_thread() && has_lost_caller => {
-                    following.move_to(caller)
-                }
-                Some(caller) if is_only_listener => following.start(caller),
+                _ if following.is_this_thread() => leader = caller.filter(|_| has_lost_caller),
+                _ if is_only_listener => leader = caller,
                 _ => {}
             }
         }
@@ -113,12 +97,7 @@ impl Workers {
         if is_only_listener && !self.is_follower() && (is_long || self.has_backlog()) {
             self.needed.notify_one();
         }
-        Serving { workers: self }
-    }
-
-    /// To be called before a worker starts a thread, which inherits its core and class.
-    pub(super) fn stop_following(&self) {
-        self.following.iter().for_each(Following::end);
+        Serving { workers: self, leader }
     }
 
     fn is_follower(&self) -> bool {
@@ -169,6 +148,10 @@ impl Drop for Serving<'_> {
         let workers = self.workers;
         // On its own core, the caller has run since the reply, up to its next request.
         let has_lost_caller = workers.is_follower().then(|| !workers.has_backlog());
+        let has_lost_caller = match self.leader.zip(workers.following.as_ref()) {
+            Some((caller, following)) => following.follow(caller).then_some(false),
+            None => has_lost_caller,
+        };
         let mut state = workers.state.lock();
         // Callers that take turns keep a second worker busy, which then needs no waking.
         let is_shared = state.streak.is_some_and(|(_, requests)| requests < LONE_STREAK / 3);

@@ -5,6 +5,7 @@ use std::process::{Command, Stdio};
 
 use super::*;
 use crate::device::Purpose;
+use crate::mount::Mounted;
 
 const FOLDER_VARIABLE: &str = "PSMCFS_TEST_PANIC_FOLDER";
 

@@ -66,6 +66,66 @@ test_a_fault_that_makes_no_sense_is_refused() {
   exits 2 'fewer bits' psmcfs fault add m corrupt --length 1 --bits 9
   exits 2 'no --errno' psmcfs fault add m corrupt --errno EIO
   exits 2 'for .corrupt. only' psmcfs fault add m sync-error --bits 2
+  exits 2 'needs --on' psmcfs fault add m error
+  exits 2 'possible values: open' psmcfs fault add m error --on stat
+  exits 2 'on is for' psmcfs fault add m read-error --on open
+  exits 2 'needs --time' psmcfs fault add m delay
+  exits 2 'no --errno' psmcfs fault add m delay --time 1s --errno EIO
+  exits 2 'time is for' psmcfs fault add m error --on open --time 1s
+  for time in 200 0s 25h 1e99s ms; do exits 2 'with its unit' psmcfs fault add m delay --time $time; done
+  exits 2 'drop is for' psmcfs fault add m write-error --drop
+  exits 1 'drop needs a mount with -o volatile' psmcfs fault add m sync-error --drop
+}
+
+test_errors_and_delays_on_every_call() {
+  format_mixed 8M
+  for cache in writethrough writeback; do
+    psmcfs mount img m -o $cache,volatile,log=log
+    python3 "$PROJECT/tests/shell/calls.py"
+    psmcfs unmount m
+  done
+  grep -E 'fault [0-9]+ \(delay\), hit 1: mkdir of "/.*: delayed by 3600s' log
+}
+
+test_a_delayed_call_holds_up_neither_a_power_cut_nor_an_unmount() {
+  format_mixed 2M
+  for end in cut force signal; do
+    mount_in_foreground -o volatile
+    echo $end >m/kept && sync m/kept && touch m/file
+    psmcfs fault add m/file delay --time 1h --on write
+    (echo late 1<>m/file) &
+    await holds m '.faults_fired == 1' 2>/dev/null
+    case $end in
+      cut) timeout 60 psmcfs power-cut m && not wait $! && psmcfs unmount m ;;
+      force) timeout 60 psmcfs unmount --force m ;;
+      signal) kill "$DAEMON" ;;
+    esac
+    wait "$DAEMON"
+    wait
+    psmcfs mount img m
+    equal "$(<m/kept)" $end
+    psmcfs unmount m
+  done
+}
+
+test_a_sync_that_is_tried_again_does_not_save_what_was_dropped() {
+  format_mixed 2M
+  for cache in writethrough writeback; do
+    for end in 'power-cut m' 'mount img m -o remount,ro' 'info m'; do
+      psmcfs mount img m -o volatile,$cache
+      echo old | tee m/{lost,again} && sync m/{lost,again}
+      psmcfs fault add m sync-error --drop --count 2
+      for file in lost again; do echo new data 1<>m/$file && not sync m/$file; done
+      echo NEW 1<>m/again
+      sync m/{lost,again}
+      equal "$(dd if=m/lost iflag=direct status=none)" 'new data'
+      # shellcheck disable=SC2086
+      psmcfs $end
+      remount
+      equal "$(cat m/{lost,again} | xargs)" 'old NEW data'
+      psmcfs unmount m
+    done
+  done
 }
 
 test_drift_is_corrected_or_healed_by_rewriting_and_adds_no_defect() {

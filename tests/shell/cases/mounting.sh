@@ -167,6 +167,13 @@ test_an_image_larger_than_the_address_space_mounts() {
   dd if=m/file iflag=direct bs=1M status=none | cmp data
 }
 
+test_an_old_kernel_gets_a_warning_and_may_set_no_flags() {
+  format_mixed 1M
+  exits 0 'older than Linux 5.13' setarch --uname-2.6 psmcfs mount img m
+  echo data >m/file
+  exits 1 'not supported' chattr +i m/file
+}
+
 test_the_background_process_holds_no_pipe() {
   format_mixed 1M
   timeout 20 bash -c 'psmcfs mount img m 2>&1 5>&1 | cat'

@@ -73,7 +73,7 @@ test_a_write_survives_the_dropping_of_its_pages() {
   await psmcfs info inner >/dev/null 2>&1
   for case in noatime:command 'strictatime,volatile:stat open command'; do
     psmcfs mount img m -o "${case%:*}"
-    python3 "$PROJECT/tests/shell/overtaken_write.py" m/file inner/source $slow >refilled
+    python3 "$PROJECT/tests/shell/overtaken_write.py" m/file inner/source $slow "$(connection)" >refilled
     equal "$(<refilled)" "${case#*:}"
     psmcfs unmount m
   done

@@ -44,6 +44,32 @@ test_a_follower_is_let_go_when_requests_stop() {
   await is_scheduled_as "$usual"
 }
 
+# The kernel makes a reader of that file wait while the thread is in `execve`; here a FIFO does.
+test_no_reply_waits_for_the_callers_files_in_proc() {
+  format_mixed 1M
+  mount_in_foreground
+  mkfifo stuck
+  # shellcheck disable=SC2016
+  timeout -s KILL 30 sh -c 'for name in stat status io; do mount --bind stuck /proc/$$/task/$$/$name; done
+    exec python3 -c "$0"' 'import os
+file = os.open("m/file", os.O_RDWR | os.O_CREAT)
+for _ in range(2000):
+    os.write(file, b"x")' &
+  await test -s m/file
+  await not kill -0 $! 2>/dev/null
+  wait $!
+  : <>stuck
+}
+
+test_the_daemon_says_that_it_flushes_for_others_if_it_may() {
+  local may flags no_io=0x80000
+  may=$(python3 -c 'import ctypes; print(1 + ctypes.CDLL(None).prctl(57, *map(ctypes.c_ulong, [1, 0, 0, 0])))')
+  format_mixed 1M
+  mount_in_foreground
+  flags=$(sed 's/.*) //' "/proc/$DAEMON/stat" | cut -d' ' -f7)
+  equal $(((flags & no_io) != 0)) "$may"
+}
+
 test_nopoll_leaves_scheduling_to_the_kernel() {
   format_mixed 1M
   mount_in_foreground -o nopoll

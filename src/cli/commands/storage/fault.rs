@@ -1,19 +1,22 @@
 //! `psmcfs fault` and `psmcfs power-cut`.
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use nix::errno::Errno;
 use serde_json::json;
 
-use crate::cli::arguments::target::{mount_containing, unpack};
+use crate::cli::arguments::target::mount_containing;
 use crate::cli::arguments::values::{parse_count, parse_rate, parse_size};
 use crate::cli::terminal::exit::wrong_call;
 use crate::cli::terminal::output::output_as;
-use crate::faults::{Cut, Fault, FaultKind, Keep, Listing, MOST_BITS};
+use crate::faults::{Cut, Fault, FaultKind, Keep, Listing, MOST_BITS, Operation};
 use crate::fs::printable;
-use crate::mount::{Answer, Command as MountCommand, Connection};
+use crate::mount::Connection;
+
+const LONGEST_DELAY: Duration = Duration::from_secs(24 * 60 * 60);
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
@@ -22,7 +25,7 @@ pub(super) enum Command {
     Clear(ClearArguments),
 }
 
-/// Make calls on a file, or on all below a folder, fail or return flipped bits
+/// Make calls on a file, or on all below a folder, fail, wait or return flipped bits
 ///
 /// A fault matches the calls that touch its range. It lasts until it is cleared or the mount ends,
 /// and leaves the medium as it is.
@@ -30,7 +33,10 @@ pub(super) enum Command {
 #[command(after_help = "Examples:
   psmcfs fault add /mnt/chip/db read-error --offset 8K --length 4K
   psmcfs fault add /mnt/chip/logs write-error --after 100 --count 1 --errno ENOSPC
-  psmcfs fault add /mnt/chip/disk corrupt --length 1M --bits 3")]
+  psmcfs fault add /mnt/chip/disk corrupt --length 1M --bits 3
+  psmcfs fault add /mnt/chip error --on rename,unlink --errno EACCES
+  psmcfs fault add /mnt/chip/db delay --time 200ms --on sync
+  psmcfs fault add /mnt/chip/db sync-error --drop --count 1")]
 pub(super) struct AddArguments {
     /// A file, `disk` or a folder in a running mount
     path: PathBuf,
@@ -61,6 +67,15 @@ pub(super) struct AddArguments {
     /// How many bits of the range `corrupt` flips [default: 1]
     #[arg(long, value_name = "N", value_parser = parse_count)]
     bits: Option<u64>,
+    /// The calls that `error` fails, or that `delay` holds up [default for `delay`: all]
+    #[arg(long, value_name = "CALL", value_delimiter = ',', value_parser = choice(Operation::NAMED))]
+    on: Vec<Operation>,
+    /// How long `delay` holds a call up, such as 200ms or 2s
+    #[arg(long, value_name = "TIME", value_parser = parse_delay)]
+    time: Option<Duration>,
+    /// What a failed sync covered is never saved, as on ext4 and XFS; needs -o volatile
+    #[arg(long)]
+    drop: bool,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -147,17 +162,47 @@ fn parse_errno(text: &str) -> Result<i32, String> {
     }
 }
 
+fn parse_delay(text: &str) -> Result<Duration, String> {
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let unit_seconds = match unit {
+        "us" | "µs" => Some(1e-6),
+        "ms" => Some(1e-3),
+        "s" => Some(1.0),
+        "m" | "min" => Some(60.0),
+        "h" => Some(3600.0),
+        _ => None,
+    };
+    let seconds = number.trim().parse::<f64>().ok().zip(unit_seconds).map(|(it, unit)| it * unit);
+    seconds
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .filter(|time| !time.is_zero() && *time <= LONGEST_DELAY)
+        .ok_or_else(|| "give a time of up to 24h with its unit, such as 500us, 200ms or 2s".into())
+}
+
 impl AddArguments {
     fn fault(&self) -> Result<Fault> {
         let is_corruption = self.kind == FaultKind::Corrupt;
+        let is_delay = self.kind == FaultKind::Delay;
+        let is_error = self.kind == FaultKind::Error;
         let end = self.length.map_or(u64::MAX, |length| self.offset.saturating_add(length));
         let bits = self.bits.unwrap_or(1);
         let mistakes = [
             (end <= self.offset, "the range is empty".to_owned()),
             (self.count == Some(0), "--count must be at least 1".into()),
             (
-                is_corruption && self.errno.is_some(),
-                "`corrupt` gives no error, so it takes no --errno".into(),
+                (is_corruption || is_delay) && self.errno.is_some(),
+                format!("`{}` gives no error, so it takes no --errno", self.kind.name()),
+            ),
+            (is_error && self.on.is_empty(), "`error` needs --on, with the calls to fail".into()),
+            (
+                !is_error && !is_delay && !self.on.is_empty(),
+                "--on is for `error` and `delay` only".into(),
+            ),
+            (is_delay && self.time.is_none(), "`delay` needs --time, such as 200ms".into()),
+            (!is_delay && self.time.is_some(), "--time is for `delay` only".into()),
+            (
+                self.drop && self.kind != FaultKind::SyncError,
+                "--drop is for `sync-error` only".into(),
             ),
             (!is_corruption && self.bits.is_some(), "--bits is for `corrupt` only".into()),
             (!(1..=MOST_BITS).contains(&bits), format!("--bits must be from 1 to {MOST_BITS}")),
@@ -171,7 +216,23 @@ impl AddArguments {
         }
         let Self { kind, after, count, rate, seed, .. } = *self;
         let (bytes, errno) = (self.offset..end, self.errno.unwrap_or(libc::EIO));
-        Ok(Fault { kind, path: String::new(), bytes, after, count, rate, seed, errno, bits })
+        let all = Operation::NAMED.map(|it| it.1).into();
+        let on = if is_delay && self.on.is_empty() { all } else { self.on.clone() };
+        let (path, delay, drops_data) = (String::new(), self.time.unwrap_or_default(), self.drop);
+        Ok(Fault {
+            kind,
+            path,
+            bytes,
+            after,
+            count,
+            rate,
+            seed,
+            errno,
+            bits,
+            on,
+            delay,
+            drops_data,
+        })
     }
 }
 
@@ -183,9 +244,7 @@ pub(super) fn run(command: Command) -> Result<()> {
     match command {
         Command::Add(arguments) => add(&arguments),
         Command::List(arguments) => list(&arguments),
-        Command::Clear(ClearArguments { folder, id }) => {
-            connect(&folder)?.command(MountCommand::ClearFaults(id)).map(drop)
-        }
+        Command::Clear(ClearArguments { folder, id }) => connect(&folder)?.clear_faults(id),
     }
 }
 
@@ -194,14 +253,13 @@ fn add(arguments: &AddArguments) -> Result<()> {
     let (mut connection, inside) = mount_containing(&arguments.path)?;
     let path = Path::new("/").join(inside.components().collect::<PathBuf>());
     let fault = Fault { path: path.to_string_lossy().into(), ..fault };
-    let added = connection.command(MountCommand::AddFault { path: path.into(), fault });
-    let id = unpack!(added.with_context(|| arguments.path.display().to_string())?, Answer::FaultId);
+    let id =
+        connection.add_fault(&path, fault).with_context(|| arguments.path.display().to_string())?;
     output_as(arguments.json, &json!({ "id": id }), |stream| writeln!(stream, "{id}"))
 }
 
 fn list(arguments: &ListArguments) -> Result<()> {
-    let faults =
-        unpack!(connect(&arguments.folder)?.command(MountCommand::ListFaults)?, Answer::Faults);
+    let faults = connect(&arguments.folder)?.list_faults()?;
     output_as(arguments.json, &json!({ "faults": faults }), |stream| {
         writeln!(stream, "{:>4}  {:11}  {:>8}  path", "id", "kind", "hits")?;
         faults.iter().try_for_each(|Listing { id, kind, path, hits }| {
@@ -218,6 +276,7 @@ fn list(arguments: &ListArguments) -> Result<()> {
 pub(super) fn run_power_cut(
     &PowerCutArguments { ref folder, keep, after, seed }: &PowerCutArguments,
 ) -> Result<()> {
-    let command = MountCommand::CutPower { cut: Cut { keep, seed }, after };
-    connect(folder)?.command(command).map(drop).with_context(|| folder.display().to_string())
+    connect(folder)?
+        .cut_power(Cut { keep, seed }, after)
+        .with_context(|| folder.display().to_string())
 }

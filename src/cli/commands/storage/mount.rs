@@ -17,8 +17,8 @@ use crate::cli::terminal::launcher::this_program;
 use crate::cli::terminal::logging;
 use crate::experiments::output::refuse_image;
 use crate::mount::{
-    MountOptions, MountWords, Mounted, OPTION_NAMES, force_unmount, remount, serve,
-    survive_file_size_limit, unmount,
+    MOUNTED_ALREADY, MountOptions, MountWords, Mounted, OPTION_NAMES, force_unmount,
+    prepare_process, remount, serve, unmount,
 };
 use crate::volume::Volume;
 
@@ -101,7 +101,7 @@ fn run_here(arguments: &Arguments, MountWords { options, log_file, .. }: MountWo
     if arguments.background_process {
         close_inherited_files();
     }
-    survive_file_size_limit()?;
+    prepare_process()?;
     let log_file = log_file.as_deref().map(writable_log).transpose()?;
     let (image, folder) = (&arguments.image, &arguments.folder);
     let volume =
@@ -144,10 +144,7 @@ fn writable_log(path: &Path) -> Result<PathBuf> {
 }
 
 fn mount_point(folder: &Path) -> Result<PathBuf> {
-    ensure!(
-        Mounted::on(folder).is_none(),
-        "a psmcfs image is mounted there already; unmount it first"
-    );
+    ensure!(Mounted::on(folder).is_none(), MOUNTED_ALREADY);
     ensure!(folder.try_exists()?, "it does not exist; make the folder first");
     ensure!(folder.is_dir(), "it is not a directory");
     Ok(folder.canonicalize()?)
