@@ -33,7 +33,9 @@ def table(name):
     return list(csv.DictReader(Path(name).read_text().splitlines()))
 
 
-@pytest.mark.parametrize("heading", ["A block through a chip", "The paper's codes", "Simulating"])
+@pytest.mark.parametrize(
+    "heading", ["A block through a chip", "The paper's codes", "Simulating", "Crash tests"]
+)
 def test_the_python_page(heading):
     exec(blocks("python.md", heading, "python"), {})
 

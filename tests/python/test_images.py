@@ -124,6 +124,7 @@ def test_bad_input_raises_and_leaves_no_folder(monkeypatch, tmp_path):
         ("defects add", _flags.AddDefectsFlags),
         ("drift", _flags.DriftFlags),
         ("fault add", _flags.FaultFlags),
+        ("crash-test", _flags.CrashFlags),
     ],
 )
 def test_each_typed_keyword_is_a_flag(command, keywords):

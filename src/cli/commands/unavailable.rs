@@ -31,9 +31,7 @@ pub(in crate::cli) fn check(words: &[OsString]) -> Result<()> {
         command.split(' ').all(|name| words.next().is_some_and(|word| word == name))
     };
     match COMMANDS.iter().find(is_called) {
-        Some(command) => bail!(
-            "`{command}` works on images, which need Linux and a build with the feature `mount`"
-        ),
+        Some(command) => bail!("`{command}` needs Linux and a build with the feature `mount`"),
         None => Ok(()),
     }
 }

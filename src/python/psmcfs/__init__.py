@@ -10,6 +10,7 @@ True
 """
 
 from ._command import CommandError
+from ._crashes import CrashReport, Finding, Operation, crash_test
 from ._images import Fault, Image, Mount
 from ._native import (
     VERSION,
@@ -33,15 +34,19 @@ __all__ = [
     "CannotServe",
     "Codec",
     "CommandError",
+    "CrashReport",
     "DefectMap",
     "Fault",
+    "Finding",
     "Image",
     "Mount",
+    "Operation",
     "PaperCode",
     "SimulationRow",
     "Undecodable",
     "bounds",
     "capacity",
+    "crash_test",
     "plan",
     "simulate",
 ]

@@ -56,3 +56,15 @@ class FaultFlags(TypedDict, total=False):
     seed: int
     errno: int | str
     bits: int
+
+
+class CrashFlags(TypedDict, total=False):
+    setup: str
+    model: Literal["weak", "ext4", "kill"]
+    block_device: bool
+    size: Size
+    max_states: int
+    seed: int
+    jobs: int
+    output: AnyPath
+    check_timeout: float
