@@ -27,6 +27,12 @@ class FormatFlags(DefectFlags, total=False):
     code: str
     plan_rate: Rate
     correct: int | Literal["auto"]
+    layout: Literal["auto", "uniform"]
+    sizing: Literal["guarantee", "trial"]
+    drift_rate: Rate
+    drift_direction: Literal["down", "up", "both"]
+    drift_matrix: AnyPath
+    block_error_rate: Rate
     block_device: bool
     endurance: int
     spare: Rate
@@ -44,6 +50,7 @@ class AddDefectsFlags(DefectFlags, BlockFlags, total=False):
 
 class DriftFlags(BlockFlags, total=False):
     direction: Literal["down", "up", "both"]
+    matrix: AnyPath
     seed: int
 
 

@@ -29,5 +29,5 @@ def test_so_does_python():
 
 def test_the_other_commands_work():
     assert run("defects generate --cells 1K --defect-rate 5% --output chip.csv").returncode == 0
-    assert psmcfs.DefectMap.read("chip.csv", 4).defect_rate > 0.02
+    assert psmcfs.DefectMap.read("chip.csv", 4, tile=1024).defect_rate > 0.02
     assert "simulate" in run("--help").stdout and "unmount" not in run("--help").stdout
