@@ -96,7 +96,7 @@ impl<'a> Causes<'a> {
         let site = self.suspects(&shrunk).swap_remove(0);
         let (kind, next) = (site.kind, self.causes.len());
         let index = *self.by_site.entry(site).or_insert(next);
-        // The steps that follow an unsafe one, until all is well again, are not its like.
+        // The steps that follow an unsafe one fail for the same cause, until all is well again.
         if original.lost.is_empty() {
             let site = self.suspects(original).swap_remove(0);
             self.by_site.entry(site).or_insert(index);

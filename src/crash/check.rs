@@ -1,7 +1,7 @@
 //! Runs the user's check on a private copy of a state.
 
 use std::ffi::OsStr;
-use std::fs;
+use std::fs::{self, File};
 use std::process::{Child, ExitStatus};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -16,7 +16,7 @@ use nix::unistd::Pid;
 use super::children::{GLANCE, Interrupted, Orphans, shell};
 use super::explore::{Judge, Verdict};
 use super::folder;
-use super::scratch::{Scratch, tail};
+use super::scratch::{Scratch, keep_short, tail};
 use super::state::State;
 
 pub(super) struct Checker<'a> {
@@ -61,7 +61,7 @@ impl Checker<'_> {
         command.env("PSMCFS_PRINTED", &printed).stdout(log.try_clone()?).stderr(log.try_clone()?);
         let start = Instant::now();
         let mut child = command.spawn().context("cannot start the check")?;
-        let has_ended = self.wait_and_kill(&child, start);
+        let has_ended = self.wait_and_kill(&child, start, &log);
         let status = child.wait()?;
         let time = start.elapsed();
         // What cannot go now goes with the whole scratch folder.
@@ -70,7 +70,7 @@ impl Checker<'_> {
     }
 
     /// Tells whether the check ended in time. Either way, nothing of its group runs on.
-    fn wait_and_kill(&self, child: &Child, start: Instant) -> Result<bool> {
+    fn wait_and_kill(&self, child: &Child, start: Instant, log: &File) -> Result<bool> {
         let id = Pid::from_raw(child.id() as i32);
         let (ended, has_ended) = mpsc::channel::<()>();
         thread::scope(|scope| {
@@ -83,6 +83,7 @@ impl Checker<'_> {
             let mut is_running = true;
             while is_running && start.elapsed() < self.time_limit && !self.stop.load(Relaxed) {
                 is_running = has_ended.recv_timeout(GLANCE) == Err(RecvTimeoutError::Timeout);
+                keep_short(log);
             }
             let _ = killpg(id, Signal::SIGKILL);
             let _ = kill(id, Signal::SIGKILL);

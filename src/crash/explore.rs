@@ -139,6 +139,9 @@ impl<'a, J: Judge> Explorer<'a, J> {
                     self.failed_states.fetch_add(1, Relaxed);
                     failures.lock().push((index, crash));
                 }
+                if jobs == 1 {
+                    self.judge.tidy();
+                }
                 progress(self.states.fetch_add(1, Relaxed) + 1, self.failed_states.load(Relaxed));
             }
             Ok(())

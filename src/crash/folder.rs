@@ -120,11 +120,13 @@ impl<'a> Importer<'a> {
         };
         node.modified = metadata.modified().ok();
         let id = self.trace.add_node(node.clone());
+        // What a command has mounted in the folder is no part of it.
+        if metadata.is_dir() && metadata.dev() != fs::metadata(self.root)?.dev() {
+            return Ok(Some(id));
+        }
         self.nodes.insert(inode(&metadata), id);
         match &mut node.body {
             Body::File(content) => *content = self.read_file(path, metadata.len())?,
-            // What a command has mounted in the folder is no part of it.
-            Body::Folder(_) if metadata.dev() != fs::metadata(self.root)?.dev() => {}
             Body::Folder(names) => {
                 let list = || fs::metadata(path.join(".")).and_then(|_| fs::read_dir(path));
                 let is_closed = list().is_err();

@@ -79,7 +79,7 @@ impl CrashTest<'_> {
         progress: &(dyn Fn(Progress) + Sync),
     ) -> Result<Report> {
         let orphans = Orphans::adopt().context("cannot keep track of child processes")?;
-        let Recording { trace, mut unrecorded } = record(&self.workload, stop, &|operations| {
+        let Recording { trace, unrecorded } = record(&self.workload, stop, &|operations| {
             progress(Progress::Recording { operations })
         })?;
 
@@ -104,8 +104,9 @@ impl CrashTest<'_> {
         let exploration = explorer.run(&limits, &|states, failed_states| {
             progress(Progress::Checking { states, failed_states })
         })?;
-        unrecorded
-            .extend(exploration.gave_up.then_some("the search ended early, since checks hung"));
+        let mut notes = Vec::from_iter(
+            exploration.gave_up.then_some("the search ended early, since checks hung"),
+        );
 
         let mut findings = Vec::new();
         for causes in exploration.findings {
@@ -116,11 +117,11 @@ impl CrashTest<'_> {
                 finding.check_hung = explorer.known_verdict(&state) == Some(Verdict::Hung);
                 if !finding.check_hung {
                     let again = checker.check(&state)?;
+                    orphans.end();
                     let note =
                         "the check both failed and passed on one state, so it depends on more";
-                    let is_fickle =
-                        again.verdict() == Verdict::Passed && !unrecorded.contains(&note);
-                    unrecorded.extend(is_fickle.then_some(note));
+                    let is_fickle = again.verdict() == Verdict::Passed && !notes.contains(&note);
+                    notes.extend(is_fickle.then_some(note));
                     finding.check_output = again.output;
                 }
                 finding.folder = self.output.map(|output| save(&state, output)).transpose()?;
@@ -138,6 +139,7 @@ impl CrashTest<'_> {
             failed_states: exploration.failed_states,
             findings,
             unrecorded,
+            notes,
         })
     }
 }
@@ -145,6 +147,7 @@ impl CrashTest<'_> {
 /// Gives the time that the check takes.
 fn check_untouched(checker: &Checker, state: &State, unrecorded: &[&str]) -> Result<Duration> {
     let checked = checker.check(state)?;
+    checker.orphans.end();
     let failure = match checked.status {
         Some(status) if status.success() => return Ok(checked.time),
         Some(status) => format!("fails ({status})"),

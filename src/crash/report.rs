@@ -18,8 +18,10 @@ pub(crate) struct Report {
     pub(crate) exhaustive: bool,
     pub(crate) failed_states: u64,
     pub(crate) findings: Vec<Finding>,
-    /// What could not be recorded, and what else cuts the test short.
+    /// Sentences on what could not be recorded.
     pub(crate) unrecorded: Vec<&'static str>,
+    /// Sentences on what else limits the result.
+    pub(crate) notes: Vec<&'static str>,
 }
 
 #[derive(Serialize)]

@@ -6,6 +6,7 @@ use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use nix::fcntl::{FallocateFlags, fallocate};
 use nix::sys::statvfs::{FsFlags, statvfs};
 use nix::unistd::geteuid;
 
@@ -75,6 +76,15 @@ impl Drop for Scratch {
         if let Err(error) = folder::remove(&self.0) {
             log::warn!("cannot remove {}: {error}", self.0.display());
         }
+    }
+}
+
+/// Frees all but the end of a log, which a command that hangs may fill without end.
+pub(super) fn keep_short(log: &File) {
+    let unwanted = log.metadata().map_or(0, |it| it.len()) as i64 - TAIL_BYTES;
+    let mode = FallocateFlags::FALLOC_FL_PUNCH_HOLE | FallocateFlags::FALLOC_FL_KEEP_SIZE;
+    if unwanted > 0 {
+        let _ = fallocate(log, mode, 0, unwanted);
     }
 }
 

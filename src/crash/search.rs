@@ -56,6 +56,11 @@ impl<'a> Search<'a> {
             risky.clone().into_iter().flat_map(move |it| space.wholesale(it)),
         );
         search.add(false, u64::MAX, space.single_calls(peaks.clone()));
+        search.add(
+            false,
+            u64::MAX,
+            risky.clone().into_iter().flat_map(move |it| space.overtaking(it)),
+        );
         search.add(false, u64::MAX, risky.clone().into_iter().flat_map(move |it| space.torn(it)));
         search.add(
             true,
@@ -190,6 +195,17 @@ impl<'a> Space<'a> {
             }))
         };
         iter::from_fn(next_turn).flatten()
+    }
+
+    /// The last call overtakes all earlier ones, or the one before it. Later calls may hide that.
+    fn overtaking(self, point: usize) -> Vec<Crash> {
+        let at_risk = self.rules.at_risk(self.trace, point);
+        let [.., earlier, last] = self.trace.operations_of(&at_risk)[..] else { return Vec::new() };
+        let losses = [
+            self.rules.restore(&at_risk, |change| self.trace.owners[change] == last),
+            self.rules.lose(&at_risk, |change| self.trace.owners[change] == earlier),
+        ];
+        losses.map(|lost| Crash { point, lost }).into()
     }
 
     /// The last call stops at a sector, or lacks that sector alone.

@@ -5,6 +5,7 @@ use std::ops::Range;
 use libc::c_long;
 
 use super::filter::When::{self, Always, AnyBit, OneOf, Refused};
+use super::loops::{Attach, LOOP_CONFIGURE, LOOP_SET_FD};
 use super::process::{Place, Process};
 use crate::crash::trace::Call;
 
@@ -50,6 +51,7 @@ pub(super) enum Request {
     /// What the user should be told, if it concerns a file in the folder.
     Unrecorded(Place, &'static str),
     IoUring,
+    AttachLoop(Attach),
 }
 
 pub(super) struct Write {
@@ -79,6 +81,7 @@ type Decode = fn(Arguments) -> Option<Request>;
 const CHANGES_ON_OPEN: i32 = libc::O_CREAT | libc::O_TRUNC | (libc::O_TMPFILE & !libc::O_DIRECTORY);
 const FICLONE: u32 = 0x4004_9409;
 const FICLONERANGE: u32 = 0x4020_940D;
+const CONTROL_CODES: &[u32] = &[FICLONE, FICLONERANGE, LOOP_SET_FD, LOOP_CONFIGURE];
 // The libc crate lacks these numbers, on one architecture or both.
 const SYS_FCHMODAT2: c_long = 452;
 const SYS_SETXATTRAT: c_long = 463;
@@ -120,9 +123,7 @@ const CALLS: &[(c_long, When, Decode)] = &[
     (libc::SYS_fallocate, Always, |it| {
         Some(Request::Allocate { place: it.descriptor(0)?, mode: it.flags(1), range: it.range(2) })
     }),
-    (libc::SYS_ioctl, OneOf(1, &[FICLONE, FICLONERANGE]), |it| {
-        it.descriptor(0).map(Request::Rewrite)
-    }),
+    (libc::SYS_ioctl, OneOf(1, CONTROL_CODES), |it| it.control()),
     (libc::SYS_fsync, Always, |it| Some(Request::Sync(it.descriptor(0)?, Call::Fsync))),
     (libc::SYS_fdatasync, Always, |it| Some(Request::Sync(it.descriptor(0)?, Call::Fdatasync))),
     (libc::SYS_syncfs, Always, |it| Some(Request::Sync(it.descriptor(0)?, Call::Syncfs))),
@@ -238,6 +239,21 @@ impl Arguments<'_> {
         };
         let source = self.descriptor(source).and_then(|it| it.metadata().ok());
         self.write(target, offset, 0, !source.is_some_and(|it| it.is_file()))
+    }
+
+    fn control(self) -> Option<Request> {
+        let [_, code, argument, ..] = self.values;
+        let (place, process) = (self.descriptor(0)?, self.process);
+        let configuration = match code as u32 {
+            LOOP_CONFIGURE => Some(Box::new(process.words(argument)?)),
+            LOOP_SET_FD => None,
+            _ => return Some(Request::Rewrite(place)),
+        };
+        let descriptor = configuration.as_ref().map_or(argument, |it| it[0]);
+        let is_writable =
+            process.position_and_flags(descriptor)?.1 & libc::O_ACCMODE == libc::O_RDWR;
+        let file = process.descriptor(descriptor).filter(|_| is_writable)?;
+        Some(Request::AttachLoop(Attach { device: place, file, configuration }))
     }
 
     /// Programs that copy a mode do it through the access list, which then holds nothing more.

@@ -4,6 +4,8 @@ use libc::{
     BPF_ABS, BPF_JEQ, BPF_JMP, BPF_JSET, BPF_K, BPF_LD, BPF_RET, BPF_W, c_long, sock_filter,
 };
 
+use super::ptrace::CAN_SKIP_CALLS;
+
 /// This machine's `AUDIT_ARCH`, if its calls are known here.
 pub(super) const ARCHITECTURE: Option<u32> = if cfg!(target_arch = "x86_64") {
     Some(0xC000_003E)
@@ -19,7 +21,7 @@ pub(super) enum When {
     Always,
     AnyBit(u32, i32),
     OneOf(u32, &'static [u32]),
-    /// It is to fail with `ENOSYS`.
+    /// It is to fail with `ENOSYS`: by the tracer's hand where that can be, so that it is reported.
     Refused,
 }
 
@@ -56,7 +58,7 @@ pub(super) fn filter(
         vec![load(ARCHITECTURE_AT), jump(BPF_JEQ, architecture, 1, 0), stop, load(NUMBER_AT)];
     for (number, when) in calls {
         let body = match when {
-            When::Refused if !cfg!(target_arch = "x86_64") => {
+            When::Refused if !CAN_SKIP_CALLS => {
                 vec![answer(libc::SECCOMP_RET_ERRNO | libc::ENOSYS as u32)]
             }
             When::Always | When::Refused => vec![stop],

@@ -51,6 +51,11 @@ impl Mirror {
         self.import(&self.root.clone()).map(drop)
     }
 
+    /// Where temporary files may go.
+    pub(super) fn scratch(&self) -> &Path {
+        self.root.parent().unwrap_or(&self.root)
+    }
+
     pub(super) fn is_inside(&self, place: &Place) -> bool {
         place.path.starts_with(&self.root)
     }

@@ -3,10 +3,12 @@
 //! A seccomp filter stops the calls that can change a file, and ptrace shows them whole, with their
 //! results. A filesystem would see less: no `sync`, a large write only in pieces, and a store through
 //! a mapping only when the kernel writes it back. At the end the trace must give exactly what the
-//! folder holds, so a change that went unseen cannot pass in silence.
+//! folder holds, which shows a change that went unseen unless it was overwritten.
 
 mod calls;
 mod filter;
+#[allow(unsafe_code)]
+mod loops;
 mod mappings;
 mod mirror;
 mod output;
@@ -15,6 +17,7 @@ mod process;
 mod ptrace;
 mod recorder;
 mod tracer;
+mod view;
 
 use std::ffi::OsStr;
 use std::fs::{self, File};
@@ -120,10 +123,11 @@ impl Session<'_> {
         self.judge("workload", status, &log)?;
         let left_some = tracer.finish().context("cannot record the last calls")?;
 
+        let difference = tracer.recorder.difference().map_err(|error| self.explain(error))?;
         let mirror = &mut tracer.recorder.mirror;
         let note = "processes that still ran when the workload ended were killed";
         mirror.unrecorded.extend(left_some.then_some(note));
-        if let Some(path) = mirror.difference().map_err(|error| self.explain(error))? {
+        if let Some(path) = difference {
             bail!(
                 "{} was changed in a way that cannot be recorded, such as by a process that neither \
                  the set-up nor the workload started, or through a name outside the folder",

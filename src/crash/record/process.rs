@@ -4,6 +4,7 @@ use std::ffi::{OsStr, OsString};
 use std::fs::{self, File};
 use std::io;
 use std::ops::Range;
+use std::os::fd::AsRawFd;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
@@ -24,6 +25,11 @@ pub(super) struct Place {
 impl Place {
     pub(super) fn at(path: PathBuf) -> Self {
         Self { path, descriptor: None }
+    }
+
+    /// For as long as this process keeps `file` open.
+    pub(super) fn held(path: PathBuf, file: &File) -> Self {
+        Self { path, descriptor: Some(format!("/proc/self/fd/{}", file.as_raw_fd()).into()) }
     }
 
     /// A path that leads to it even if it has no name.
@@ -167,17 +173,26 @@ impl Process<'_> {
     }
 }
 
-/// The mount point and the type of each mount.
-pub(super) fn mounts() -> Vec<(PathBuf, String)> {
-    let mount = |line: &str| {
-        let mut fields = line.split(' ').skip(1);
+#[derive(PartialEq)]
+pub(super) struct Mount {
+    pub(super) source: PathBuf,
+    pub(super) point: PathBuf,
+    pub(super) kind: String,
+}
+
+pub(super) fn mounts() -> Vec<Mount> {
+    let unescape = |field: &str| {
         let escapes = [("\\040", " "), ("\\011", "\t"), ("\\012", "\n"), ("\\134", "\\")];
-        let point =
-            escapes.iter().fold(fields.next()?.to_owned(), |it, (from, to)| it.replace(from, to));
-        Some((point.into(), fields.next()?.into()))
+        escapes.iter().fold(field.to_owned(), |it, (from, to)| it.replace(from, to))
     };
-    String::from_utf8_lossy(&fs::read("/proc/self/mounts").unwrap_or_default())
-        .lines()
-        .filter_map(mount)
-        .collect()
+    let mount = |line: &str| {
+        let mut fields = line.split(' ').map(unescape);
+        Some(Mount {
+            source: fields.next()?.into(),
+            point: fields.next()?.into(),
+            kind: fields.next()?,
+        })
+    };
+    let table = fs::read("/proc/self/mounts").unwrap_or_default();
+    String::from_utf8_lossy(&table).lines().filter_map(mount).collect()
 }

@@ -163,15 +163,20 @@ pub(super) fn leave_suspended(thread: Thread) {
     restart(libc::PTRACE_LISTEN as c_long, thread, 0);
 }
 
-/// Makes the call that the thread has entered fail with `ENOSYS`.
-#[cfg(target_arch = "x86_64")]
-pub(super) fn refuse_call(thread: Thread) {
-    let number_register = std::mem::offset_of!(libc::user_regs_struct, orig_rax);
-    // SAFETY: the register's new value is a number.
-    let _ =
-        unsafe { request(libc::PTRACE_POKEUSER as c_long, thread, number_register, usize::MAX) };
-}
+pub(super) const CAN_SKIP_CALLS: bool = cfg!(target_arch = "x86_64");
 
-/// Here the filter has refused it.
-#[cfg(not(target_arch = "x86_64"))]
-pub(super) fn refuse_call(_: Thread) {}
+/// Makes the call that the thread has entered return at once, with this outcome.
+pub(super) fn skip_call(thread: Thread, outcome: nix::Result<()>) {
+    // The places of `orig_rax` and `rax` in x86-64's `struct user`.
+    const NUMBER_AT: usize = 15 * 8;
+    const RESULT_AT: usize = 10 * 8;
+    let result = outcome.map_or_else(|errno| -(errno as isize), |()| 0);
+    for (register, value) in [(NUMBER_AT, -1), (RESULT_AT, result)] {
+        if CAN_SKIP_CALLS {
+            // SAFETY: the register's new value is a number.
+            let _ = unsafe {
+                request(libc::PTRACE_POKEUSER as c_long, thread, register, value as usize)
+            };
+        }
+    }
+}

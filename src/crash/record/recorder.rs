@@ -4,10 +4,12 @@ use std::io;
 use std::path::PathBuf;
 
 use super::calls::{Request, Submitted, Write};
+use super::loops::{self, Attach, Loops};
 use super::mappings::Mappings;
 use super::mirror::{Known, Mirror, WHOLE_FILE};
 use super::output::Output;
 use super::process::{Place, Process};
+use super::ptrace::CAN_SKIP_CALLS;
 use crate::crash::trace::Call;
 use crate::crash::tree::ROOT;
 
@@ -23,6 +25,7 @@ pub(super) enum Turn {
 pub(super) struct Recorder<'a> {
     pub(super) mirror: Mirror,
     mappings: Mappings,
+    loops: Loops,
     output: &'a Output,
     /// The set-up is traced too, so that a server which it starts is, but nothing is recorded yet.
     is_recording: bool,
@@ -33,6 +36,7 @@ impl<'a> Recorder<'a> {
         Self {
             mirror: Mirror::new(root, room),
             mappings: Mappings::default(),
+            loops: Loops::default(),
             output,
             is_recording: false,
         }
@@ -43,6 +47,10 @@ impl<'a> Recorder<'a> {
         mut processes: impl Iterator<Item = Process<'b>>,
     ) -> io::Result<()> {
         self.is_recording = true;
+        // What the set-up wrote through a loop device is durable too, wherever it is cached.
+        self.loops.flush();
+        let mut passed = self.loops.log.lock();
+        passed.clear();
         self.mirror.start()?;
         processes.try_for_each(|process| self.mappings.add_all(&self.mirror, process))
     }
@@ -93,7 +101,7 @@ impl<'a> Recorder<'a> {
             Request::Sync(place, _) => mirror.is_inside(place).then_some(Turn::Shared),
             Request::SyncEverything => Some(Turn::Shared),
             Request::SyncMapped(_) => (!self.mappings.is_empty()).then_some(Turn::Shared),
-            Request::IoUring => None,
+            Request::IoUring | Request::AttachLoop(_) => None,
         }
     }
 
@@ -102,9 +110,33 @@ impl<'a> Recorder<'a> {
         &mut self,
         processes: impl Iterator<Item = Process<'b>>,
     ) -> io::Result<()> {
+        self.record_loops();
         self.mappings.find_stores(&mut self.mirror, processes)?;
         self.claim_output();
         Ok(())
+    }
+
+    /// Makes the call, if it concerns the folder and can be made, and gives its outcome.
+    pub(super) fn attach_loop(&mut self, call: &Attach) -> Option<nix::Result<()>> {
+        self.mirror.is_inside(&call.file).then_some(())?;
+        let outcome =
+            CAN_SKIP_CALLS.then(|| self.loops.attach(call, self.mirror.scratch()).ok()).flatten();
+        let note = "a loop device is recorded only with /dev/fuse, as root on x86-64";
+        self.mirror.unrecorded.extend(outcome.is_none().then_some(note));
+        outcome
+    }
+
+    fn record_loops(&mut self) {
+        if self.is_recording {
+            loops::record(&mut self.loops.log.lock(), &mut self.mirror);
+        }
+    }
+
+    /// A path at which the folder is not what the trace makes of it.
+    pub(super) fn difference(&mut self) -> io::Result<Option<PathBuf>> {
+        let mut passed = self.loops.log.lock();
+        loops::record(&mut passed, &mut self.mirror);
+        self.mirror.difference()
     }
 
     fn claim_output(&mut self) {
@@ -145,6 +177,7 @@ impl<'a> Recorder<'a> {
                 }
             }
             Request::SyncEverything => {
+                loops::record(&mut self.loops.log.lock(), mirror);
                 mirror.synced(&Known { node: ROOT, path: ".".into() }, Call::Sync, WHOLE_FILE);
             }
             Request::SyncMapped(addresses) => self.mappings.synced(mirror, process, addresses),
@@ -158,7 +191,7 @@ impl<'a> Recorder<'a> {
                 }
             }
             Request::Unrecorded(_, note) => _ = mirror.unrecorded.insert(note),
-            Request::Mount | Request::IoUring => {}
+            Request::Mount | Request::IoUring | Request::AttachLoop(_) => {}
         }
         Ok(())
     }

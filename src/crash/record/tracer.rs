@@ -15,7 +15,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::calls::{self, Arguments, Request};
 use super::filter::{ARCHITECTURE, filter};
 use super::mirror::is_gone;
-use super::process::{Process, mounts};
+use super::process::{Mount, Process, mounts};
 use super::ptrace::{self, Event, Thread};
 use super::recorder::{Recorder, Turn};
 
@@ -49,7 +49,7 @@ pub(super) struct Tracer<'a> {
     /// The thread whose call runs alone, and those that wait for it to return.
     alone: Option<Thread>,
     waiting: VecDeque<Entered>,
-    earlier_mounts: Vec<(PathBuf, String)>,
+    earlier_mounts: Vec<Mount>,
     shunned: Vec<PathBuf>,
 }
 
@@ -178,7 +178,11 @@ impl<'a> Tracer<'a> {
             self.note("the calls of a process that forbids looking into it were not recorded");
         } else if let Some(Request::IoUring) = request {
             self.note("io_uring cannot be recorded, so the program was told that there is none");
-            ptrace::refuse_call(thread);
+            ptrace::skip_call(thread, Err(nix::Error::ENOSYS));
+        } else if let Some(Request::AttachLoop(call)) = &request
+            && let Some(outcome) = self.recorder.attach_loop(call)
+        {
+            ptrace::skip_call(thread, outcome);
         }
         match request.and_then(|request| Some((self.recorder.turn(&request)?, request))) {
             None => ptrace::resume(thread, 0),
@@ -200,9 +204,8 @@ impl<'a> Tracer<'a> {
         let Some(request) = self.running.remove(&thread) else { return Ok(()) };
         if let Request::Mount = request {
             let is_new_fuse =
-                |it: &(_, String)| it.1.starts_with("fuse") && !self.earlier_mounts.contains(it);
-            self.shunned =
-                mounts().into_iter().filter(is_new_fuse).map(|(point, _)| point).collect();
+                |it: &Mount| it.kind.starts_with("fuse") && !self.earlier_mounts.contains(it);
+            self.shunned = mounts().into_iter().filter(is_new_fuse).map(|it| it.point).collect();
         }
         let process = Process { thread, shunned: &self.shunned };
         match outcome {

@@ -108,6 +108,19 @@ fn a_bug_in_every_round_is_one_finding_and_one_in_a_single_round_is_found() {
 }
 
 #[test]
+fn a_reordering_that_later_calls_hide_is_found() {
+    let mut script = Script::with(&[("data", b"0"), ("index", b"0"), ("noise", &[1; 512 * 40])]);
+    for round in 0..100 {
+        script.write("noise", 0, &[round + 2; 512 * 40]);
+    }
+    script.write("data", 0, b"1").write("index", 0, b"1").write("index", 0, b"2").fsync("data");
+    let is_sound = |it: &Seen| holds(it, "data", b"1") || !holds(it, "index", b"1");
+    let found = explore(&script, Model::Weak, limits(60, 2), |it| passes_if(is_sound(it)));
+    let advice = advice(&script.0, &found.findings[0][0].crash);
+    assert!(advice.starts_with("data was written, but not synced before index was written"));
+}
+
+#[test]
 fn many_causes_of_one_kind_are_put_together() {
     let names = ["p", "q", "r", "s", "t"];
     let mut script = Script::with(&names.map(|name| (name, &b"old"[..])));

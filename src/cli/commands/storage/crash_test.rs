@@ -103,7 +103,7 @@ pub(super) fn run(arguments: &Arguments) -> ExitCode {
         Ok(report) => report,
         Err(error) => return fail(&error, COULD_NOT_TEST),
     };
-    report.unrecorded.iter().for_each(note);
+    report.unrecorded.iter().chain(&report.notes).for_each(note);
     match output_as(arguments.json, &report, |stream| write(stream, &report, arguments)) {
         // A reader that leaves early must not make a failure look like success.
         Err(error) if !error.is::<ClosedPipe>() => fail(&error, COULD_NOT_TEST),
