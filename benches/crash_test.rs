@@ -66,5 +66,5 @@ fn main() {
     measure("six small files, true", SMALL, "true", &[]);
     measure("200 commits, SQLite's", SQLITE, SQLITE_CHECK, &[]);
     measure("200 commits, true", SQLITE, "true", &[]);
-    measure("200 commits, true", SQLITE, "true", &["--max-states", "20000"]);
+    measure("200 commits, true", SQLITE, "true", &["--max-states", "10000"]);
 }
