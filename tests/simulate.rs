@@ -27,7 +27,7 @@ fn gives_a_row_for_each_code_and_rate_as_csv_json_and_a_plot() {
         for (name, field) in header.iter().zip(&record.unwrap()) {
             match row[name].as_f64() {
                 Some(number) => assert!((field.parse::<f64>().unwrap() - number).abs() < 1e-12),
-                None => assert_eq!(row[name], field),
+                None => assert_eq!(row[name].as_str().unwrap_or(""), field),
             }
         }
         assert_eq!(row["code"], ["construction-3", "ecp-4", "none"][index / 3]);
@@ -73,12 +73,50 @@ fn a_wrong_call_fails_before_any_work() {
         ("--defect-rate 1%,", 2, "give a rate"),
         ("--defect-rate 1% --defects kept", 2, "cannot be used with"),
         ("--defect-rate 1% --code best", 2, "ecp-N"),
-        ("--defect-rate 1% --code ecp --correct 2", 2, "only the plane code"),
-        ("--defect-rate 1% --block-bytes 63", 2, "64 to 65536"),
+        ("--defect-rate 1% --code ecp --correct 2", 2, "--correct needs"),
+        ("--defect-rate 1% --block-bytes 7", 2, "8 to 65536"),
+        ("--defect-rate 1% --check-bits 65", 2, "not in 0"),
+        ("--defect-rate 1% --length 16 --masks 2", 2, "the paper's codes"),
+        ("--defect-rate 1% --code safer", 1, "a size in its name"),
         ("--defect-rate 1% --blocks 0", 2, "not in 1"),
         ("--defect-rate 1% --blocks 4G --plot kept", 1, "kept exists"),
         ("--defect-rate 1% --blocks 4G --plot nowhere/a.svg", 1, "no such folder"),
     ] {
         assert_fails(folder.path(), &format!("simulate {flags}"), exit_code, cause);
+    }
+}
+
+#[test]
+fn lists_multiply_and_the_plot_runs_along_the_longest() {
+    let folder = tempfile::tempdir().unwrap();
+    let call = format!("{LINE} --drift-rate 0.1%,0.2%,0.4% --correct 0,auto --plot curve.svg");
+    let outcome = json(folder.path(), &call);
+    let rows = outcome["rows"].as_array().unwrap();
+    assert_eq!(rows.len(), 6);
+    assert!(rows[2]["correct"] == 0 && rows[2]["failed"].as_u64() > Some(300));
+    assert!(rows[5]["correct"] == "auto" && rows[5]["failed"] == 0);
+    assert!(rows[5]["drift_rate"] == 0.004 && rows[5]["drift_direction"] == "down");
+    assert!((rows[5]["error_rate"].as_f64().unwrap() - 0.003).abs() < 1e-12);
+    let svg = fs::read_to_string(folder.path().join("curve.svg")).unwrap();
+    let label = format!("auto ({}), T = 0", rows[0]["chosen"].as_str().unwrap());
+    assert!(svg.contains("drift rate") && svg.contains(&label));
+}
+
+#[test]
+fn lines_gives_its_columns_and_a_plot_and_refuses_what_is_no_code() {
+    let folder = tempfile::tempdir().unwrap();
+    let text = succeed(folder.path(), "lines --code ecp-6,safer-32 --trials 20 --plot lines.svg");
+    assert!(text.starts_with("code,overhead_bits,mean_faults,line_life,page_life,"));
+    assert!(text.contains("\nsafer-32,55,"));
+    assert!(fs::read_to_string(folder.path().join("lines.svg")).unwrap().contains("Pages of 64"));
+    for (flags, cause) in [
+        ("--code safer-33", "power of two"),
+        ("--code aegis-9x60", "prime"),
+        ("--code aegis-5x61", "must hold 512"),
+        ("--code digits", "cannot serve"),
+        ("--code ecp --line-bits 100", "whole bytes"),
+        ("--code ecp --variation 11", "0 to 10"),
+    ] {
+        assert_fails(folder.path(), &format!("lines {flags}"), 2, cause);
     }
 }

@@ -153,7 +153,9 @@ impl Chart {
             "" => area.clone(),
             title => area.titled(title, (FONT, 20).into_font().color(&INK))?,
         };
-        let (plot, legend) = area.split_horizontally(area.dim_in_pixel().0 - LEGEND_PIXELS);
+        let (plot, legend) = area.split_horizontally(
+            area.dim_in_pixel().0 - self.legend_pixels().min(area.dim_in_pixel().0 / 2),
+        );
         let (x, y) = (&self.x, &self.y);
         let mut plot = ChartBuilder::on(&plot)
             .margin(14)
@@ -199,6 +201,11 @@ impl Chart {
         let marks = self.marker.iter().map(|marker| place(&marker.point));
         plot.draw_series(marks.map(|point| Circle::new(point, 6, INK.filled())))?;
         self.draw_legend(&legend)
+    }
+
+    fn legend_pixels(&self) -> u32 {
+        let longest = self.lines.iter().map(|line| line.name.chars().count()).max().unwrap_or(0);
+        LEGEND_PIXELS.max(32 + 13 * longest as u32 / 2)
     }
 
     fn draw_legend(&self, area: &Area) -> anyhow::Result<()> {

@@ -15,15 +15,13 @@ use crate::cell::Levels;
 use crate::code::block::room::check_size;
 use crate::code::block::{self, BLOCK_BYTES, Chip, CodeName, Layout, MESSAGE_BYTES, Sizing, fit};
 use crate::defects;
-use crate::experiments::failure_rate::{Codec, Contender};
+use crate::experiments::contenders::{Codec, Contender, Terms};
 use crate::experiments::plan::Plan;
 
 /// A code for whole blocks, sized for a chip. Its encoder knows the defects; its decoder does not.
 #[pyclass(frozen, module = "psmcfs")]
 pub(super) struct BlockCode {
     pub(super) codec: Arc<dyn Codec>,
-    /// The same, unless it is one of the baselines.
-    own: Option<Arc<block::BlockCode>>,
     pub(super) levels: Levels,
     /// The bytes of data in a block.
     #[pyo3(get)]
@@ -33,7 +31,7 @@ pub(super) struct BlockCode {
 impl BlockCode {
     fn of(code: block::BlockCode) -> Self {
         let (levels, block_bytes, code) = (code.levels(), code.message_bytes(), Arc::new(code));
-        Self { codec: code.clone(), own: Some(code), levels, block_bytes }
+        Self { codec: code, levels, block_bytes }
     }
 }
 
@@ -78,8 +76,9 @@ impl BlockCode {
                 Err(bad_value(format!("{name} takes no error correction")))
             }
             _ => {
-                let codec = patiently(py, move || contender.sized(&chip, 0))?.map_err(refused)?;
-                Ok(Self { codec, own: None, levels, block_bytes })
+                let codec = patiently(py, move || contender.sized(chip, &Terms::default()))?
+                    .map_err(refused)?;
+                Ok(Self { codec, levels, block_bytes })
             }
         }
     }
@@ -135,13 +134,13 @@ impl BlockCode {
     /// The wrong cells in a block that are corrected, however far they moved.
     #[getter]
     fn correct(&self) -> u32 {
-        self.own.as_ref().map_or(0, |code| code.correctable_cells())
+        self.codec.correctable().0
     }
 
     /// The wrong cells in a block that are corrected, if each moved by one level.
     #[getter]
     fn correct_slips(&self) -> u32 {
-        self.own.as_ref().map_or(0, |code| code.correctable_slips())
+        self.codec.correctable().1
     }
 
     /// The computed chance that this drift leaves more wrong cells in a block than are corrected.
@@ -154,10 +153,7 @@ impl BlockCode {
     ) -> PyResult<f64> {
         let drift = drift_of(drift_rate, drift_direction, drift_matrix, self.levels)?;
         let drift = drift.ok_or_else(|| bad_value("give drift_rate or drift_matrix"))?;
-        Ok(match &self.own {
-            Some(code) => code.block_error_rate(&drift),
-            None => drift.any_error_rate(self.levels, self.codec.cells()),
-        })
+        Ok(self.codec.block_error_rate(&drift, self.levels, false).unwrap_or(1.0))
     }
 
     /// A level for each cell, from its `low` to its `high`, that together hold `data`.

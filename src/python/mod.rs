@@ -4,6 +4,7 @@
 
 mod arrays;
 mod block_code;
+mod contenders;
 mod defect_map;
 mod drift;
 mod paper;
@@ -18,7 +19,7 @@ use pyo3::exceptions::{PyException, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
 use crate::cell::Levels;
-use crate::experiments::failure_rate::interruptibly;
+use crate::experiments::parallel::interruptibly;
 
 create_exception!(
     psmcfs,
@@ -38,7 +39,7 @@ mod _native {
     #[pymodule_export]
     use crate::python::paper::{PaperCode, bounds, capacity};
     #[pymodule_export]
-    use crate::python::simulate::simulate;
+    use crate::python::simulate::{lines, simulate};
     #[pymodule_export]
     use crate::python::{CannotMask, CannotServe, Undecodable, run_command};
 

@@ -1,98 +1,39 @@
-//! `psmcfs.simulate`, and a code that is written in Python.
+//! `psmcfs.simulate` and `psmcfs.lines`.
 
 use std::io::Write;
 use std::path::PathBuf;
-use std::sync::Arc;
 
 use anyhow::Context;
 use anyhow::Result;
-use pyo3::exceptions::{PyOSError, PyTypeError};
+use pyo3::exceptions::PyOSError;
 use pyo3::prelude::*;
-use pyo3::types::{PyBytes, PyString};
+use pyo3::types::{PyFloat, PyInt, PyString};
 
-use super::arrays::{ends_of, exactly, to_numpy};
-use super::block_code::{BlockCode, sizing_of};
+use super::block_code::sizing_of;
+use super::contenders::contender;
 use super::defect_map::DefectMap;
-use super::{CannotMask, Undecodable, as_json, bad_value, named, raised, within};
-use crate::cell::drift::Direction;
-use crate::cell::{Defect, Levels};
-use crate::code::block::{MESSAGE_BYTES, MOST_CORRECTED};
+use super::drift::{correction_of, drift_of};
+use super::{CannotServe, as_json, bad_value, levels_of, raised, within};
+use crate::code::block::MESSAGE_BYTES;
 use crate::defects;
-use crate::experiments::failure_rate::plot::svg;
-use crate::experiments::failure_rate::{
-    Codec, Contender, Experiment, MOST_BLOCKS, MOST_THREADS, all_threads,
-};
+use crate::experiments::contenders::{CHECK_BITS, MOST_OVERHEAD_BITS};
+use crate::experiments::failure_rate::{self, Correct, Experiment, MOST_BLOCKS};
+use crate::experiments::lines::{self as line_experiment, MOST_VARIATION, Unfit, check_line_bits};
 use crate::experiments::output::{check_plot_path, write_file};
-
-const MOST_OWN_CELLS: usize = 1 << 24;
-const DIRECTIONS: [(&str, Direction); 3] =
-    [("down", Direction::Down), ("up", Direction::Up), ("both", Direction::Both)];
-
-/// Any object with `cells_per_block`, `encode(data, low, high)` and `decode(cells)`.
-struct OwnCode {
-    object: Py<PyAny>,
-    name: String,
-    cells: usize,
-    levels: Levels,
-    block_bytes: usize,
-}
-
-impl Codec for OwnCode {
-    fn cells(&self) -> usize {
-        self.cells
-    }
-
-    fn encode(&self, data: &[u8], defects: &[Defect]) -> Result<Option<Vec<u8>>> {
-        let [low, high] = ends_of(defects, self.cells, self.levels);
-        Python::attach(|py| {
-            let arguments = (PyBytes::new(py, data), to_numpy(py, &low)?, to_numpy(py, &high)?);
-            match self.object.bind(py).call_method1("encode", arguments) {
-                Err(error) if error.is_instance_of::<CannotMask>(py) => Ok(None),
-                cells => {
-                    let name = format!("the result of {}.encode", self.name);
-                    Ok(Some(exactly(self.cells, &name, &cells?, self.levels.top())?))
-                }
-            }
-        })
-    }
-
-    fn decode(&self, cells: &[u8]) -> Result<Option<Vec<u8>>> {
-        Python::attach(|py| {
-            match self.object.bind(py).call_method1("decode", (to_numpy(py, cells)?,)) {
-                Err(error) if error.is_instance_of::<Undecodable>(py) => Ok(None),
-                data => {
-                    let name = format!("the result of {}.decode", self.name);
-                    Ok(Some(exactly(self.block_bytes, &name, &data?, u8::MAX)?))
-                }
-            }
-        })
-    }
-
-    fn name(&self) -> String {
-        self.name.clone()
-    }
-
-    fn description(&self) -> String {
-        "Written in Python".into()
-    }
-
-    /// It may keep state, and Ctrl-C reaches only the main thread's code.
-    fn is_serial(&self) -> bool {
-        true
-    }
-}
+use crate::experiments::parallel::{MOST_THREADS, Progress, all_threads};
 
 /// Measures how often each code loses a block, and gives the rows of `psmcfs simulate --json`.
 ///
-/// `codes` has names, `BlockCode`s and codes of your own (see `Codec`). The defects are `chip`'s,
-/// or are generated for each `defect_rate`. `progress` is called with the blocks done and their
-/// total. `plot` names an SVG file to draw.
+/// `codes` has names, `BlockCode`s, `PaperCode`s and codes of your own (see `Codec`). The defects
+/// are `chip`'s, or are generated for each `defect_rate`. `sizing`, `correct` and `drift_rate` may be
+/// lists too. `progress` is called with the blocks done and their total. `plot` names an SVG file.
 #[pyfunction]
 #[pyo3(signature = (
     codes = None, *, chip = None, levels = None, defect_rate = None, defect_kind = None,
-    defect_level = None, plan_rate = None, sizing = None,
-    correct = 0, drift_rate = 0.0, drift_direction = "down",
-    block_bytes = 4096, blocks = 10_000, seed = 0, threads = None, plot = None, progress = None
+    defect_level = None, plan_rate = None, sizing = None, overhead_bits = None, check_bits = 64,
+    correct = None, block_error_rate = 1e-12, drift_rate = None, drift_direction = None,
+    drift_matrix = None, block_bytes = 4096, blocks = 10_000, seed = 0, threads = None, plot = None,
+    progress = None
 ))]
 #[expect(clippy::too_many_arguments, reason = "they are Python's keywords")]
 pub(super) fn simulate<'py>(
@@ -104,10 +45,14 @@ pub(super) fn simulate<'py>(
     defect_kind: Option<&str>,
     defect_level: Option<u8>,
     plan_rate: Option<f64>,
-    sizing: Option<&str>,
-    correct: u32,
-    drift_rate: f64,
-    drift_direction: &str,
+    sizing: Option<Bound<'py, PyAny>>,
+    overhead_bits: Option<u32>,
+    check_bits: u32,
+    correct: Option<Bound<'py, PyAny>>,
+    block_error_rate: f64,
+    drift_rate: Option<Bound<'py, PyAny>>,
+    drift_direction: Option<&str>,
+    drift_matrix: Option<Bound<'py, PyAny>>,
     block_bytes: usize,
     blocks: u32,
     seed: u64,
@@ -115,72 +60,163 @@ pub(super) fn simulate<'py>(
     plot: Option<PathBuf>,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Bound<'py, PyAny>> {
+    let has_kind = defect_kind.is_some() || defect_level.is_some();
     let maps = match (chip, defect_rate) {
-        (Some(chip), None) if defect_kind.is_none() && defect_level.is_none() => {
+        (Some(chip), None) if !has_kind => {
             let own = chip.0.levels().count();
             within("levels, for this chip,", levels.unwrap_or(own), own..=own)?;
             vec![chip.0.clone()]
         }
-        (None, Some(rates)) => {
+        (None, None) if !has_kind && (drift_rate.is_some() || drift_matrix.is_some()) => {
+            vec![defects::DefectMap::perfect(levels_of(levels.unwrap_or(4))?)]
+        }
+        (None, rates @ Some(_)) => {
             let (levels, kind) = (levels.unwrap_or(4), defect_kind.unwrap_or("floor"));
-            let map = |rate: Bound<'_, PyAny>| {
+            each("defect_rate", rates, |rate| {
                 Ok(DefectMap::generated(levels, rate.extract()?, kind, defect_level, seed)?.0)
-            };
-            one_or_more("defect_rate", rates)?.into_iter().map(map).collect::<PyResult<_>>()?
+            })?
         }
         _ => return Err(bad_value("give either chip, or defect_rate with its kind and level")),
     };
-    let block_bytes = within("block_bytes", block_bytes, MESSAGE_BYTES)?;
-    let codes = one_or_more("codes", codes.unwrap_or(PyString::new(py, "auto").into_any()))?;
-    let contenders = codes.iter().map(|code| contender(code, &maps[0], block_bytes));
-    let threads = threads.map(|count| within("threads", count, 1..=MOST_THREADS)).transpose()?;
+    let (levels, block_bytes) =
+        (maps[0].levels(), within("block_bytes", block_bytes, MESSAGE_BYTES)?);
+    let still = drift_matrix.is_none().then(|| PyFloat::new(py, 0.0).into_any());
+    let drift_at = |rate| drift_of(rate, drift_direction, drift_matrix.as_ref(), levels);
+    let drifts = match drift_rate.or(still) {
+        None => vec![drift_at(None)?],
+        rates => each("drift_rate", rates, |it| {
+            drift_at(Some(within("drift_rate", it.extract()?, 0.0..=1.0)?))
+        })?,
+    };
+    let corrections = each("correct", correct.or(Some(PyInt::new(py, 0).into_any())), |it| {
+        Ok(Correct(correction_of(Some(&it), None, block_error_rate, levels)?.cells()))
+    })?;
+    let sizings = each("sizing", sizing, |it| sizing_of(Some(&it.extract::<String>()?)))?;
+    let codes = codes.or(Some(PyString::new(py, "auto").into_any()));
+    let matrix_file = drift_matrix.as_ref().and_then(|it| it.extract::<PathBuf>().ok());
     let experiment = Experiment {
-        contenders: contenders.collect::<PyResult<_>>()?,
+        contenders: each("codes", codes, |code| contender(&code, levels, block_bytes))?,
+        sizings: sizings.into_iter().flatten().collect(),
+        corrections,
+        drifts: drifts.into_iter().flatten().collect(),
         maps,
+        files: [String::new(), matrix_file.unwrap_or_default().display().to_string()],
         plan_rate: plan_rate.map(|rate| within("plan_rate", rate, 0.0..=1.0)).transpose()?,
-        sizing: sizing_of(sizing)?,
-        correct: within("correct", correct, 0..=MOST_CORRECTED)?,
-        drift_rate: within("drift_rate", drift_rate, 0.0..=1.0)?,
-        drift_direction: named("drift_direction", drift_direction, &DIRECTIONS)?,
+        block_error_rate,
+        check_bits: within("check_bits", check_bits, 0..=CHECK_BITS)?,
+        overhead_bits: overhead_of(overhead_bits)?,
         block_bytes,
         blocks: within("blocks", blocks, 1..=MOST_BLOCKS)?.into(),
         seed,
-        threads: threads.map_or_else(all_threads, |count| count as usize),
+        threads: threads_of(threads)?,
     };
-    if correct > 0 && !experiment.contenders.iter().any(Contender::can_correct) {
-        return Err(bad_value("only the plane code corrects: correct needs planes or auto"));
+    if experiment.unable_to_correct().len() == experiment.contenders.len() {
+        return Err(bad_value(
+            "correct needs the name of a code for images, such as planes or auto",
+        ));
     }
-    run(py, &experiment, plot, progress)
+    let watch = Watch { steps: experiment.steps(), plot, progress };
+    watch.run(py, |tell| experiment.run(tell), |rows| failure_rate::plot::svg(&experiment, rows))
 }
 
-fn run<'py>(
+/// Measures how many stuck bits a line survives with each code, and gives the rows of
+/// `psmcfs lines --json`. The codes are as for `simulate`, on cells of two levels.
+#[pyfunction]
+#[pyo3(signature = (
+    codes, *, overhead_bits = None, line_bits = 512, variation = 0.25, lines_per_page = 64,
+    trials = 2000, seed = 0, threads = None, plot = None, progress = None
+))]
+#[expect(clippy::too_many_arguments, reason = "they are Python's keywords")]
+pub(super) fn lines<'py>(
     py: Python<'py>,
-    experiment: &Experiment,
+    codes: Bound<'py, PyAny>,
+    overhead_bits: Option<u32>,
+    line_bits: u64,
+    variation: f64,
+    lines_per_page: u32,
+    trials: u32,
+    seed: u64,
+    threads: Option<u32>,
     plot: Option<PathBuf>,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Bound<'py, PyAny>> {
-    let unwritable = |error: anyhow::Error| PyOSError::new_err(format!("{error:#}"));
-    plot.iter().try_for_each(|path| check_plot_path(path)).map_err(unwritable)?;
-    let mut tell = |done: u64| {
-        Python::attach(|py| {
-            py.check_signals()?;
-            let call = |progress: &Py<PyAny>| progress.call1(py, (done, experiment.steps()));
-            Ok(progress.as_ref().map(call).transpose().map(drop)?)
-        })
+    let (levels, line_bits) = (levels_of(2)?, check_line_bits(line_bits).map_err(bad_value)?);
+    let experiment = line_experiment::Experiment {
+        contenders: each("codes", Some(codes), |code| contender(&code, levels, line_bits / 8))?,
+        overhead_bits: overhead_of(overhead_bits)?,
+        line_bits,
+        variation: within("variation", variation, 0.0..=MOST_VARIATION)?,
+        lines_per_page: within("lines_per_page", lines_per_page, 1..=1 << 24)?,
+        trials: within("trials", trials, 1..=u32::MAX)?.into(),
+        seed,
+        threads: threads_of(threads)?,
     };
-    let rows = py.detach(|| experiment.run(&mut tell)).map_err(raised)?;
-    tell(experiment.steps()).map_err(raised)?;
-    if let Some(path) = plot {
-        let picture = svg(experiment, &rows).map_err(raised)?;
-        let write = |stream: &mut dyn Write| stream.write_all(picture.as_bytes());
-        (check_plot_path(&path))
-            .and_then(|()| {
-                write_file(&path, true, write)
-                    .with_context(|| format!("cannot write {}", path.display()))
+    let run = |tell: Progress<'_>| {
+        let unfit = |error: anyhow::Error| match error.downcast::<Unfit>() {
+            Ok(unfit) => CannotServe::new_err(unfit.to_string()).into(),
+            Err(error) => error,
+        };
+        experiment.run(tell).map_err(unfit)
+    };
+    Watch { steps: experiment.steps(), plot, progress }.run(py, run, |rows| experiment.svg(rows))
+}
+
+fn overhead_of(bits: Option<u32>) -> PyResult<Option<u32>> {
+    bits.map(|bits| within("overhead_bits", bits, 0..=MOST_OVERHEAD_BITS)).transpose()
+}
+
+fn threads_of(threads: Option<u32>) -> PyResult<usize> {
+    threads.map_or_else(
+        || Ok(all_threads()),
+        |it| Ok(within("threads", it, 1..=MOST_THREADS)? as usize),
+    )
+}
+
+/// What the caller sees of an experiment beside its rows.
+struct Watch {
+    steps: u64,
+    plot: Option<PathBuf>,
+    progress: Option<Py<PyAny>>,
+}
+
+impl Watch {
+    fn run<'py, Row: serde::Serialize + Send>(
+        &self,
+        py: Python<'py>,
+        run: impl FnOnce(Progress<'_>) -> Result<Vec<Row>> + Send,
+        draw: impl FnOnce(&[Row]) -> Result<String>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let unwritable = |error: anyhow::Error| PyOSError::new_err(format!("{error:#}"));
+        self.plot.iter().try_for_each(|path| check_plot_path(path)).map_err(unwritable)?;
+        let mut tell = |done: u64| {
+            Python::attach(|py| {
+                py.check_signals()?;
+                let call = |progress: &Py<PyAny>| progress.call1(py, (done, self.steps));
+                Ok(self.progress.as_ref().map(call).transpose().map(drop)?)
             })
-            .map_err(unwritable)?;
+        };
+        let rows = py.detach(|| run(&mut tell)).map_err(raised)?;
+        tell(self.steps).map_err(raised)?;
+        if let Some(path) = &self.plot {
+            let svg = draw(&rows).map_err(raised)?;
+            let write = |stream: &mut dyn Write| stream.write_all(svg.as_bytes());
+            let cause = || format!("cannot write {}", path.display());
+            check_plot_path(path)
+                .and_then(|()| write_file(path, true, write).with_context(cause))
+                .map_err(unwritable)?;
+        }
+        as_json(py, &rows)
     }
-    as_json(py, &rows)
+}
+
+/// `convert` for each of one or more, or for none.
+fn each<'py, T>(
+    name: &str,
+    object: Option<Bound<'py, PyAny>>,
+    convert: impl FnMut(Bound<'py, PyAny>) -> PyResult<T>,
+) -> PyResult<Vec<T>> {
+    let items = object.map(|it| one_or_more(name, it)).transpose()?;
+    items.into_iter().flatten().map(convert).collect()
 }
 
 /// The items of a list or the like, or else the thing itself.
@@ -193,39 +229,4 @@ fn one_or_more<'py>(name: &str, object: Bound<'py, PyAny>) -> PyResult<Vec<Bound
     let items: Vec<_> = items.take(MOST_ITEMS + 1).collect::<PyResult<_>>()?;
     within(&format!("the length of {name}"), items.len(), 1..=MOST_ITEMS)?;
     Ok(items)
-}
-
-fn contender(
-    code: &Bound<'_, PyAny>,
-    map: &defects::DefectMap,
-    block_bytes: usize,
-) -> PyResult<Contender> {
-    let levels = map.levels();
-    if let Ok(name) = code.cast::<PyString>() {
-        return name.to_cow()?.parse().map_err(bad_value);
-    } else if let Ok(code) = code.cast::<BlockCode>().map(Bound::get) {
-        if (code.levels, code.block_bytes) != (levels, block_bytes) {
-            let (levels, bytes) = (code.levels.count(), code.block_bytes);
-            return Err(bad_value(format!("that code needs levels={levels}, block_bytes={bytes}")));
-        }
-        return Ok(Contender::Given(code.codec.clone()));
-    }
-    for needed in ["cells_per_block", "encode", "decode"] {
-        if !code.hasattr(needed)? {
-            let cause = format!("a code is a name, or an object with {needed}, unlike {code:?}");
-            return Err(PyTypeError::new_err(cause));
-        }
-    }
-    let name = match code.getattr_opt("name")? {
-        Some(name) => name.str()?,
-        None => code.get_type().name()?,
-    };
-    let cells = code.getattr("cells_per_block")?.extract()?;
-    Ok(Contender::Given(Arc::new(OwnCode {
-        object: code.clone().unbind(),
-        name: name.to_string(),
-        cells: within("cells_per_block", cells, 1..=MOST_OWN_CELLS)?,
-        levels,
-        block_bytes,
-    })))
 }

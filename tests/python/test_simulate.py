@@ -64,6 +64,25 @@ def test_a_users_code_can_refuse_to_encode_or_to_decode():
     assert row["cannot_mask"] + row["undecodable"] == row["failed"] == 500
 
 
+def test_a_paper_code_of_ones_own_corrects_as_the_commands_does(printed):
+    golay = psmcfs.PaperCode("construction-1", 3, 11, 2, correct=2)
+    assert golay.messages == 243 and psmcfs.bounds(3, 11, 2, correct=2)["lower_sphere_packing"] < 6
+    settings = {"levels": 3, "defect_rate": 0.02, "block_bytes": 8, "blocks": 300}
+    rows = psmcfs.simulate(golay, drift_rate=[0.001, 0.1], **settings)
+    flags = "--levels 3 --defect-rate 2% --block-bytes 8 --blocks 300 --drift-rate 0.1%,10%"
+    same = printed(f"simulate --code construction-1 --length 11 --masks 2 --correct 2 {flags}")
+    assert [row["failed"] for row in rows] == [row["failed"] for row in same["rows"]]
+    assert rows[0]["failed"] == 0 < rows[1]["failed"]
+
+
+def test_lines_gives_the_rows_of_the_command_and_takes_a_users_code(printed):
+    *ours, own = psmcfs.lines(["ecp", "planes", Raw()], trials=10, plot="lines.svg")
+    assert ours == printed("lines --code ecp,planes --trials 10")["rows"]
+    assert list(own) == list(psmcfs.LineRow.__annotations__) and own["mean_faults"] == 0
+    with pytest.raises(psmcfs.CannotServe, match="power of two"):
+        psmcfs.lines("safer-33")
+
+
 def broken(**changes):
     return type("Broken", (Raw,), changes)()
 

@@ -67,7 +67,7 @@ pub(crate) struct RecipeFlags {
 
 /// One rate, or for `simulate` several.
 #[derive(Clone)]
-pub(crate) struct Rates(Vec<f64>);
+pub(crate) struct Rates(pub(crate) Vec<f64>);
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum FormatName {
@@ -113,6 +113,10 @@ pub(crate) struct LoadedDefects {
 impl DefectSource {
     pub(crate) fn is_given(&self) -> bool {
         self.defects.is_some() || self.recipe.defect_rate.is_some()
+    }
+
+    pub(crate) fn file(&self) -> Option<&Path> {
+        self.defects.as_deref()
     }
 
     pub(crate) fn seed(&self) -> u64 {

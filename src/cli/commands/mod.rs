@@ -3,6 +3,7 @@
 mod capacity;
 mod codeword;
 mod generate;
+mod lines;
 mod manual;
 mod plan;
 mod simulate;
@@ -33,6 +34,7 @@ enum Command {
     Defects(DefectsCommand),
     Plan(plan::Arguments),
     Simulate(simulate::Arguments),
+    Lines(lines::Arguments),
     /// Work with single codewords, bounds and capacity
     #[command(subcommand)]
     #[command(after_help = "Example:\n  psmcfs code capacity --levels 4 --defect-rate 1%")]
@@ -67,6 +69,7 @@ impl CommandChoice {
             Command::Defects(DefectsCommand::Generate(arguments)) => generate::run(arguments),
             Command::Plan(arguments) => plan::run(&arguments),
             Command::Simulate(arguments) => simulate::run(&arguments),
+            Command::Lines(arguments) => lines::run(&arguments),
             Command::Code(CodeCommand::Codeword(command)) => codeword::run(command),
             Command::Code(CodeCommand::Capacity(arguments)) => capacity::run(arguments),
             Command::Completions(arguments) => manual::run_completions(&arguments, program()),

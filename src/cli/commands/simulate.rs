@@ -1,47 +1,55 @@
 //! `psmcfs simulate`.
 
-use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use serde::Serialize;
 
 use crate::cell::Levels;
+use crate::cell::drift::DriftModel;
 use crate::cli::arguments::chip::sizings;
-use crate::cli::arguments::defect_source::{DefectSource, parse_rates};
+use crate::cli::arguments::defect_source::{DefectSource, Rates, parse_rates};
 use crate::cli::arguments::direction::DirectionName;
-use crate::cli::arguments::values::{count_in, parse_block_bytes, parse_levels, parse_rate};
+use crate::cli::arguments::drift::{load_matrix_for, parse_block_error_rate, parse_correct};
+use crate::cli::arguments::values::{
+    count_in, parse_block_bytes, parse_count, parse_levels, parse_rate, parse_size,
+};
 use crate::cli::terminal::exit::wrong_call;
 use crate::cli::terminal::figures::percent;
-use crate::cli::terminal::output::{is_standard_stream, note, output_as, write_plot};
-use crate::cli::terminal::progress::progress_bar;
-use crate::code::block::{MOST_CORRECTED, Sizing};
-use crate::experiments::failure_rate::{
-    Contender, Experiment, MOST_BLOCKS, MOST_THREADS, Row, all_threads, plot,
+use crate::cli::terminal::output::{
+    check_plot_beside_rows, note, output_as, write_csv, write_plot,
 };
-use crate::experiments::output::check_plot_path;
+use crate::cli::terminal::progress::progress_bar;
+use crate::code::block::Sizing;
+use crate::defects::DefectMap;
+use crate::experiments::contenders::{CHECK_BITS, CodewordShape, Contender, MOST_OVERHEAD_BITS};
+use crate::experiments::failure_rate::{Correct, Experiment, MOST_BLOCKS, Row, plot};
+use crate::experiments::parallel::{MOST_THREADS, all_threads};
 
 /// Measure how often codes lose a block, with confidence intervals
 ///
 /// Random blocks go through the real encoder, are clamped as the medium clamps them, and are
-/// decoded and compared. The output is CSV, with a row for each code and rate. A seed gives the
-/// same result on any number of cores.
+/// decoded and compared. The output is CSV, with a row for each combination of the lists that
+/// you give. A seed gives the same result on any number of cores.
 #[derive(clap::Args)]
 #[command(mut_arg("defect_rate", |flag| flag
     .value_name("P[,P...]")
     .value_parser(parse_rates)
-    .required_unless_present("defects")
+    .required_unless_present_any(["defects", "drift_rate", "drift_matrix"])
     .help("The shares of defective cells to try: 0.01 or 1%")))]
 #[command(mut_arg("seed", |flag| flag.help("The same seed gives the same chips, data and result")))]
 #[command(after_help = "Examples:
   psmcfs simulate --code planes,ecp --plan-rate 1% --defect-rate 1%,1.2%,1.4% --plot curve.svg
   psmcfs simulate --levels 2 --block-bytes 64 --code planes,ecp-6 --defect-rate 1% --defect-kind stuck
-  psmcfs simulate --defects chip.csv --array 256x1024 --correct 4 --drift-rate 0.01%")]
+  psmcfs simulate --defects chip.csv --array 256x1024 --correct 0,2,4 --drift-rate 0.01%
+  psmcfs simulate --levels 2 --block-bytes 64 --code planes,ecp,safer --overhead-bits 61 --check-bits 0 \\
+    --defect-rate 1%,2%,4%,8% --defect-kind stuck")]
 pub(super) struct Arguments {
     /// The levels of a healthy cell, 2 to 256
     #[arg(long, value_name = "Q", value_parser = parse_levels, default_value = "4")]
     levels: Levels,
-    /// Those of `format`, with `none` for raw cells; `ecp`; or `ecp-N` for N pointers
+    /// Those of `format`, with `none` for raw cells; or ecp-N, safer-G, aegis-AxB or bch-T, which
+    /// without their size take what --overhead-bits allows
     #[arg(long, value_name = "NAME[,NAME...]", value_delimiter = ',', default_value = "auto")]
     code: Vec<Contender>,
     #[command(flatten)]
@@ -50,18 +58,40 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "P", value_parser = parse_rate)]
     plan_rate: Option<f64>,
     /// How the paper's codes are sized [default: guarantee, but `auto` weighs both]
-    #[arg(long, value_name = "RULE", value_parser = sizings(), ignore_case = true)]
-    sizing: Option<Sizing>,
-    /// Let the plane code correct any T wrong cells in a block, up to 64
-    #[arg(long, value_name = "T", default_value_t = 0, value_parser = count_in(0..=MOST_CORRECTED))]
-    correct: u32,
-    /// Let this share of the cells slip by one level between writing and reading
-    #[arg(long, value_name = "P", value_parser = parse_rate, default_value = "0")]
-    drift_rate: f64,
-    /// Which way they slip
+    #[arg(long, value_name = "RULE[,RULE]", value_delimiter = ',', value_parser = sizings())]
+    #[arg(ignore_case = true)]
+    sizing: Vec<Sizing>,
+    /// Size each code that can be sized to at most N bits beyond the data, with its check word
+    #[arg(long, value_name = "N", value_parser = count_in(0..=MOST_OVERHEAD_BITS))]
+    overhead_bits: Option<u32>,
+    /// The check word of the codes of `format`, 0 to 64; it takes whole bytes
+    #[arg(long, value_name = "N", default_value_t = CHECK_BITS, value_parser = count_in(0..=CHECK_BITS))]
+    check_bits: u32,
+    /// Give the paper's codes codewords of N cells, as `psmcfs code` makes them
+    #[arg(long, value_name = "N", value_parser = parse_size, requires = "masks")]
+    length: Option<u64>,
+    /// The defects that such a codeword masks
+    #[arg(long, value_name = "U", value_parser = parse_count, requires = "length")]
+    masks: Option<u64>,
+    /// Correct any T wrong cells in a block, or with `auto` as many as --block-error-rate needs
+    #[arg(long, value_name = "T[,T...]", value_delimiter = ',', default_value = "0")]
+    #[arg(value_parser = |text: &str| parse_correct(text).map(Correct))]
+    correct: Vec<Correct>,
+    /// The chance that drift loses a block, at most, for --correct auto
+    #[arg(long, value_name = "R", default_value = "1e-12", value_parser = parse_block_error_rate)]
+    block_error_rate: f64,
+    /// The chance that a cell tries to slip by one level before it is read
+    ///
+    /// A slip out of a cell's range is dropped, so P moves P(Q-1)/Q of the healthy cells.
+    #[arg(long, value_name = "P[,P...]", value_parser = parse_rates, default_value = "0")]
+    drift_rate: Rates,
+    /// Which way cells slip
     #[arg(long, value_name = "DIRECTION", default_value = "down", requires = "drift_rate")]
     drift_direction: DirectionName,
-    /// The data in a block, 64 to 64K
+    /// A measured confusion matrix of Q by Q counts or shares: CSV, text or .npy
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["drift_rate", "drift_direction"])]
+    drift_matrix: Option<PathBuf>,
+    /// The data in a block, 8 to 64K
     #[arg(long, value_name = "N", value_parser = parse_block_bytes, default_value = "4096")]
     block_bytes: usize,
     /// The blocks to try for each row
@@ -87,13 +117,16 @@ struct Outcome<'a> {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<()> {
-    if let Some(path) = &arguments.plot {
-        if is_standard_stream(path) {
-            return Err(wrong_call("standard output is for the rows: give --plot a file"));
-        }
-        check_plot_path(path)?;
-    }
+    arguments.plot.iter().try_for_each(|path| check_plot_beside_rows(path))?;
     let experiment = arguments.experiment()?;
+    let unable = experiment.unable_to_correct();
+    if unable.len() == experiment.contenders.len() {
+        return Err(wrong_call(
+            "--correct needs one of the codes of `format`, such as planes or auto",
+        ));
+    } else if !unable.is_empty() {
+        note(format_args!("--correct does not apply to {}", unable.join(", ")));
+    }
     let bar = progress_bar("Simulating", experiment.steps());
     let rows = experiment.run(&mut |done| {
         bar.set_position(done);
@@ -116,33 +149,47 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
 
 impl Arguments {
     fn experiment(&self) -> Result<Experiment> {
-        let unable: Vec<String> =
-            self.code.iter().filter(|it| !it.can_correct()).map(|it| format!("`{it}`")).collect();
-        if self.correct > 0 && unable.len() == self.code.len() {
-            return Err(wrong_call("only the plane code corrects: --correct needs planes or auto"));
-        } else if self.correct > 0 && !unable.is_empty() {
-            note(format_args!("--correct does not apply to {}", unable.join(", ")));
-        }
+        let slips = |&rate| DriftModel::slips(rate, self.drift_direction.into());
+        let name = |path: Option<&Path>| path.map_or(String::new(), |it| it.display().to_string());
         Ok(Experiment {
-            contenders: self.code.clone(),
-            maps: self.defects.load_each(self.levels)?,
+            contenders: self.contenders()?,
+            sizings: self.sizing.clone(),
+            corrections: self.correct.clone(),
+            drifts: match &self.drift_matrix {
+                Some(path) => vec![load_matrix_for(path, self.levels)?],
+                None => self.drift_rate.0.iter().map(slips).collect::<Result<_, _>>()?,
+            },
+            maps: match self.defects.load_each(self.levels)? {
+                maps if maps.is_empty() => vec![DefectMap::perfect(self.levels)],
+                maps => maps,
+            },
+            files: [self.defects.file(), self.drift_matrix.as_deref()].map(name),
             plan_rate: self.plan_rate,
-            sizing: self.sizing,
-            correct: self.correct,
-            drift_rate: self.drift_rate,
-            drift_direction: self.drift_direction.into(),
+            block_error_rate: self.block_error_rate,
+            check_bits: self.check_bits,
+            overhead_bits: self.overhead_bits,
             block_bytes: self.block_bytes,
             blocks: self.blocks.into(),
             seed: self.defects.seed(),
             threads: self.threads.map_or_else(all_threads, |threads| threads as usize),
         })
     }
-}
 
-fn write_csv(stream: &mut dyn Write, rows: &[Row]) -> io::Result<()> {
-    // The writer would hide a closed pipe in an error of its own.
-    let mut table = csv::Writer::from_writer(Vec::new());
-    rows.iter().try_for_each(|row| table.serialize(row))?;
-    table.flush()?;
-    stream.write_all(table.get_ref())
+    fn contenders(&self) -> Result<Vec<Contender>> {
+        let mut contenders = self.code.clone();
+        let Some((length, masks)) = self.length.zip(self.masks) else { return Ok(contenders) };
+        for contender in &mut contenders {
+            if let Contender::Block(name) = *contender
+                && name.has_guarantee()
+            {
+                *contender = Contender::Codewords(name, CodewordShape { length, masks });
+            }
+        }
+        if !contenders.iter().any(|it| matches!(it, Contender::Codewords(..))) {
+            return Err(wrong_call(
+                "--length is for the paper's codes, such as --code construction-3",
+            ));
+        }
+        Ok(contenders)
+    }
 }

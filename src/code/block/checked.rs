@@ -239,14 +239,37 @@ impl BlockCode {
         cells: &mut [u64],
     ) -> Result<u64, CannotMask> {
         let checksum = xxh3(data);
-        let mask = |defects: &[Defect], body: &mut [u64]| {
-            self.masking.encode(data, checksum ^ tag, defects, body)
-        };
+        self.encode_unchecked(data, checksum ^ tag, defects, cells).map(|()| checksum)
+    }
+
+    /// With any `word` in the check word's place.
+    pub(super) fn encode_unchecked(
+        &self,
+        data: &[u8],
+        word: u64,
+        defects: &[Defect],
+        cells: &mut [u64],
+    ) -> Result<(), CannotMask> {
+        let mask =
+            |defects: &[Defect], body: &mut [u64]| self.masking.encode(data, word, defects, body);
         match &self.parity {
-            Some(parity) => parity.encode(defects, cells, mask)?,
-            None => mask(defects, cells)?,
+            Some(parity) => parity.encode(defects, cells, mask),
+            None => mask(defects, cells),
         }
-        Ok(checksum)
+    }
+
+    /// Gives that word. With nothing to check the data by, it always corrects first.
+    pub(super) fn decode_unchecked(&self, cells: &[u64], data: &mut [u8]) -> Option<u64> {
+        match self.correctable_slips() {
+            0 => self.masking.decode(cells, data),
+            _ => self.masking.decode(&self.repair(cells)?.body, data),
+        }
+    }
+
+    /// A plane code with longer masks, so that it takes this many cells. `None` for other codes.
+    pub(crate) fn widened_to(&self, cells: usize) -> Option<Self> {
+        let CodeSpec::Planes(spec) = &self.spec else { return None };
+        Self::build(CodeSpec::Planes(spec.widened_to(cells)?), self.levels(), self.message_bytes())
     }
 
     pub(crate) fn decode_tagged(

@@ -33,10 +33,13 @@ mod name;
 mod planning;
 mod raw;
 mod saved;
+mod short_check;
 mod spec;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use baselines::groups::{GroupCode, Grouping};
+pub(crate) use baselines::plain_bch::PlainBch;
 pub(crate) use baselines::pointers::{PlainCode, PointerCode};
 pub use checked::{BlockCode, Undecodable};
 pub(crate) use checked::{Decoded, Verify};
@@ -53,6 +56,7 @@ pub use planning::planner::Refusal;
 pub(crate) use planning::planner::{candidates, fit, fit_candidates, fit_sized, least_in_total};
 pub(crate) use planning::room;
 pub use saved::NotACode;
+pub(crate) use short_check::ShortCheck;
 pub(crate) use spec::CodeSpec;
 
 /// The bytes of user data in a block.
@@ -61,7 +65,7 @@ pub const BLOCK_BYTES: usize = 4096;
 pub(crate) const BLOCK_BITS: usize = 8 * BLOCK_BYTES;
 
 /// The lengths that a code can be sized for. Devices use [`BLOCK_BYTES`].
-pub const MESSAGE_BYTES: std::ops::RangeInclusive<usize> = 64..=1 << 16;
+pub const MESSAGE_BYTES: std::ops::RangeInclusive<usize> = 8..=1 << 16;
 
 /// A block of user data.
 pub type Block = [u8; BLOCK_BYTES];

@@ -1,5 +1,6 @@
 //! A sized code as bytes. A later release may size the same map better, but reads these as before.
 
+use super::spec::check_message_bytes;
 use super::{BlockCode, CodeSpec};
 use crate::base::checksum::xxh3;
 use crate::base::stored;
@@ -42,6 +43,7 @@ impl BlockCode {
             .ok_or(NotACode::Damaged)?;
         let (levels, message_bytes, spec): (Levels, u32, CodeSpec) =
             stored::take(&mut fields).filter(|_| fields.is_empty()).ok_or(NotACode::Unknown)?;
+        check_message_bytes(message_bytes as usize).map_err(|_| NotACode::Unknown)?;
         Self::build(spec, levels, message_bytes as usize).ok_or(NotACode::Unknown)
     }
 }

@@ -37,6 +37,12 @@ const FAMILIES: [(CodeName, Family); 5] = [
     (CodeName::Trivial, Family::Trivial),
 ];
 
+pub(super) fn check_message_bytes(bytes: usize) -> Result<(), String> {
+    let (least, most) = MESSAGE_BYTES.into_inner();
+    let refusal = || format!("a block holds {least} to {most} bytes, not {bytes}");
+    MESSAGE_BYTES.contains(&bytes).then_some(()).ok_or_else(refusal)
+}
+
 impl CodeSpec {
     /// The cheapest code of one family for the surveyed chip, or why there is none. Sizing by
     /// trial may give up on one that spends over `cost_to_beat` cells for each usable block.
@@ -46,11 +52,8 @@ impl CodeSpec {
         survey: &dyn Survey,
         cost_to_beat: f64,
     ) -> Result<Self, String> {
-        if !MESSAGE_BYTES.contains(&survey.message_bytes()) {
-            let (least, most) = MESSAGE_BYTES.into_inner();
-            let bytes = survey.message_bytes();
-            return Err(format!("a block holds {least} to {most} bytes, not {bytes}"));
-        }
+        // With a short check word, a block's message may be below the least.
+        check_message_bytes(survey.message_bytes().max(*MESSAGE_BYTES.start()))?;
         correction.check(survey.levels())?;
         if correction.is_none() {
             return Self::size_masking((name, sizing), survey, cost_to_beat);
@@ -105,7 +108,7 @@ impl CodeSpec {
     /// `None` if the spec, which may come from a damaged image, describes no masking code.
     pub(super) fn build(&self, levels: Levels, data_bytes: usize) -> Option<Box<dyn Masking>> {
         match self {
-            _ if !MESSAGE_BYTES.contains(&data_bytes) => None,
+            _ if data_bytes > *MESSAGE_BYTES.end() => None,
             Self::PlanesV1(_) if data_bytes != super::BLOCK_BYTES => None,
             Self::PlanesV1(spec) => Some(Box::new(planes::v1::Planes::new(spec, levels)?)),
             Self::Planes(spec) => Some(Box::new(planes::Planes::new(spec, levels, data_bytes)?)),

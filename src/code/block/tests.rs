@@ -181,9 +181,9 @@ fn every_family_takes_any_length_and_is_the_same_once_saved_and_loaded() {
             assert_eq!(sized.decode(&again, &mut [0; BLOCK_BYTES]), Err(Undecodable));
         }
     }
-    for bytes in [0, 63, 65_537, usize::MAX] {
+    for bytes in [0, 7, 65_537, usize::MAX] {
         let refusal = BlockCode::for_messages(&mixed_map(4, 0.01, 0), CodeName::Auto, 0, bytes);
-        assert!(refusal.unwrap_err().to_string().contains("64 to 65536 bytes"));
+        assert!(refusal.unwrap_err().to_string().contains("8 to 65536 bytes"));
     }
 }
 

@@ -61,6 +61,8 @@ pub enum DecodeError {
 /// An encoder and its decoder. `Display` names the construction and its inner code.
 pub struct Code {
     levels: Levels,
+    construction: Construction,
+    errors: usize,
     selected: Selected,
 }
 
@@ -72,12 +74,29 @@ impl Code {
     /// A later release may find a better inner code; a given matrix fixes the code for good.
     pub fn new(construction: Construction, design: &Design) -> Result<Self, DesignError> {
         design.validate(Self::MAX_CELLS)?;
-        Ok(Self { levels: design.levels, selected: selection::select(construction, design)? })
+        let selected = selection::select(construction, design)?;
+        Ok(Self { levels: design.levels, construction, errors: design.errors as usize, selected })
     }
 
     /// The levels of a healthy cell.
     pub const fn levels(&self) -> Levels {
         self.levels
+    }
+
+    /// The wrong cells that it corrects, beside the design's defects.
+    pub const fn correctable_cells(&self) -> usize {
+        self.errors
+    }
+
+    /// The construction's name on the command line.
+    pub(crate) const fn name(&self) -> &'static str {
+        match self.construction {
+            Construction::StuckAt => "stuck-at",
+            Construction::Trivial => "trivial",
+            Construction::One => "construction-1",
+            Construction::Two => "construction-2",
+            Construction::Three => "construction-3",
+        }
     }
 
     /// The length of a codeword.

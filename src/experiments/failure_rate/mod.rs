@@ -1,126 +1,141 @@
 //! Monte Carlo: how often each code loses a block, through its real encoder and decoder.
 
-mod codec;
-mod interval;
 pub(crate) mod plot;
+mod row;
 #[cfg(test)]
 mod tests;
 mod trials;
 
 use std::sync::Arc;
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::thread;
-use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
-use serde::Serialize;
+use anyhow::Result;
 
-pub(crate) use self::codec::{Codec, Contender};
+pub(crate) use self::row::{Correct, Row};
 use self::trials::Trials;
-use crate::cell::drift::Direction;
-use crate::code::block::{Chip, Sizing};
-use crate::defects::DefectMap;
+use super::binomial::clopper_pearson;
+use super::contenders::{Codec, Contender, Terms};
+use super::parallel::{Progress, interruptibly};
+use crate::cell::drift::DriftModel;
+use crate::code::block::{Chip, CodeName, Correction, Sizing};
+use crate::defects::{DefectKind, DefectMap};
 
 /// With blocks of any size, this many stay within a map.
 pub(crate) const MOST_BLOCKS: u32 = u32::MAX;
-pub(crate) const MOST_THREADS: u32 = 1024;
-const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
-/// Its numbers have been checked by whoever took them from the user.
+/// There is a row for each combination of its lists, none of which is empty. Its numbers have been
+/// checked by whoever took them from the user.
 pub(crate) struct Experiment {
     pub(crate) contenders: Vec<Contender>,
-    /// One for each point of a curve, all with the same levels.
+    /// For the paper's codes and `auto`. If it is empty, they are sized as by default.
+    pub(crate) sizings: Vec<Sizing>,
+    /// For the codes that can.
+    pub(crate) corrections: Vec<Correct>,
+    /// How programmed cells move before they are read.
+    pub(crate) drifts: Vec<DriftModel>,
+    /// All with the same levels, and the same kinds of defect.
     pub(crate) maps: Vec<DefectMap>,
+    /// The names of the map's file and the confusion matrix's, for the rows.
+    pub(crate) files: [String; 2],
     /// Sizes each code once, for this rate of the first map's kinds of defect.
     pub(crate) plan_rate: Option<f64>,
-    pub(crate) sizing: Option<Sizing>,
-    /// For the codes that can.
-    pub(crate) correct: u32,
-    /// The chance that a programmed cell slips by a level before it is read.
-    pub(crate) drift_rate: f64,
-    pub(crate) drift_direction: Direction,
+    pub(crate) block_error_rate: f64,
+    pub(crate) check_bits: u32,
+    pub(crate) overhead_bits: Option<u32>,
     pub(crate) block_bytes: usize,
     pub(crate) blocks: u64,
     pub(crate) seed: u64,
     pub(crate) threads: usize,
 }
 
-/// One code on one map. The field names are the columns of the output. A code that could not be
-/// sized has no blocks and no figures, and its description says why.
-#[derive(Clone, Debug, Default, PartialEq, Serialize)]
-pub(crate) struct Row {
-    pub(crate) code: String,
-    pub(crate) defect_rate: f64,
-    pub(crate) code_redundancy: Option<f64>,
-    pub(crate) limit_redundancy: f64,
-    pub(crate) blocks: u64,
-    /// The sum of the three ways to fail, below.
-    pub(crate) failed: u64,
-    pub(crate) failure_rate: Option<f64>,
-    pub(crate) failure_low: Option<f64>,
-    pub(crate) failure_high: Option<f64>,
-    pub(crate) cannot_mask: u64,
-    pub(crate) undecodable: u64,
-    pub(crate) decoded_wrongly: u64,
-    pub(crate) mask_redundancy: Option<f64>,
-    pub(crate) cells_per_block: Option<usize>,
-    pub(crate) description: String,
+/// All of a row's settings but its map.
+#[derive(Clone, Copy)]
+struct Setting<'a> {
+    contender: &'a Contender,
+    sizing: Option<Sizing>,
+    correct: Correct,
+    drift: &'a DriftModel,
 }
 
-pub(crate) fn all_threads() -> usize {
-    thread::available_parallelism().map_or(1, Into::into)
-}
-
-/// Does `work` on a thread of its own, and calls `poll` meanwhile. If that fails, the work is left
-/// to end unheeded: sizing a code cannot be stopped, and changes nothing.
-pub(crate) fn interruptibly<T: Send + 'static>(
-    work: impl FnOnce() -> T + Send + 'static,
-    poll: &mut dyn FnMut() -> Result<()>,
-) -> Result<T> {
-    let (sender, receiver) = mpsc::channel();
-    thread::Builder::new().spawn(move || sender.send(work())).context("cannot start a thread")?;
-    loop {
-        match receiver.recv_timeout(POLL_INTERVAL) {
-            Ok(result) => return Ok(result),
-            Err(RecvTimeoutError::Timeout) => poll()?,
-            Err(RecvTimeoutError::Disconnected) => bail!("the working thread has panicked"),
-        }
-    }
-}
+type SizedCode = Result<Arc<dyn Codec>, String>;
 
 impl Experiment {
-    /// The blocks of all rows together.
-    pub(crate) fn steps(&self) -> u64 {
-        self.blocks.saturating_mul((self.contenders.len() * self.maps.len()) as u64)
+    fn settings(&self) -> impl Iterator<Item = Setting<'_>> {
+        let sized = self.contenders.iter().flat_map(|contender| {
+            let sizings = self.sizings.iter().filter(|_| contender.has_both_sizings());
+            let default = sizings.clone().next().is_none().then_some(None);
+            sizings.copied().map(Some).chain(default).map(move |sizing| (contender, sizing))
+        });
+        let corrected =
+            sized.flat_map(|it| self.corrections.iter().map(move |&correct| (it, correct)));
+        corrected.flat_map(|((contender, sizing), correct)| {
+            self.drifts.iter().map(move |drift| Setting { contender, sizing, correct, drift })
+        })
     }
 
-    /// A row for each code and map. `progress` is told the steps done; its failure ends the work.
-    pub(crate) fn run(&self, progress: &mut dyn FnMut(u64) -> Result<()>) -> Result<Vec<Row>> {
+    /// The blocks of all rows together.
+    pub(crate) fn steps(&self) -> u64 {
+        let settings = self
+            .contenders
+            .iter()
+            .map(|it| if it.has_both_sizings() { self.sizings.len().max(1) } else { 1 });
+        let lists = [settings.sum(), self.corrections.len(), self.drifts.len(), self.maps.len()];
+        lists.iter().fold(self.blocks, |steps, &count| steps.saturating_mul(count as u64))
+    }
+
+    /// The codes that are asked to correct and cannot.
+    pub(crate) fn unable_to_correct(&self) -> Vec<String> {
+        let is_asked = self.corrections.iter().any(|it| it.0 > Some(0));
+        let unable = self.contenders.iter().filter(|it| is_asked && !it.can_correct());
+        unable.map(|it| format!("`{it}`")).collect()
+    }
+
+    /// The rows, with the maps varying fastest, then the drifts, the corrections and the sizings.
+    pub(crate) fn run(&self, progress: Progress<'_>) -> Result<Vec<Row>> {
         let mut rows = Vec::new();
-        for contender in &self.contenders {
+        for setting in self.settings() {
             let mut sized_once = None;
             for map in &self.maps {
-                let done = self.blocks * rows.len() as u64;
+                let done = self.blocks.saturating_mul(rows.len() as u64);
                 progress(done)?;
                 let codec = match sized_once.take() {
                     Some(codec) => codec,
-                    None => {
-                        let (chip, contender) = (self.chip_to_plan_for(map)?, contender.clone());
-                        let correct = self.correct;
-                        interruptibly(move || contender.sized(&chip, correct), &mut || {
-                            progress(done)
-                        })?
-                    }
+                    None => self.size(setting, map, &mut || progress(done))?,
                 };
-                rows.push(self.row(contender, map, &codec, &mut |it| progress(done + it))?);
-                sized_once = self.plan_rate.map(|_| codec);
+                rows.push(self.row(setting, map, &codec, &mut |it| progress(done + it))?);
+                let is_fixed = matches!(setting.contender, Contender::Codewords(..));
+                sized_once = (is_fixed || self.plan_rate.is_some() || self.overhead_bits.is_some())
+                    .then_some(codec);
             }
         }
         Ok(rows)
     }
 
+    fn size(
+        &self,
+        setting: Setting,
+        map: &DefectMap,
+        poll: &mut dyn FnMut() -> Result<()>,
+    ) -> Result<SizedCode> {
+        let correction = setting.correct.0.map_or_else(Correction::auto, Correction::of_cells);
+        let terms = Terms {
+            correction: correction
+                .with_drift(setting.drift.clone())
+                .with_block_error_rate(self.block_error_rate),
+            check_bits: self.check_bits,
+            overhead_bits: self.overhead_bits,
+            fills_overhead: self.plan_rate.is_none(),
+        };
+        let contender = setting.contender.clone();
+        let chip = match contender {
+            Contender::Codewords(..) => Chip::unaged(map, None),
+            _ => self.chip_to_plan_for(map)?,
+        };
+        let chip = chip.for_messages(self.block_bytes).sized_by(setting.sizing);
+        interruptibly(move || contender.sized(chip, &terms), poll)
+    }
+
     fn chip_to_plan_for(&self, map: &DefectMap) -> Result<Chip> {
-        let chip = match (self.plan_rate, map.recipe()) {
+        Ok(match (self.plan_rate, map.recipe()) {
             (None, _) => Chip::unaged(map, None),
             (Some(rate), Some(mut recipe)) => {
                 recipe.rate = rate;
@@ -131,35 +146,73 @@ impl Experiment {
                 Chip::like(map, rate)?
             }
             (Some(rate), None) => Chip::new(map, Some(rate), None)?,
+        })
+    }
+
+    /// All that is known before a code is sized.
+    fn heading(
+        &self,
+        Setting { contender, sizing, correct, drift }: Setting,
+        map: &DefectMap,
+    ) -> Row {
+        let severity = Chip::unaged(map, None).for_messages(self.block_bytes).severity();
+        let (levels, recipe, slips) = (map.levels(), map.recipe(), drift.as_slips());
+        let shape = match contender {
+            Contender::Codewords(_, shape) => Some(shape),
+            _ => None,
         };
-        Ok(chip.for_messages(self.block_bytes).sized_by(self.sizing))
+        Row {
+            code: contender.to_string(),
+            // Summed over its kinds, a recipe's rate would come back a rounding away.
+            defect_rate: recipe.map_or(severity.defect_rate, |recipe| recipe.rate),
+            limit_redundancy: severity.limit_redundancy,
+            error_rate: drift.error_rate(levels),
+            drift_redundancy: drift.redundancy(levels),
+            levels: levels.count(),
+            block_bytes: self.block_bytes,
+            defect_kind: recipe.map_or("", |recipe| match recipe.kind {
+                DefectKind::Floor => "floor",
+                DefectKind::Ceiling => "ceiling",
+                DefectKind::Stuck => "stuck",
+                DefectKind::Mixed => "mixed",
+            }),
+            defect_level: recipe.and_then(|recipe| recipe.level),
+            defects: self.files[0].clone(),
+            tile: map.tile_cells(),
+            plan_rate: self.plan_rate,
+            sizing: sizing.map_or("", Sizing::as_str),
+            most_overhead_bits: self.overhead_bits,
+            length: shape.map(|it| it.length),
+            masks: shape.map(|it| it.masks),
+            correct,
+            target_block_error_rate: self.block_error_rate,
+            drift_rate: slips.map(|it| it.0),
+            drift_direction: slips.map_or("", |it| it.1.as_str()),
+            drift_matrix: self.files[1].clone(),
+            seed: self.seed,
+            ..Row::default()
+        }
     }
 
     fn row(
         &self,
-        contender: &Contender,
+        setting: Setting,
         map: &DefectMap,
-        codec: &Result<Arc<dyn Codec>, String>,
-        progress: &mut dyn FnMut(u64) -> Result<()>,
+        codec: &SizedCode,
+        progress: Progress<'_>,
     ) -> Result<Row> {
-        let severity = Chip::unaged(map, None).for_messages(self.block_bytes).severity();
-        let heading = Row {
-            code: contender.to_string(),
-            // Summed over its kinds, a recipe's rate would come back a rounding away.
-            defect_rate: map.recipe().map_or(severity.defect_rate, |recipe| recipe.rate),
-            limit_redundancy: severity.limit_redundancy,
-            ..Row::default()
-        };
+        let (heading, levels) = (self.heading(setting, map), map.levels());
         let codec = match codec {
             Ok(codec) => &**codec,
             Err(reason) => {
                 return Ok(Row { description: format!("not possible: {reason}"), ..heading });
             }
         };
-        let tally = Trials::new(self, map, codec).run(progress)?;
+        let tally = Trials { experiment: self, map, drift: setting.drift, codec }.run(progress)?;
         let failed = tally.cannot_mask + tally.undecodable + tally.decoded_wrongly;
-        let (low, high) = interval::clopper_pearson(failed, self.blocks);
-        let redundancy = codec.redundancy(map.levels(), self.block_bytes);
+        let (low, high) = clopper_pearson(failed, self.blocks);
+        let (redundancy, (cells, slips)) =
+            (codec.redundancy(levels, self.block_bytes), codec.correctable());
         Ok(Row {
             code_redundancy: Some(redundancy),
             blocks: self.blocks,
@@ -172,7 +225,23 @@ impl Experiment {
             decoded_wrongly: tally.decoded_wrongly,
             mask_redundancy: codec.mask_redundancy().or(Some(redundancy)),
             cells_per_block: Some(codec.cells()),
-            description: codec.description(),
+            description: match setting.contender {
+                Contender::Block(CodeName::Auto) => {
+                    format!("{}: {}", codec.name(), codec.description())
+                }
+                _ => codec.description(),
+            },
+            chosen: codec.name(),
+            overhead_bits: Some(codec.overhead_bits(levels, self.block_bytes)),
+            check_bits: Some(codec.check_bits()),
+            correctable_cells: Some(cells),
+            correctable_slips: Some(slips),
+            block_error_rate: codec.block_error_rate(
+                setting.drift,
+                levels,
+                heading.defect_rate > 0.0,
+            ),
+            sizing: setting.sizing.or(codec.sizing()).map_or("", Sizing::as_str),
             ..heading
         })
     }

@@ -1,10 +1,13 @@
 //! Simulated failure rates against closed forms.
 
-use super::interval::at_most;
+use anyhow::bail;
+
 use super::*;
+use crate::cell::drift::Direction;
 use crate::cell::{Defect, LevelRange};
-use crate::code::block::CodeName;
-use crate::defects::{DefectKind, DefectRun, Recipe};
+use crate::defects::{DefectRun, Recipe};
+use crate::experiments::binomial::at_most;
+use crate::experiments::contenders::CodewordShape;
 use crate::testing::{generated_map, levels, seed};
 
 fn experiment(code: &str, count: u32, recipe: Recipe, blocks: u64) -> Experiment {
@@ -13,15 +16,22 @@ fn experiment(code: &str, count: u32, recipe: Recipe, blocks: u64) -> Experiment
         contenders: code.split(',').map(|name| name.parse().unwrap()).collect(),
         maps: vec![generated_map(count, recipe.with_seed(seed))],
         plan_rate: None,
-        sizing: None,
-        correct: 0,
-        drift_rate: 0.0,
-        drift_direction: Direction::Down,
+        sizings: Vec::new(),
+        corrections: vec![Correct(Some(0))],
+        drifts: down(0.0),
+        files: Default::default(),
+        block_error_rate: 1e-12,
+        check_bits: 64,
+        overhead_bits: None,
         block_bytes: 64,
         blocks,
         seed,
         threads: 2,
     }
+}
+
+fn down(rate: f64) -> Vec<DriftModel> {
+    vec![DriftModel::slips(rate, Direction::Down).unwrap()]
 }
 
 fn rows(experiment: &Experiment) -> Vec<Row> {
@@ -58,8 +68,11 @@ fn raw_cells_fail_when_any_cell_cannot_hold_its_level() {
 #[test]
 fn drift_moves_every_cell_that_is_above_its_lowest_level() {
     let perfect = Recipe::new(0.0, DefectKind::Floor);
-    let long =
-        Experiment { drift_rate: 1e-4, block_bytes: 1024, ..experiment("none", 4, perfect, 5000) };
+    let long = Experiment {
+        drifts: down(1e-4),
+        block_bytes: 1024,
+        ..experiment("none", 4, perfect, 5000)
+    };
     let row = &rows(&long)[0];
     assert_agrees(row.failed, row, 1.0 - (1.0 - 0.75e-4f64).powi(4096));
 }
@@ -163,14 +176,14 @@ fn a_code_with_a_guarantee_never_fails_within_it() {
 fn drift_is_detected_or_corrected_by_the_plane_code_and_passed_on_by_pointers() {
     let recipe = Recipe::new(0.001, DefectKind::Floor);
     let drifting = Experiment {
-        drift_rate: 5e-5,
+        drifts: down(5e-5),
         block_bytes: 4096,
         ..experiment("planes,ecp", 4, recipe, 300)
     };
     let [planes, pointers] = &rows(&drifting)[..] else { panic!() };
     assert!(planes.undecodable > 60 && planes.decoded_wrongly == 0, "{planes:?}");
     assert!(pointers.decoded_wrongly > 60 && pointers.undecodable == 0, "{pointers:?}");
-    let corrected = &rows(&Experiment { correct: 8, ..drifting })[0];
+    let corrected = &rows(&Experiment { corrections: vec![Correct(Some(8))], ..drifting })[0];
     assert_eq!(corrected.undecodable + corrected.decoded_wrongly, 0);
 }
 
@@ -179,7 +192,7 @@ fn the_result_follows_the_seed_and_not_the_threads() {
     let recipe = Recipe::new(0.02, DefectKind::Mixed);
     let with = |threads, more| {
         let base = experiment("auto,ecp,none", 4, recipe, 1000);
-        rows(&Experiment { threads, drift_rate: 0.001, seed: base.seed + more, ..base })
+        rows(&Experiment { threads, drifts: down(0.001), seed: base.seed + more, ..base })
     };
     assert_eq!(with(1, 0), with(7, 0));
     assert_ne!(with(1, 0), with(1, 1));
@@ -203,4 +216,84 @@ fn failing_progress_ends_the_work() {
     let endless = experiment("none", 4, Recipe::new(0.01, DefectKind::Floor), MOST_BLOCKS.into());
     let stopped = endless.run(&mut |done| if done > 0 { bail!("enough") } else { Ok(()) });
     assert_eq!(stopped.unwrap_err().to_string(), "enough");
+}
+
+#[test]
+fn every_code_holds_the_smallest_blocks_with_any_check_word() {
+    let codes = "auto,planes,digits,construction-1,construction-2,construction-3,stuck-at,trivial,\
+                 ecp,safer-4,aegis-8x11,bch-2";
+    for (count, block_bytes, check_bits, correct) in
+        [(2, 8, 0, 0), (4, 8, 0, 1), (3, 9, 5, 0), (256, 8, 64, 1)]
+    {
+        let small = Experiment {
+            block_bytes,
+            check_bits,
+            corrections: vec![Correct(Some(correct))],
+            ..experiment(codes, count, Recipe::new(0.002, DefectKind::Floor), 100)
+        };
+        let rows = rows(&small);
+        assert!(rows.iter().filter(|row| row.blocks > 0).count() >= 9, "{rows:?}");
+        for row in rows.iter().filter(|row| row.blocks > 0) {
+            assert!(row.failed < 25 && row.failed - row.cannot_mask <= 2, "{row:?}");
+        }
+    }
+}
+
+#[test]
+fn a_short_check_word_lets_its_share_of_the_wrong_blocks_through() {
+    let drifting = |check_bits| {
+        let perfect = experiment("planes", 4, Recipe::new(0.0, DefectKind::Floor), 3000);
+        rows(&Experiment { check_bits, drifts: down(0.1), ..perfect }).remove(0)
+    };
+    let [none, short, full] = [0, 3, 64].map(drifting);
+    assert_eq!((none.decoded_wrongly, full.undecodable), (3000, 3000));
+    assert_agrees(short.decoded_wrongly, &short, 1.0 / 8.0);
+    assert_eq!(full.overhead_bits.zip(none.overhead_bits).map(|it| it.0 - it.1), Some(64.0));
+}
+
+#[test]
+fn a_budget_is_kept_and_used() {
+    for (count, kind, codes) in [
+        (2, DefectKind::Stuck, "planes,stuck-at,ecp,safer,aegis,bch"),
+        (5, DefectKind::Floor, "digits,construction-3,ecp,bch"),
+    ] {
+        let limited = Experiment {
+            overhead_bits: Some(77),
+            check_bits: 16,
+            ..experiment(codes, count, Recipe::new(0.002, kind), 100)
+        };
+        for row in rows(&limited) {
+            assert!(
+                (50.0..=77.0).contains(&row.overhead_bits.unwrap()) && row.failed < 5,
+                "{row:?}"
+            );
+        }
+        let refused = &rows(&Experiment { overhead_bits: Some(10), ..limited })[0];
+        assert!(refused.description.contains("more overhead bits"), "{refused:?}");
+    }
+}
+
+#[test]
+fn the_computed_block_error_rate_is_never_below_the_simulated_one() {
+    let mut drifting = experiment(
+        "planes,construction-3,bch-3,ecp,none",
+        4,
+        Recipe::new(0.0, DefectKind::Floor),
+        1000,
+    );
+    drifting.contenders.push(Contender::Codewords(
+        CodeName::Construction3,
+        CodewordShape { length: 64, masks: 3 },
+    ));
+    drifting.corrections = vec![Correct(Some(1)), Correct(None)];
+    (drifting.drifts, drifting.block_error_rate) = (down(0.008), 0.05);
+    for row in rows(&drifting).iter().filter(|row| row.blocks > 0) {
+        let (computed, simulated) = (row.block_error_rate.unwrap(), row.failure_rate.unwrap());
+        assert!(simulated <= computed + 4.0 * (computed / 1000.0).sqrt(), "{row:?}");
+        assert!(computed < 4.0 * simulated + 0.03, "{row:?}");
+        assert!(
+            row.correct.0.is_some() || row.check_bits == Some(0) || computed <= 0.05,
+            "{row:?}"
+        );
+    }
 }

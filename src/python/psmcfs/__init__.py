@@ -22,10 +22,11 @@ from ._native import (
     Undecodable,
     bounds,
     capacity,
+    lines,
     plan,
     simulate,
 )
-from ._types import Codec, SimulationRow
+from ._types import Codec, LineRow, SimulationRow
 
 __version__ = VERSION
 __all__ = [
@@ -39,6 +40,7 @@ __all__ = [
     "Fault",
     "Finding",
     "Image",
+    "LineRow",
     "Mount",
     "Operation",
     "PaperCode",
@@ -47,6 +49,7 @@ __all__ = [
     "bounds",
     "capacity",
     "crash_test",
+    "lines",
     "plan",
     "simulate",
 ]

@@ -5,7 +5,7 @@ from typing import Any, Literal, TypeAlias, final
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._types import Codec, SimulationRow
+from ._types import Codec, LineRow, SimulationRow
 
 __all__ = [
     "VERSION",
@@ -17,6 +17,7 @@ __all__ = [
     "Undecodable",
     "bounds",
     "capacity",
+    "lines",
     "plan",
     "run_command",
     "simulate",
@@ -27,7 +28,7 @@ _Path: TypeAlias = str | PathLike[str]
 _Kind: TypeAlias = Literal["floor", "ceiling", "stuck", "mixed"]
 _Sizing: TypeAlias = Literal["guarantee", "trial"]
 _Direction: TypeAlias = Literal["down", "up", "both"]
-_Code: TypeAlias = str | BlockCode | Codec
+_Code: TypeAlias = str | BlockCode | PaperCode | Codec
 
 VERSION: str
 
@@ -172,6 +173,19 @@ def plan(
     layout: Literal["auto", "uniform"] = "auto",
     block_bytes: int = 4096,
 ) -> dict[str, Any]: ...
+def lines(
+    codes: _Code | Iterable[_Code],
+    *,
+    overhead_bits: int | None = None,
+    line_bits: int = 512,
+    variation: float = 0.25,
+    lines_per_page: int = 64,
+    trials: int = 2000,
+    seed: int = 0,
+    threads: int | None = None,
+    plot: _Path | None = None,
+    progress: Callable[[int, int], object] | None = None,
+) -> list[LineRow]: ...
 def simulate(
     codes: _Code | Iterable[_Code] | None = None,
     *,
@@ -181,10 +195,14 @@ def simulate(
     defect_kind: _Kind | None = None,
     defect_level: int | None = None,
     plan_rate: float | None = None,
-    sizing: _Sizing | None = None,
-    correct: int = 0,
-    drift_rate: float = 0.0,
-    drift_direction: Literal["down", "up", "both"] = "down",
+    sizing: _Sizing | Iterable[_Sizing] | None = None,
+    overhead_bits: int | None = None,
+    check_bits: int = 64,
+    correct: int | Literal["auto"] | Iterable[int | Literal["auto"]] | None = None,
+    block_error_rate: float = 1e-12,
+    drift_rate: float | Iterable[float] | None = None,
+    drift_direction: Literal["down", "up", "both"] | None = None,
+    drift_matrix: _Path | ArrayLike | None = None,
     block_bytes: int = 4096,
     blocks: int = 10000,
     seed: int = 0,

@@ -1,8 +1,8 @@
-"""What `simulate` takes and gives."""
+"""What `simulate` and `lines` take and give."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Protocol, TypedDict
+from typing import TYPE_CHECKING, Literal, Protocol, TypedDict
 
 if TYPE_CHECKING:
     import numpy as np
@@ -24,7 +24,7 @@ class Codec(Protocol):
 
 
 class SimulationRow(TypedDict):
-    """One code at one defect rate. A code that could not be sized has no blocks and no figures."""
+    """One code under one set of settings. One that could not be sized has no blocks or figures."""
 
     code: str
     defect_rate: float
@@ -40,4 +40,41 @@ class SimulationRow(TypedDict):
     decoded_wrongly: int
     mask_redundancy: float | None
     cells_per_block: int | None
+    description: str
+    chosen: str
+    overhead_bits: float | None
+    check_bits: int | None
+    correctable_cells: int | None
+    correctable_slips: int | None
+    block_error_rate: float | None
+    error_rate: float
+    drift_redundancy: float
+    levels: int
+    block_bytes: int
+    defect_kind: str
+    defect_level: int | None
+    defects: str
+    tile: int | None
+    plan_rate: float | None
+    sizing: str
+    most_overhead_bits: int | None
+    length: int | None
+    masks: int | None
+    correct: int | Literal["auto"]
+    target_block_error_rate: float
+    drift_rate: float | None
+    drift_direction: str
+    drift_matrix: str
+    seed: int
+
+
+class LineRow(TypedDict):
+    """One code in the line experiment. Lives are medians, in units of a cell's mean endurance."""
+
+    code: str
+    overhead_bits: int
+    mean_faults: float
+    line_life: float
+    page_life: float
+    chosen: str
     description: str

@@ -17,7 +17,7 @@ pub(in crate::code::block) const fn message_bits(data_bytes: usize) -> usize {
 
 /// No code may take more cells than this for a block, which bounds what an image can ask for.
 pub(in crate::code::block) const fn most_cells(data_bytes: usize) -> usize {
-    64 * data_bytes
+    64 * if data_bytes < 64 { 64 } else { data_bytes }
 }
 
 /// Maps messages to packed cells that fit the defects, and back without knowing them.

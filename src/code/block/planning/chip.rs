@@ -140,7 +140,7 @@ impl Chip {
 
     /// The cells that a block's data alone takes.
     pub(crate) fn data_cells(&self) -> u64 {
-        (8.0 * self.message_bytes as f64 / self.levels().bits()).ceil() as u64
+        (8.0 * self.message_bytes.max(1) as f64 / self.levels().bits()).ceil() as u64
     }
 
     /// How far into a listed map the medium would reach with a code at the limit.

@@ -4,6 +4,7 @@ use super::chip::Chip;
 use super::fit::{Fit, fit_family};
 use crate::base::threads::side_by_side;
 use crate::code::block::families::survey::Survey;
+use crate::code::block::spec::check_message_bytes;
 use crate::code::block::{BLOCK_BYTES, BlockCode, CodeName, Correction, Sizing};
 use crate::defects::DefectMap;
 
@@ -170,6 +171,7 @@ impl BlockCode {
     }
 
     fn for_chip(chip: &Chip, name: CodeName, correction: &Correction) -> Result<Self, Refusal> {
+        check_message_bytes(chip.message_bytes()).map_err(|reason| Refusal { name, reason })?;
         if name == CodeName::None {
             return Err(Refusal { name, reason: "it is a setting of a device, not a code".into() });
         }

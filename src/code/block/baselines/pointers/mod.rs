@@ -47,6 +47,12 @@ impl PointerCode {
         Self { entries, ..self.clone() }
     }
 
+    /// With as many entries as `cells` cells in all allow; `None` if the data alone takes more.
+    pub(crate) fn widened_to(&self, cells: usize) -> Option<Self> {
+        let entries = cells.checked_sub(self.data.cells)? / (self.address_cells + 1);
+        Some(self.with_entries(entries.min(self.most_entries())))
+    }
+
     fn most_entries(&self) -> usize {
         (MOST_GROWTH - 1) * self.data.cells / (self.address_cells + 1)
     }

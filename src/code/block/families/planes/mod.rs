@@ -55,6 +55,22 @@ pub(crate) struct Spec {
     pub(in crate::code::block) correct: u32,
 }
 
+impl Spec {
+    /// Gives every plane the further cells for its mask.
+    pub(in crate::code::block) fn widened_to(&self, cells: usize) -> Option<Self> {
+        let mut layout = MaskLayout { cells: u32::try_from(cells).ok()?, ..self.layout.clone() };
+        let further = layout.cells.checked_sub(self.layout.cells)?;
+        layout.masks.iter_mut().for_each(|mask| mask.digits += further);
+        // The lowest plane has no search, and is strongest if every row spans its whole mask.
+        let lowest = layout.masks.last_mut()?;
+        if let Some(&band) = BANDS.iter().find(|&&band| u32::from(band) >= lowest.digits) {
+            *lowest =
+                Mask { band, overhang: 0, lead: lowest.digits.saturating_sub(1) as u16, ..*lowest };
+        }
+        Some(Self { layout, ..*self })
+    }
+}
+
 struct Plane {
     /// The bit of the level that it holds.
     bit: usize,

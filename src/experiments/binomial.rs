@@ -1,4 +1,4 @@
-//! The exact 95% interval of Clopper and Pearson for a binomial rate.
+//! The binomial distribution, and the exact 95% interval of Clopper and Pearson for its rate.
 
 const TAIL: f64 = 0.025;
 
@@ -38,6 +38,22 @@ pub(super) fn at_most(most: u64, trials: u64, rate: f64) -> f64 {
     within / all
 }
 
+/// The chance of more than `most`, which stays exact where it is too small to take from 1.
+pub(super) fn beyond(most: u64, trials: u64, rate: f64) -> f64 {
+    if most >= trials || rate <= 0.0 || rate >= 1.0 {
+        return f64::from(u8::from(most < trials && rate >= 1.0));
+    } else if most as f64 <= trials as f64 * rate {
+        return 1.0 - at_most(most, trials, rate);
+    }
+    let to_next = |count: u64| (trials - count) as f64 / (count + 1) as f64 * rate / (1.0 - rate);
+    let first =
+        trials as f64 * (-rate).ln_1p() + (0..=most).map(|it| to_next(it).ln()).sum::<f64>();
+    let terms = std::iter::successors(Some((most + 1, 1.0)), |&(count, term)| {
+        (count < trials && term > 1e-18).then(|| (count + 1, term * to_next(count)))
+    });
+    first.exp() * terms.map(|it| it.1).sum::<f64>()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -53,6 +69,7 @@ mod tests {
             let (low, high) = clopper_pearson(trials, trials);
             assert!(is_near(low, root(TAIL).exp()) && high == 1.0, "{trials}");
         }
+        assert!(is_near(beyond(1, 3, 1e-9), 3e-18) && is_near(beyond(7, 10, 0.5), 56.0 / 1024.0));
         let (low, high) = clopper_pearson(5, 10);
         assert!(is_near(low, 0.187_086_03) && is_near(high, 0.812_913_97));
     }
