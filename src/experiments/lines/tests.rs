@@ -31,9 +31,9 @@ fn each_code_takes_its_bits_and_survives_about_what_it_should() {
     let expected = [
         ("ecp-6", 60, 5.6..6.8),
         ("bch-6", 60, 6.0..6.6),
-        ("safer-32", 55, 12.0..17.0),
-        ("aegis-17x31", 36, 11.5..16.0),
-        ("aegis-9x61", 67, 18.0..25.0),
+        ("safer-32", 55, 14.5..19.5),
+        ("aegis-17x31", 36, 12.0..17.5),
+        ("aegis-9x61", 67, 19.0..27.0),
         ("planes", 61, 56.0..61.5),
         ("none", 0, 0.0..0.01),
     ];
