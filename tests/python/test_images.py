@@ -40,6 +40,16 @@ def test_a_fault_fires_is_listed_and_ends(psmcfs_mount):
     assert chip.faults() == [] and (chip.path / "db").read_bytes() == data
 
 
+def test_faults_on_named_calls(psmcfs_mount):
+    psmcfs_mount.add_fault(".", "error", on=["mkdir", "rename"], errno="EDQUOT")
+    psmcfs_mount.add_fault(".", "delay", on="create", time="1ms")
+    psmcfs_mount.add_fault(".", "sync-error", drop=True, count=1)
+    with pytest.raises(OSError, match="quota"):
+        (psmcfs_mount.path / "folder").mkdir()
+    (psmcfs_mount.path / "file").touch()
+    assert [it["hits"] for it in psmcfs_mount.faults()] == [1, 1, 0]
+
+
 def test_a_power_cut_loses_what_was_not_synced(psmcfs_mount):
     with open(psmcfs_mount.path / "log", "wb", buffering=0) as file:
         file.write(b"synced")

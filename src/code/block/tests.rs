@@ -111,9 +111,7 @@ fn a_few_bad_blocks_are_given_up_and_counted_exactly() {
     let fit = fit(&chip, CodeName::Planes, &Correction::none()).unwrap();
     assert_eq!(fit.ladder.codes()[0].cells_per_block(), 16_424);
     // Blocks 0 to 60 and 3039 to 3100.
-    let layout = fit
-        .lay_out(&chip, super::planning::layout::Room { essential: 9000, usable: 10_000 })
-        .unwrap();
+    let layout = fit.lay_out(&chip, super::room::Room { essential: 9000, usable: 10_000 }).unwrap();
     assert_eq!((layout.tally.blocks, layout.is_exact), (10_000 + 61 + 62, true));
 }
 

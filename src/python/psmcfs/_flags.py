@@ -1,6 +1,7 @@
 """The commands' flags, as keywords. A size or a rate may be a number, or text such as "64M"."""
 
 import os
+from collections.abc import Sequence
 from typing import Literal, TypedDict
 
 from ._native import DefectMap
@@ -63,6 +64,9 @@ class FaultFlags(TypedDict, total=False):
     seed: int
     errno: int | str
     bits: int
+    on: str | Sequence[str]
+    time: str
+    drop: bool
 
 
 class CrashFlags(TypedDict, total=False):

@@ -3,6 +3,7 @@
 use super::bad_blocks::{BadBlockCounter, Tally, Until, most_bad_blocks};
 use super::chip::{Chip, MEASURING_BLOCKS, MOST_GROWTH};
 use super::fit::{Fit, KnownBlocks};
+use super::room::Room;
 use super::uneven::with_good_blocks;
 
 /// A generated map is counted block by block up to this many, and a tiled one up to twice as many
@@ -11,16 +12,6 @@ const MOST_TRIALS: u64 = 8192;
 /// A sample grows up to this many times its first size, while that saves blocks.
 const MOST_SAMPLES: u64 = 4;
 const MOST_ATTEMPTS: i32 = 8;
-
-/// Numbers of good blocks.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Room {
-    /// What the medium must have. Where blocks are not counted, it falls short of this less than
-    /// once in a million times.
-    pub(crate) essential: u64,
-    /// What it is to have, spares included: exactly where blocks are counted, else as expected.
-    pub(crate) usable: u64,
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct MediumBlocks {

@@ -1,8 +1,17 @@
 //! How many good physical blocks a device needs. It is arithmetic alone, so that planning needs no
 //! device; a test of the device holds it to the tables and the log. docs/room.md derives it.
 
-use super::layout::Room;
 use crate::code::block::BLOCK_BYTES;
+
+/// Numbers of good blocks.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Room {
+    /// What the medium must have. Where blocks are not counted, it falls short of this less than
+    /// once in a million times.
+    pub(crate) essential: u64,
+    /// What it is to have, spares included: exactly where blocks are counted, else as expected.
+    pub(crate) usable: u64,
+}
 
 /// A size that no device can have.
 #[derive(Debug, thiserror::Error)]
