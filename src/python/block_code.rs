@@ -13,7 +13,7 @@ use super::{
 };
 use crate::cell::Levels;
 use crate::code::block::room::check_size;
-use crate::code::block::{self, BLOCK_BYTES, Chip, CodeName, Layout, MESSAGE_BYTES, Sizing, fit};
+use crate::code::block::{self, Chip, CodeName, Layout, MESSAGE_BYTES, Sizing, fit};
 use crate::defects;
 use crate::experiments::contenders::{Codec, Contender, Terms};
 use crate::experiments::plan::Plan;
@@ -205,7 +205,7 @@ impl BlockCode {
 #[pyo3(signature = (
     chip, *, size = None, plan_rate = None, correct = None, sizing = None,
     drift_rate = None, drift_direction = None, drift_matrix = None, block_error_rate = 1e-12,
-    layout = "auto", block_bytes = BLOCK_BYTES
+    layout = "auto", block_bytes = 4096
 ))]
 #[expect(clippy::too_many_arguments)]
 pub(super) fn plan<'py>(
