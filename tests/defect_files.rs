@@ -52,6 +52,15 @@ fn a_few_blocks_hold_25_times_the_mean_and_the_mean_is_kept() {
 }
 
 #[test]
+fn a_perfect_chip_of_any_size_is_a_header() {
+    let folder = tempfile::tempdir().unwrap();
+    for flags in ["", " --clustered --cluster-cells 1"] {
+        let call = format!("defects generate --cells 1e16 --defect-rate 0{flags}");
+        assert_eq!(succeed(folder.path(), &call), "cell,min,max\n");
+    }
+}
+
+#[test]
 fn no_file_is_replaced_unasked() {
     let folder = tempfile::tempdir().unwrap();
     let (folder, kept) = (folder.path(), folder.path().join("kept"));
@@ -88,6 +97,11 @@ fn impossible_flags_are_wrong_calls() {
         ("defects generate --cells 9 --defect-rate 1% --defect-level 4", "1 to 3, not 4"),
         ("defects generate --cells 9 --defect-rate 1% --cluster-factor 3", "--clustered"),
         ("defects generate --cells 9 --defect-rate 1% --clustered", "raise --cells"),
+        ("defects generate --cells 1e16 --defect-rate 1e-15", "too long to find"),
+        (
+            "defects generate --cells 1e10 --defect-rate 1e-7 --clustered --cluster-cells 1",
+            "raise --cluster-cells",
+        ),
         ("defects generate --cells 1M --defect-rate 5% --clustered", "over 100%"),
         ("code capacity --levels 4", "--defect-rate"),
         ("code capacity --levels 4 --defect-rate 1% --defect-level 0", "1 to 3, not 0"),

@@ -8,8 +8,14 @@ use tempfile::TempDir;
 use super::Progress;
 use crate::base::seeded::Generator;
 use crate::code::block::{BLOCK_BYTES, Block};
-use crate::defects::DefectMap;
+use crate::defects::{AgedMap, DefectMap};
 use crate::device::{Device, Error, FormatOptions, LogicalBlock};
+
+const ENDLESS: &str = "this life has no end, since the code masks blocks in which every cell is worn: lower --plan-rate";
+/// No longer life is begun: this one takes days.
+const MOST_WRITES: u64 = 1 << 33;
+/// At this many times their endurance, cells have long stopped failing.
+const AGE_OF_NO_CHANGE: u64 = 4;
 
 pub(crate) struct LifetimeExperiment {
     pub(crate) size_bytes: u64,
@@ -43,6 +49,13 @@ impl LifetimeExperiment {
     /// Makes its images in `folder`, and removes that once they are open, so that however the
     /// process ends it leaves nothing.
     pub(crate) fn run(&self, folder: TempDir, progress: Progress<'_>) -> Result<Outcome> {
+        let blocks = self.size_bytes / BLOCK_BYTES as u64;
+        ensure!(
+            blocks.saturating_mul(self.endurance.into()) <= MOST_WRITES,
+            "{blocks} blocks that each survive {} writes would take days to wear out: lower \
+             --size or --endurance",
+            self.endurance
+        );
         let mut options = FormatOptions::new(self.size_bytes, self.map.clone())
             .endurance(self.endurance, self.seed);
         options.seed = self.seed;
@@ -50,6 +63,7 @@ impl LifetimeExperiment {
             folder.path().join("masking.img"),
             &options.clone().plan_rate(self.plan_rate),
         )?;
+        ensure!(!self.outlasts_its_cells(&masking)?, ENDLESS);
         options.unmasked_cells = Some(masking.medium().cells());
         let retiring = Device::format(folder.path().join("retiring.img"), &options)?;
         drop(folder);
@@ -60,6 +74,13 @@ impl LifetimeExperiment {
             masking,
             retiring,
         })
+    }
+
+    /// Whether the code serves blocks in which every cell has worn out.
+    fn outlasts_its_cells(&self, device: &Device) -> Result<bool> {
+        let (worn, code) = (AgedMap::new(self.map.clone(), 1.0, &self.map)?, device.code());
+        let cells = code.cells_per_block();
+        Ok((0..4).all(|block| code.serves(&worn.defects_in(block * u64::from(cells), cells))))
     }
 
     /// Fills the device, overwrites random blocks until a write fails, and reads all back.
@@ -84,6 +105,10 @@ impl LifetimeExperiment {
                 None => last_writes.push(writes),
             }
             writes += 1;
+            ensure!(
+                writes / device.medium().blocks() < AGE_OF_NO_CHANGE * u64::from(self.endurance),
+                ENDLESS
+            );
             if writes.is_multiple_of(1024) {
                 progress(writes, writes.max(device.blocks() * u64::from(self.endurance) / 2))?;
             }
@@ -119,5 +144,16 @@ mod tests {
         assert!(outcome.masking.cells - outcome.retiring.cells < 17_000, "{outcome:?}");
         assert!(outcome.gain > 2.0, "{outcome:?}");
         assert_eq!(outcome, run());
+    }
+
+    #[test]
+    fn a_life_without_an_end_in_sight_is_refused() {
+        for (endurance, plan_rate, cause) in [(10, 1.0, "no end"), (u32::MAX, 0.01, "days")] {
+            let map = DefectMap::perfect(crate::cell::Levels::new(4).unwrap());
+            let experiment =
+                LifetimeExperiment { size_bytes: 1 << 16, map, endurance, plan_rate, seed: 0 };
+            let refusal = experiment.run(crate::testing::folder(), &mut |_, _| Ok(())).unwrap_err();
+            assert!(refusal.to_string().contains(cause), "{refusal}");
+        }
     }
 }

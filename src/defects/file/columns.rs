@@ -107,6 +107,20 @@ impl Columns {
         names.filter(|name| !name.is_empty()).collect()
     }
 
+    /// The unused columns that have a used one after them, where a comment would cut a row short.
+    pub(super) fn gaps(&self) -> Vec<usize> {
+        (0..self.used().max().unwrap_or(0))
+            .filter(|&it| self.used().all(|used| used != it))
+            .collect()
+    }
+
+    /// A field that says where the row's cells are, and leaves out their last digits.
+    pub(super) fn shortened<'a>(&self, row: &'a StringRecord) -> Option<&'a str> {
+        let places = self.row_column.into_iter().flatten().chain(self.cell);
+        let ends = places.filter_map(|column| row.get(column)).filter(|it| it.contains('e'));
+        ends.flat_map(|it| it.split('-')).map(trimmed).find(|it| numbers::is_shortened_by_r(it))
+    }
+
     pub(super) fn count(&self) -> usize {
         self.count
     }
@@ -122,7 +136,9 @@ impl Columns {
         levels: Levels,
         array: Option<ArrayShape>,
     ) -> Result<(Place, Finding), String> {
-        let field = |column| row.get(column).map_or("", before_comment);
+        // R writes NA where there is no value.
+        let field =
+            |column| row.get(column).map(before_comment).filter(|&it| it != "NA").unwrap_or("");
         let is_blank = |columns: [usize; 2]| columns.map(field) == ["", ""];
         let counted = |column| indices("cell", field(column)).map(Place::from);
         let place = match (self.cell, self.row_column.zip(array)) {

@@ -5,11 +5,11 @@ use std::ops::Range;
 
 use csv::StringRecord;
 
+use super::header::{self, MAX_TITLE_LINES};
 use super::lines::Lines;
-use super::records::{SPACES, Splitter};
+use super::records::{self, SPACES, Splitter};
 use super::rows::{Rows, push};
-use super::table::{self, MAX_TITLE_LINES};
-use super::{ReadError, before_comment, numbers, shown, trimmed};
+use super::{ReadError, before_comment, numbers, remarks, shown, trimmed};
 use crate::cell::{LevelRange, Levels};
 use crate::defects::ArrayShape;
 
@@ -57,11 +57,11 @@ pub(super) fn read(
     let (mut grid, mut entries) = (Grid::default(), Vec::new());
     loop {
         let line = lines.number();
-        table::refuse_spreadsheet_error(lines, splitter.separator())?;
+        remarks::refuse_spreadsheet_error(lines, splitter.separator())?;
         if is_blank(lines.text(), splitter.separator()) {
             blank_lines += u32::from(trimmed(lines.text()).is_empty());
         } else if let fields = splitter.split(lines)?
-            && !(table::is_remark(fields) && fields.iter().any(|it| !trimmed(it).is_empty()))
+            && !(remarks::is_remark(fields) && fields.iter().any(|it| !trimmed(it).is_empty()))
         {
             if grid.columns == 0 && counts_columns(fields) {
                 rows.note(format!(
@@ -95,15 +95,15 @@ fn skip_title(
     while title_lines <= MAX_TITLE_LINES && lines.advance()? {
         let (text, separator) = (before_comment(lines.text()), separator_of(lines.text()));
         if is_blank(lines.text(), separator) {
-            table::refuse_spreadsheet_error(lines, ',')?;
+            remarks::refuse_spreadsheet_error(lines, ',')?;
             let comment = trimmed(lines.text()).trim_start_matches('#');
-            if table::header_separator(comment).is_some() {
+            if header::header_separator(comment).is_some() {
                 return Err(
                     lines.error(format!("{} is a header, and a grid has none", shown(comment)))
                 );
             }
             blank_lines += u32::from(trimmed(lines.text()).is_empty());
-        } else if table::header_separator(text).is_some() {
+        } else if header::header_separator(text).is_some() {
             return Err(lines.error(format!("{} is a header, and a grid has none", shown(text))));
         } else if is_title(text, separator, levels) {
             rows.note(format!("line {}, {}, is taken as a title", lines.number(), shown(text)));
@@ -134,7 +134,7 @@ fn is_title(text: &str, separator: char, levels: Levels) -> bool {
         entry(field, levels).is_err()
             && !field.starts_with(|it: char| "+-.[0123456789".contains(it))
     };
-    let mut fields = table::rough_fields(text, separator);
+    let mut fields = records::rough_fields(text, separator);
     let opens_with_word = fields.first().is_some_and(|first| is_word(first));
     fields.retain(|field| !field.is_empty());
     // In a sentence, a number is just another word.
@@ -143,7 +143,7 @@ fn is_title(text: &str, separator: char, levels: Levels) -> bool {
 }
 
 pub(super) fn is_row(text: &str, levels: Levels) -> bool {
-    table::rough_fields(text, separator_of(text)).iter().all(|it| entry(it, levels).is_ok())
+    records::rough_fields(text, separator_of(text)).iter().all(|it| entry(it, levels).is_ok())
 }
 
 /// `0,1,2` or `1,2,3`, after an empty corner or not, as pandas and spreadsheets head a table.

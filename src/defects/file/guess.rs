@@ -1,6 +1,6 @@
 //! What a file seems to be, from its first lines.
 
-use super::{FormatName, before_comment, disk, grid, numbers, table};
+use super::{FormatName, before_comment, disk, grid, header, numbers};
 use crate::cell::Levels;
 
 const LINES_LOOKED_AT: usize = 200;
@@ -8,7 +8,7 @@ const LINES_LOOKED_AT: usize = 200;
 /// `opening` is whole lines.
 pub(super) fn format_of(opening: &str, levels: Levels) -> Option<FormatName> {
     let lines = || opening.split(['\n', '\r']).filter(|line| !line.is_empty());
-    let has_header = |line: &str| table::header_separator(line.trim_start_matches('#')).is_some();
+    let has_header = |line: &str| header::header_separator(line.trim_start_matches('#')).is_some();
     let content = lines().map(before_comment).filter(|line| !line.is_empty());
     let content: Vec<&str> = content.take(LINES_LOOKED_AT).collect();
     if content.first().is_some_and(|line| disk::is_status_line(line)) {

@@ -23,10 +23,12 @@ mod confusion;
 mod disk;
 mod grid;
 mod guess;
+mod header;
 mod lines;
 mod npy;
 mod numbers;
 mod records;
+mod remarks;
 mod rows;
 mod table;
 mod test_log;
@@ -44,8 +46,8 @@ pub use confusion::read_drift_matrix;
 use lines::Lines;
 pub(crate) use lines::{check_size, decoded};
 pub(crate) use numbers::{is_thousands_group, leads_thousands, whole_number};
+pub(crate) use remarks::spreadsheet_error;
 use rows::Rows;
-pub(crate) use table::spreadsheet_error;
 
 /// How a file lists its defects.
 ///

@@ -123,11 +123,26 @@ fn whole(text: &str) -> Result<u64, Flaw> {
     if !is_digits(units) || !(decimals.is_empty() || is_digits(decimals)) {
         return Err(Flaw::Foreign);
     }
+    if is_shortened_by_r(text) {
+        let zeros = "0".repeat(exponent.saturating_sub(decimals.len()).min(20));
+        return format!("{units}{decimals}{zeros}").parse().map_err(|_| Flaw::Huge);
+    }
     let (shifted, fraction) = decimals.split_at_checked(exponent).ok_or(Flaw::Rounded)?;
     if fraction.bytes().any(|digit| digit != b'0') {
         return Err(Flaw::Fraction);
     }
     format!("{units}{shifted}").parse().map_err(|_| Flaw::Huge)
+}
+
+/// R writes 100000 as `1e+05`, and does so only where that is exact and shorter. Spreadsheets round
+/// with a capital E, and C's `%g` mostly to six digits.
+pub(super) fn is_shortened_by_r(text: &str) -> bool {
+    let Some((mantissa, exponent)) = text.split_once("e+") else { return false };
+    let (units, decimals) = mantissa.split_once(['.', ',']).unwrap_or((mantissa, ""));
+    (units.len(), exponent.len()) == (1, 2)
+        && decimals.len() < 5
+        && !mantissa.ends_with(['0', '.', ','])
+        && exponent.parse().is_ok_and(|exponent: usize| exponent >= text.len())
 }
 
 /// `3-Apr`, `Apr-03`, `03/04/2025`, `03.04.25` or `2025-04-03`.

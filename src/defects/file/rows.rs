@@ -84,6 +84,11 @@ impl Rows {
         }
     }
 
+    /// As [`note`](Self::note), for the few that sum up the file, which no others may crowd out.
+    pub(super) fn sum_up(&mut self, note: String) {
+        self.notes.push(note);
+    }
+
     pub(super) fn note_repeated_cells(&mut self) {
         self.sort();
         let mut covered = 0;
@@ -97,7 +102,7 @@ impl Rows {
                 0 => String::new(),
                 count => format!(", and {count} more rows do the like"),
             };
-            self.note(format!(
+            self.sum_up(format!(
                 "line {line} lists cell {first}, as another line does{others}; a cell keeps the \
                  levels that all its rows allow"
             ));

@@ -1,30 +1,29 @@
-//! A CSV map or test log: whatever stands above the header, the header, and rows.
+//! The rows of a CSV map or test log, under their header.
 //!
-//! Below the header only empty rows and comments are skipped. Above it, nothing that looks like
-//! a row is.
+//! Only empty rows and comments are skipped, and a note tells of those that could be rows.
 
 use csv::StringRecord;
 
-use super::columns::{self, Columns, Finding, HEADERS, Place};
+use super::columns::{Columns, Finding, Place};
+use super::header::{CommentedHeader, Opening, header_separator, separator_for, skip_title};
 use super::lines::Lines;
-use super::records::{SPACES, Splitter};
+use super::records::{Splitter, rough_fields};
+use super::remarks::{is_remark, refuse_spreadsheet_error};
 use super::rows::{Rows, check_count};
 use super::test_log::TestLog;
-use super::{ReadError, before_comment, numbers, shown, trimmed};
+use super::{ReadError, before_comment, shown, trimmed};
 use crate::cell::Levels;
 use crate::defects::ArrayShape;
-
-const SEPARATORS: [char; 5] = [',', ';', '\t', '|', SPACES];
-pub(super) const MAX_TITLE_LINES: usize = 1000;
-/// What a spreadsheet saves for a value that it could not work out. They look like comments.
-const SPREADSHEET_ERRORS: [&str; 8] =
-    ["#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NAME?", "#NULL!", "#SPILL!"];
 
 struct Table<'a> {
     levels: Levels,
     array: Option<ArrayShape>,
     rows: &'a mut Rows,
     log: TestLog,
+    /// The first comment that would be a row if its # were text, and how many there are.
+    commented_rows: Option<(u32, u64)>,
+    /// The first cell that is written as R shortens it.
+    shortened: Option<String>,
 }
 
 /// How the rows under one header are read.
@@ -33,12 +32,8 @@ struct Section {
     columns: Columns,
     /// NumPy's `savetxt` writes the header as a comment.
     is_commented: bool,
-}
-
-/// A comment that would be a header without its `#`.
-struct CommentedHeader {
-    line: u32,
-    names: Vec<String>,
+    /// R's `write.table` quotes the names, and has none for the column that names the rows.
+    may_name_rows: bool,
 }
 
 pub(super) fn read(
@@ -47,9 +42,20 @@ pub(super) fn read(
     array: Option<ArrayShape>,
     rows: &mut Rows,
 ) -> Result<(), ReadError> {
-    let mut table = Table { levels, array, rows, log: TestLog::default() };
+    let mut table = Table {
+        levels,
+        array,
+        rows,
+        log: TestLog::default(),
+        commented_rows: None,
+        shortened: None,
+    };
     let (mut section, mut is_at_row) = match skip_title(lines)? {
-        Opening::Header(separator) => (table.read_header(lines, separator)?, false),
+        Opening::Header(separator, title) => {
+            let section = table.read_header(lines, separator)?;
+            table.refuse_rows_among(&title, &section)?;
+            (section, false)
+        }
         Opening::RowUnder(header) => (table.adopt(&header, lines.text())?, true),
         Opening::OnlyCommentedHeader => return Ok(()),
     };
@@ -68,20 +74,58 @@ pub(super) fn read(
         }
         table.read_row(lines, &mut section)?;
     }
-    let Table { log, rows, .. } = table;
-    if let Some(note) = log.finish(levels, rows)? {
-        rows.note(note);
+    let Table { log, rows, commented_rows, shortened, .. } = table;
+    if let Some((line, count)) = commented_rows {
+        let others = if count > 1 {
+            format!(", and so are {} more like it", count - 1)
+        } else {
+            String::new()
+        };
+        rows.sum_up(format!(
+            "line {line} starts with # and is left out as a comment{others}; if it is a row, put \
+             its first field in quotes"
+        ));
     }
+    if let Some(text) = shortened {
+        rows.sum_up(format!("numbers such as {text} are taken as exact, as R writes them"));
+    }
+    log.finish(levels, rows)?;
     rows.note_repeated_cells();
     Ok(())
 }
 
 impl Table<'_> {
     fn read_row(&mut self, lines: &mut Lines, section: &mut Section) -> Result<(), ReadError> {
-        let line = lines.number();
-        let row = section.splitter.split(lines)?;
+        let (line, text) = (lines.number(), trimmed(lines.text()));
+        if text.starts_with('#')
+            && let Some(row) = section.splitter.split_comment(text)
+            && section.columns.entry(row, self.levels, self.array).is_ok()
+        {
+            self.commented_rows.get_or_insert((line, 0)).1 += 1;
+        }
+        // R quotes a row's name, and no number.
+        let quotes =
+            (section.may_name_rows && text.starts_with('"')).then(|| text.matches('"').count());
+        let (mut row, unnamed): (_, StringRecord);
+        row = section.splitter.split(lines)?;
+        if quotes.is_some_and(|quotes| quotes < 2 * row.len())
+            && row.len() == section.columns.count() + 1
+            && !trimmed(&row[row.len() - 1]).is_empty()
+        {
+            self.rows.note("rows have one field more than the header: the first is taken as their name, as R writes it".into());
+            unnamed = row.iter().skip(1).collect();
+            row = &unnamed;
+        }
         let entry = (!is_remark(row)).then(|| section.columns.entry(row, self.levels, self.array));
         if let Some(Ok((place, finding))) = entry {
+            if self.shortened.is_none() {
+                self.shortened = section.columns.shortened(row).map(shown);
+            }
+            if let Some(hidden) = section.splitter.take_hidden_row() {
+                self.rows.note(format!(
+                    "line {hidden} looks like a row, but is text inside the quotes that open on line {line}"
+                ));
+            }
             return self.add(&place, &finding, line);
         }
         refuse_spreadsheet_error(lines, section.splitter.separator())?;
@@ -91,6 +135,23 @@ impl Table<'_> {
             *section = self.read_header(lines, separator.ok_or(ReadError::at(line, cause))?)?;
         }
         Ok(())
+    }
+
+    /// What stands above the header is passed over only if it is no row.
+    fn refuse_rows_among(
+        &self,
+        title: &[(u32, String)],
+        section: &Section,
+    ) -> Result<(), ReadError> {
+        let is_row = |(_, text): &&(u32, String)| {
+            let row = rough_fields(text, section.splitter.separator()).into();
+            section.columns.entry(&row, self.levels, self.array).is_ok()
+        };
+        title.iter().find(is_row).map_or(Ok(()), |(line, text)| {
+            let cause =
+                format!("{} is a row above the header: move the header to the top", shown(text));
+            Err(ReadError::at(*line, cause))
+        })
     }
 
     fn add(&mut self, place: &Place, finding: &Finding, line: u32) -> Result<(), ReadError> {
@@ -105,9 +166,16 @@ impl Table<'_> {
     }
 
     fn read_header(&mut self, lines: &mut Lines, separator: char) -> Result<Section, ReadError> {
-        let (line, mut splitter) = (lines.number(), Splitter::new(separator));
+        let (line, may_name_rows) = (lines.number(), trimmed(lines.text()).starts_with('"'));
+        // A name may have a # in it, as `chip #` has, if the header needs what follows.
+        let is_cut_short =
+            Columns::find(&rough_fields(before_comment(lines.text()), separator)).is_err();
+        let literal =
+            if is_cut_short { 0..lines.text().matches(separator).count() + 1 } else { 0..0 };
+        let mut splitter = Splitter::new(separator).with_text_in(literal.collect());
         let columns = self.columns(&splitter.split(lines)?.iter().collect::<Vec<_>>(), line)?;
-        Ok(Section { splitter, columns, is_commented: false })
+        let splitter = Splitter::new(separator).with_text_in(columns.gaps());
+        Ok(Section { splitter, columns, is_commented: false, may_name_rows })
     }
 
     /// `savetxt` parts the values by spaces whatever its header has, so the first row decides.
@@ -115,7 +183,8 @@ impl Table<'_> {
         let names: Vec<&str> = header.names.iter().map(String::as_str).collect();
         let columns = self.columns(&names, header.line)?;
         let separator = separator_for(before_comment(row), columns.count()).unwrap_or(',');
-        Ok(Section { splitter: Splitter::new(separator), columns, is_commented: true })
+        let splitter = Splitter::new(separator).with_text_in(columns.gaps());
+        Ok(Section { splitter, columns, is_commented: true, may_name_rows: false })
     }
 
     fn columns(&mut self, names: &[&str], line: u32) -> Result<Columns, ReadError> {
@@ -129,144 +198,4 @@ impl Table<'_> {
         }
         Ok(columns)
     }
-}
-
-impl CommentedHeader {
-    fn on(lines: &Lines) -> Option<Self> {
-        let text = trimmed(lines.text()).strip_prefix('#')?.trim_start_matches('#');
-        let names = rough_fields(before_comment(text), header_separator(text)?);
-        Some(Self { line: lines.number(), names: names.into_iter().map(Into::into).collect() })
-    }
-}
-
-/// The separator that makes a row of `count` fields of `text`, or with empty ones after them.
-fn separator_for(text: &str, count: usize) -> Option<char> {
-    // A comma may be a decimal mark, or have spaces beside it.
-    [';', '|', '\t', ',', SPACES].into_iter().find(|&separator| {
-        let fields = rough_fields(text, separator);
-        fields.get(count..).is_some_and(|rest| rest.iter().all(|field| field.is_empty()))
-            && fields.iter().any(|field| numbers::indices("cell", field).is_ok())
-    })
-}
-
-/// What ends the title.
-enum Opening {
-    /// With its separator.
-    Header(char),
-    RowUnder(CommentedHeader),
-    OnlyCommentedHeader,
-}
-
-/// A comment is taken for the header only if rows follow it with no other header between.
-fn skip_title(lines: &mut Lines) -> Result<Opening, ReadError> {
-    let (mut first_title, mut near_miss, mut title_lines) = (None, None, 0);
-    let mut commented = None;
-    while title_lines <= MAX_TITLE_LINES && lines.advance()? {
-        let text = before_comment(lines.text());
-        if let Some(separator) = header_separator(lines.text()) {
-            return Ok(Opening::Header(separator));
-        } else if text.is_empty() {
-            if commented.is_some() {
-                SEPARATORS.into_iter().try_for_each(|it| refuse_spreadsheet_error(lines, it))?;
-            }
-            commented = CommentedHeader::on(lines).or(commented);
-            continue;
-        }
-        if let Some(header) = commented.take()
-            && (resembles_row(text) || separator_for(text, header.names.len()).is_some())
-        {
-            return Ok(Opening::RowUnder(header));
-        }
-        let no_header =
-            lines.error(format!("{} is not a header: put {HEADERS} above the rows", shown(text)));
-        if resembles_row(text) {
-            return Err(near_miss.unwrap_or(no_header));
-        }
-        first_title.get_or_insert(no_header);
-        near_miss = missing_name(text).map(|it| lines.error(it)).or(near_miss);
-        title_lines += 1;
-    }
-    if commented.is_some() && first_title.is_none() {
-        return Ok(Opening::OnlyCommentedHeader);
-    }
-    Err(near_miss.or(first_title).unwrap_or_else(|| {
-        ReadError::File(format!(
-            "the file is empty: even a perfect chip's has the header {HEADERS}"
-        ))
-    }))
-}
-
-/// Good enough to recognise a line by; a separator within quotes only makes more fields.
-pub(super) fn rough_fields(text: &str, separator: char) -> Vec<&str> {
-    match separator {
-        SPACES => text.split_whitespace().collect(),
-        _ => text.split(separator).map(|field| trimmed(field).trim_matches('"')).collect(),
-    }
-}
-
-pub(super) fn header_separator(line: &str) -> Option<char> {
-    // A # in the quoted name of another column starts no comment.
-    let quoted = line.split('#').next().is_some_and(|text| text.matches('"').count() % 2 == 1);
-    let text = if quoted && !line.starts_with("\"#") { line } else { before_comment(line) };
-    SEPARATORS.into_iter().find(|&separator| {
-        let names = rough_fields(text, separator);
-        // A title may well have the names among its words.
-        let is_prose = separator == SPACES && !names.iter().all(|name| columns::is_name(name));
-        !is_prose && Columns::find(&names).is_ok()
-    })
-}
-
-/// What keeps a line with some of the right names from being the header.
-fn missing_name(text: &str) -> Option<String> {
-    let splits = SEPARATORS.into_iter().filter(|&separator| separator != SPACES);
-    let names = splits
-        .map(|separator| rough_fields(text, separator))
-        .find(|names| names.iter().any(|name| columns::is_name(name)))?;
-    let name = Columns::find(&names).err()?;
-    Some(format!("the header {} has no {name} column: write {HEADERS}", shown(text)))
-}
-
-fn resembles_row(text: &str) -> bool {
-    SEPARATORS.into_iter().any(|separator| {
-        let is_number = |field| numbers::indices("cell", field).is_ok();
-        match rough_fields(text, separator)[..] {
-            [row, column, _, last, ..] if [row, column, last].into_iter().all(is_number) => true,
-            [cell, middle, last, ..] => {
-                is_number(cell) && is_number(last) && (separator != SPACES || is_number(middle))
-            }
-            _ => false,
-        }
-    })
-}
-
-/// An empty row, a comment that a spreadsheet has put in quotes, or a Markdown fence.
-pub(super) fn is_remark(row: &StringRecord) -> bool {
-    let mut fields = row.iter().map(trimmed).skip_while(|field| field.is_empty());
-    fields.next().is_none_or(|first| {
-        (first.starts_with('#') || first.starts_with("```")) && fields.all(str::is_empty)
-    })
-}
-
-/// The spreadsheet's error that starts where this line's comment seems to.
-pub(crate) fn spreadsheet_error(line: &str) -> Option<&'static str> {
-    let rest = &line[line.find('#')?..];
-    SPREADSHEET_ERRORS.into_iter().find(|error| rest.starts_with(error))
-}
-
-/// Fails if what passed for the start of a comment is a value that a spreadsheet lost.
-pub(super) fn refuse_spreadsheet_error(lines: &Lines, separator: char) -> Result<(), ReadError> {
-    let Some(start) = lines.text().find('#') else { return Ok(()) };
-    let fields = rough_fields(&lines.text()[start..], separator);
-    let [first, rest @ ..] = &fields[..] else { return Ok(()) };
-    let overflowed = first.len() > 2
-        && first.bytes().all(|byte| byte == b'#')
-        && separator != SPACES
-        && rest.iter().any(|field| numbers::is_digits(field));
-    if overflowed || SPREADSHEET_ERRORS.contains(first) {
-        return Err(lines.error(format!(
-            "{} is a spreadsheet's error, not a value: repair the row or delete it",
-            shown(first)
-        )));
-    }
-    Ok(())
 }

@@ -46,12 +46,15 @@ impl Tally {
 struct Evidence {
     all: Tally,
     by_level_read: BTreeMap<u8, Tally>,
+    /// How often each level was written.
+    tried: BTreeMap<u8, u32>,
 }
 
 impl Evidence {
     fn add(&mut self, reading: &Reading) {
         *self.all.of(reading) += 1;
         *self.by_level_read.entry(reading.read).or_default().of(reading) += 1;
+        *self.tried.entry(reading.written).or_default() += 1;
     }
 
     fn remove(&mut self, reading: &Reading) {
@@ -60,6 +63,11 @@ impl Evidence {
         *tally.of(reading) -= 1;
         if *tally == Tally::default() {
             self.by_level_read.remove(&reading.read);
+        }
+        let times = self.tried.entry(reading.written).or_default();
+        *times -= 1;
+        if *times == 0 {
+            self.tried.remove(&reading.written);
         }
     }
 
@@ -90,16 +98,13 @@ impl TestLog {
         self.readings.len()
     }
 
-    /// Sweeps up the cells, adds their defects to `rows`, and gives a note on what is unexplained.
-    pub(super) fn finish(
-        self,
-        levels: Levels,
-        rows: &mut Rows,
-    ) -> Result<Option<String>, ReadError> {
+    /// Sweeps up the cells, adds their defects to `rows`, and notes what is in doubt.
+    pub(super) fn finish(self, levels: Levels, rows: &mut Rows) -> Result<(), ReadError> {
         let mut waiting = self.readings;
         waiting.sort_unstable_by_key(|reading| Reverse(reading.first));
         let (mut open, mut evidence) = (BinaryHeap::new(), Evidence::default());
         let (mut cell, mut unexplained, mut first_unexplained) = (0, 0u128, None);
+        let (mut defects, mut half_tried, mut first_half_tried) = (0, 0, None);
         loop {
             while let Some(reading) = waiting.pop_if(|reading| reading.first == cell) {
                 evidence.add(&reading);
@@ -116,6 +121,11 @@ impl TestLog {
             let end = soonest.end.min(next_first.unwrap_or(u64::MAX));
             if !range.is_healthy(levels) {
                 rows.add(cell..=end - 1, range, soonest.line)?;
+                defects += end - cell;
+                if evidence.tried.len() < levels.count() as usize {
+                    half_tried += end - cell;
+                    first_half_tried.get_or_insert(cell);
+                }
             }
             unexplained += u128::from(wrong) * u128::from(end - cell);
             first_unexplained = first_unexplained.or((wrong > 0).then_some(cell));
@@ -127,11 +137,25 @@ impl TestLog {
         }
         let (readings, are) =
             if unexplained == 1 { ("reading", "is") } else { ("readings", "are") };
-        Ok(first_unexplained.map(|cell| {
-            format!(
+        if let Some(cell) = first_unexplained {
+            rows.sum_up(format!(
                 "{unexplained} wrong {readings} {are} not explained by a floor or a ceiling, and \
                  not in the map; the first is of cell {cell}"
-            )
-        }))
+            ));
+        }
+        if let Some(cell) = first_half_tried {
+            let rest = if half_tried == 1 {
+                "rests on a cell that was"
+            } else {
+                "rest on cells that were"
+            };
+            rows.sum_up(format!(
+                "{half_tried} of the {defects} defects {rest} tried at only some of the {} levels, \
+                 first cell {cell}; a level that drifted, as in a retention test, looks the same, \
+                 so write every level to tell the two apart",
+                levels.count()
+            ));
+        }
+        Ok(())
     }
 }

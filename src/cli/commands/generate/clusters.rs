@@ -13,6 +13,10 @@ use crate::defects::{DefectMap, Recipe};
 
 /// Beyond the streams of the defects themselves, which are numbered along the cells.
 const PLACEMENT_STREAM: u64 = u64::MAX;
+/// Roughly the nanoseconds that it takes to pass a healthy cell, a place for a cluster, and a cluster.
+const COSTS: [f64; 3] = [0.002, 3.0, 150.0];
+/// Those may come to this much, and this much for each defect that is printed.
+const AFFORDABLE: (f64, f64) = (4e9, 20_000.0);
 
 #[derive(clap::Args)]
 pub(super) struct ClusterFlags {
@@ -45,7 +49,7 @@ pub(super) struct ClusterPattern {
 impl ClusterFlags {
     pub(super) fn lay_out(
         &self,
-        cells: u64,
+        mut cells: u64,
         levels: Levels,
         recipe: Recipe,
     ) -> anyhow::Result<ClusterPattern> {
@@ -58,6 +62,12 @@ impl ClusterFlags {
             inside_rate *= self.cluster_factor;
             outside_rate *= ((1.0 - covered * self.cluster_factor) / (1.0 - covered)).max(0.0);
         }
+        if recipe.rate == 0.0 {
+            // There is nothing to find, in however many cells.
+            (cells, clusters) = (0, 0);
+        }
+        let places = if clusters > 0 { cells / cluster_cells } else { 0 };
+        check_effort([cells, places, clusters], recipe.rate)?;
         Ok(ClusterPattern {
             cells,
             cluster_cells,
@@ -107,6 +117,25 @@ impl ClusterPattern {
             [(before, &self.outside), (cluster, &self.inside)]
         })
     }
+}
+
+/// A seed's map is worked out cell after cell, so a vast and all but empty one would never end.
+fn check_effort(counts: [u64; 3], rate: f64) -> anyhow::Result<()> {
+    let [for_cells, for_places, for_clusters] =
+        std::array::from_fn(|at| counts[at] as f64 * COSTS[at]);
+    let affordable = AFFORDABLE.0 + AFFORDABLE.1 * counts[0] as f64 * rate;
+    if for_cells + for_places + for_clusters <= affordable {
+        return Ok(());
+    }
+    let advice = if for_cells > affordable {
+        "lower --cells, or give --defect-rate to `format` itself, which needs no file"
+    } else {
+        "lower --cells, or raise --cluster-cells"
+    };
+    Err(wrong_call(format!(
+        "so few defects would take too long to find among {} cells: {advice}",
+        counts[0]
+    )))
 }
 
 fn parse_factor(text: &str) -> Result<f64, String> {

@@ -55,7 +55,8 @@ fn rows_and_columns_stand_for_the_cell_in_every_form() {
         "row,column,written,read\n0,1,0,2\n0,1,3,2\n1,0,1,0\n2,3,0,3\n2,2,1,1",
         "cell,min,max\n1,2,2\nrow,column,written,read\n1,0,1,0\n2,3,0,3",
     ] {
-        assert!(assert_is_the_array(in_array(text), text.as_bytes()).notes().is_empty(), "{text}");
+        let listing = assert_is_the_array(in_array(text), text.as_bytes());
+        assert_eq!(listing.notes().len(), usize::from(text.contains("written")), "{text}");
     }
     let lines = in_array("row,column,min,max\n0-1,0-3,0,2\n0-2,2,1,3").unwrap();
     let cells = cells_of(&lines, 12);
@@ -102,7 +103,12 @@ fn a_comment_is_the_header_where_there_is_no_other() {
     }
     assert_eq!(runs("# cell,min,max\n"), []);
     assert_refused(&b"# cell,min,max\n#N/A,1,3\n40,0,2"[..], Format::Csv, "line 2: ", "`#N/A`");
-    assert_refused(&b"# cell,min,max\n17,1\n40,0,2"[..], Format::Csv, "line 3: ", "not a header");
+    assert_refused(
+        &b"# cell,min,max\n17,1\n40,0,2"[..],
+        Format::Csv,
+        "line 2: ",
+        "no value for `max`",
+    );
 }
 
 #[test]
@@ -127,19 +133,36 @@ fn a_log_gives_what_its_rule_gives_cell_by_cell() {
             text += &format!("{first}-{},{written},{read}\n", first + more);
             (first..=first + more).for_each(|cell| readings[cell as usize].push((written, read)));
         }
-        let (mut expected, mut unexplained) = (Vec::new(), 0);
+        let (mut expected, mut unexplained, mut half_tried) = (Vec::new(), 0, 0);
         for (cell, readings) in (0..).zip(readings) {
             let reads = || readings.iter().map(|it| it.1);
             let min = reads().min().filter(|_| readings.iter().any(|it| it.1 > it.0)).unwrap_or(0);
             let max = reads().max().filter(|_| readings.iter().any(|it| it.1 < it.0)).unwrap_or(4);
             unexplained += readings.iter().filter(|it| it.0.clamp(min, max) != it.1).count();
+            let is_half_tried = (0..5).any(|level| readings.iter().all(|it| it.0 != level));
+            half_tried += usize::from(is_half_tried && (min, max) != (0, 4));
             expected.extend(((min, max) != (0, 4)).then_some((cell, min, max)));
         }
         let listing = listing(text.as_bytes(), Format::Csv, 5).unwrap();
         assert_eq!(cells_of(&listing, 12), expected, "{text}");
-        let noted = listing.notes().iter().map(|it| it.split(' ').next().unwrap().parse::<usize>());
-        assert_eq!(noted.map(Result::unwrap).sum::<usize>(), unexplained, "{text}");
+        let noted = |words: &str| {
+            let note = listing.notes().iter().find(|it| it.contains(words));
+            note.map_or(0, |it| it.split(' ').next().unwrap().parse::<usize>().unwrap())
+        };
+        assert_eq!(
+            [noted("not explained"), noted("only some")],
+            [unexplained, half_tried],
+            "{text}"
+        );
     }
+}
+
+#[test]
+fn a_log_of_every_level_leaves_no_doubt_and_a_retention_log_does() {
+    let notes = |text: &str| listing(text.as_bytes(), Format::Csv, 4).unwrap().notes().to_vec();
+    assert_eq!(notes("cell,written,read\n7,0,1\n7,1,1\n7,2,2\n7,3,3\n8,2,2"), [""; 0]);
+    let noted = notes("cell,written,read\n0-2,2,1\n3,2,2\n4,0,1").concat();
+    assert!(noted.starts_with("4 of the 4 defects rest on cells that were tried at only some"));
 }
 
 #[test]

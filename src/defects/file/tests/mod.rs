@@ -61,6 +61,53 @@ fn any_layout_gives_the_same_map() {
 }
 
 #[test]
+fn what_r_and_other_csv_writers_give_is_read_whole() {
+    for (text, note) in [
+        ("chip,cell,min,max\nchip #3,17,1,3 # a\n# 18,1,3\nno. #3,100000,0,2", "not used"),
+        ("chip #,cell,lot,min,max\n,17,#3,1,3\n\"#4\",100000,#N/A,0,2", "`chip #`"),
+        ("#,cell,min,max\n1,17,1,3\n2,100000,0,2", ""),
+        ("\"#\",\"cell\",\"min\",\"max\"\n1,17,1,3\n2,100000,0,2", "`#`"),
+        ("cell,min,max,note\n17,1,3,\"a\nb,\"\n100000,0,2,\"\n,\n\"", "not used"),
+        ("a,cell,min,max\n\"x,\n\"\"y\"\",\",17,1,3\n,100000,0,2", "not used"),
+        ("\"cell\" \"min\" \"max\"\n17 1 3\n1e+05 0 2 \n", "`1e+05` are taken as exact"),
+        ("\"cell\" \"min\" \"max\"\n\"1\" 17 1 3\n\"2\" 100000 0 2", "their name"),
+        ("\"cell\"\t\"min\"\t\"max\"\n\"1\"\t17\t1\t3\n\"2\"\t100000\t0\t2", "their name"),
+        (
+            "\"a b\" \"cell\" \"kind\" \"level\"\n\"5\\\" #\" 17 \"floor\" 1\n\"\" 100000 \"ceiling\" 2",
+            "`a b`",
+        ),
+        (
+            "\"\";\"cell\";\"min\";\"max\";\"kind\";\"level\"\n\"1\";17;1;3;NA;NA\n\"2\";1e+05;0;2;NA;NA",
+            "exact",
+        ),
+        ("die,cell,min,max\nA,17,1,3\n#2,40,0,2\n #3,41,0,2\nB,100000,0,2", "line 3 starts with #"),
+        ("cell,min,max,a\n17,1,3,\"\n18,1,3,5\"\n100000,0,2,", "line 3 looks like a row"),
+    ] {
+        assert_eq!(runs(text), [(17, 1, 1, 3), (100_000, 1, 0, 2)], "{text:?}");
+        let notes = listing(text.as_bytes(), Format::Csv, 4).unwrap().notes().concat();
+        assert!(notes.contains(note), "{text:?}: {notes}");
+    }
+    assert_eq!(runs("cell,min,max\n1.2e+07,1,3"), [(12_000_000, 1, 1, 3)]);
+}
+
+#[test]
+fn a_file_without_a_header_is_told_so_at_its_first_row() {
+    for (text, opening) in [
+        ("17,1,3\n", "line 1: "),
+        ("addr,lo,hi\n17,1,3\n", "line 1: "),
+        ("Chip 7\n\naddr;lo;hi\n17;1;3\n", "line 3: "),
+        ("17 floor 1\n40 stuck 2\n5 1 3\n", "line 1: "),
+        ("Chip 7\n17,1\n40,0,2\n", "line 2: "),
+        ("A,17,1,3,read\nB,4,0,2,x\n", "line 1: "),
+    ] {
+        assert_refused(text.as_bytes(), Format::Csv, opening, "the file has no header");
+    }
+    for text in ["A,17,1,3,x\ndie,cell,min,max,note\n", "17 floor 1\ncell kind level\n"] {
+        assert_refused(text.as_bytes(), Format::Csv, "line 1: ", "a row above the header");
+    }
+}
+
+#[test]
 fn any_encoding_gives_the_same_map() {
     let text = format!("Größe 表\n{}", TEXT.replace('-', "–"));
     for text in [format!("\u{feff}{text}"), text] {
@@ -84,6 +131,9 @@ fn a_doubtful_row_is_refused_with_its_line_and_value() {
         ("17.5,1,3", "`17.5` is not a whole number"),
         ("1e3,1,3", "`1e3` may have been rounded"),
         ("1.23457E+11,1,3", "may have been rounded"),
+        ("1E+05,1,3", "may have been rounded"),
+        ("1.23457e+11,1,3", "may have been rounded"),
+        ("1.20e+08,1,3", "may have been rounded"),
         ("3-Apr,1,3", "looks like a date"),
         ("2025-04-03,1,3", "looks like a date"),
         ("03/04/25,1,3", "looks like a date"),
