@@ -87,7 +87,7 @@ impl Masking for Digits {
                 Ok(())
             })
         };
-        for _ in 0..DRAWS {
+        for _ in 0..2 * DRAWS {
             match self.stack.write((data, check), find_mask, cells) {
                 Ok(()) => return Ok(()),
                 // The top layer has the same cells to serve in every draw.
@@ -110,7 +110,7 @@ impl Masking for Digits {
     }
 
     /// Only the defective cells' digits matter, so no message is spelled. Lower layers depend on
-    /// the luck of higher ones, and get a second trial.
+    /// the luck of higher ones, which a write draws several times: two of three trials must pass.
     fn serves(&self, defects: &[Defect]) -> bool {
         let passes = |trial: usize| {
             let mut random = Generator::fixed(Fixed::TrialMessage, trial as u64);
@@ -122,7 +122,15 @@ impl Masking for Digits {
                     .is_ok()
             })
         };
-        defects.is_empty() || (0..self.digits.len().min(2)).all(passes)
+        match self.digits.len() {
+            _ if defects.is_empty() => true,
+            1 => passes(0),
+            _ => match [0, 1].map(passes) {
+                [true, true] => true,
+                [false, false] => false,
+                _ => passes(2),
+            },
+        }
     }
 
     fn description(&self) -> String {

@@ -28,6 +28,8 @@ const BLOCKS_PER_MISHAP: f32 = 3000.0;
 const EXEMPLAR_DEFECTS: usize = 16_000;
 /// The share of the mask that it is worth to test each rule once less.
 const PRICE_OF_WORK: f64 = 0.007;
+/// Likewise on a ladder, where all blocks of a code are about as hard as its hardest.
+const PRICE_ON_A_RUNG: f64 = 0.015;
 /// With fewer blocks a survey is the chip itself, and has no tail that it does not show.
 const SAMPLE_OF_MORE: usize = 32;
 
@@ -43,6 +45,8 @@ pub(super) struct Fitter {
     pub(super) digit: Digit,
     pub(super) shuffle: Option<Shuffle>,
     pub(super) least_digits: u32,
+    /// Whether the sample stands for a class of blocks, of which it has the hardest.
+    pub(super) is_of_one_rung: bool,
     /// The digits of this layer that a block which is given up costs.
     pub(super) block_digits: f64,
 }
@@ -119,7 +123,7 @@ impl Fitter {
     pub(super) fn rough_mask(&self, sample: &Sample) -> Option<(Mask, f64)> {
         let blocks = self.heaviest_first(sample);
         let wanted = (EXEMPLAR_DEFECTS / (blocks[0].defects.len() + 1)).clamp(4, 32);
-        let pool = &blocks[..(blocks.len() / 12).max(blocks.len().min(4))];
+        let pool = &blocks[..(blocks.len() / 12).max(blocks.len().min(12))];
         let exemplars: Vec<&Block> =
             pool.iter().step_by(pool.len().div_ceil(wanted)).copied().collect();
         let serves = |mask, digits| {
@@ -182,7 +186,8 @@ impl Fitter {
         let blocks = self.heaviest_first(sample);
         let (all, root) = (blocks.len() as f64, f64::from(rough.digits).sqrt());
         let (mut more, mut step, mut best) = (0, (root / 5.0).max(1.0), (0, f64::INFINITY));
-        let (mut curve, price) = (Vec::new(), PRICE_OF_WORK * f64::from(rough.digits));
+        let share = if self.is_of_one_rung { PRICE_ON_A_RUNG } else { PRICE_OF_WORK };
+        let (mut curve, price) = (Vec::new(), share * f64::from(rough.digits));
         while f64::from(more) + price < best.1 && ((rough.digits + more) as usize) < sample.cells {
             let Trial { failed, work } =
                 self.trial(sample.cells, lengthened(rough, more), &blocks, blocks.len());
@@ -194,16 +199,20 @@ impl Fitter {
             (more, step) = (more + step.round() as u32, 1.25 * step);
         }
         // Failures too rare for the sample still cost more than digits do. They fall off
-        // about exponentially, at a scale that the last well-counted ones show, and then more slowly.
+        // about exponentially, at a scale that the last well-counted ones show. Further out, those
+        // of the search fall more slowly, and those of equations, which widen the band, faster.
+        let caution = if rough.band == WINDOWS[0].0[0] { 2.0 } else { 0.7 };
         let from = curve.iter().rposition(|it| it.1 * all >= 10.0).unwrap_or(0);
         let area: f64 =
             curve[from..].array_windows().map(|[a, b]| (b.0 - a.0) * (a.1 + b.1) / 2.0).sum();
         let (start, share) = curve.get(from).copied().unwrap_or_default();
         let wanted = match area / share {
-            scale if scale > 0.0 => start + scale * (2.0 * share * self.block_digits / scale).ln(),
+            scale if scale > 0.0 => {
+                start + scale * (caution * share * self.block_digits / scale).ln()
+            }
             _ => 0.0,
         };
-        let unseen = if blocks.len() < SAMPLE_OF_MORE { 0.0 } else { root };
+        let unseen = if self.is_of_one_rung || blocks.len() < SAMPLE_OF_MORE { 0.0 } else { root };
         lengthened(rough, wanted.clamp(best.0.into(), f64::from(best.0) + unseen).round() as u32)
     }
 }

@@ -60,6 +60,11 @@ impl<'a> Sizer<'a> {
         Sample::new(self.survey, &self.digits, cells)
     }
 
+    fn sample_to_fit(&self, cells: usize, most_cells: usize) -> Option<Sample> {
+        let sample = self.sample(Some(cells).filter(|&it| it <= most_cells)?)?;
+        Some(if self.survey.is_of_one_rung() { sample.with_lookalikes() } else { sample })
+    }
+
     fn fitter(&self, number: usize, cells: usize, interleaved: bool) -> Fitter {
         let (digit, bytes) = (self.digits[number], self.survey.message_bytes());
         let least = LEAST_DIGITS * bytes.min(BLOCK_BYTES) / BLOCK_BYTES;
@@ -67,6 +72,7 @@ impl<'a> Sizer<'a> {
             number,
             digit,
             shuffle: interleaved.then(|| Shuffle::new(number, 0, cells)),
+            is_of_one_rung: self.survey.is_of_one_rung(),
             least_digits: least.max(4) as u32,
             block_digits: message_bits(bytes) as f64 * std::f64::consts::LN_2
                 / f64::from(digit.nats()),
@@ -94,7 +100,7 @@ impl<'a> Sizer<'a> {
     /// `None` if a block would take more than `most_cells`.
     fn draft(self, most_cells: usize) -> Option<Draft<'a>> {
         let cells = self.sample(cells_for(self.survey, 0.0)?)?.cells_needed;
-        let mut sample = self.sample(Some(cells).filter(|&it| it <= most_cells)?)?;
+        let mut sample = self.sample_to_fit(cells, most_cells)?;
         // A run that falls on the mask is too rare to show among the heaviest blocks.
         let defects = sample.blocks.iter().map(|block| &block.defects[..]);
         let plain =
@@ -113,7 +119,7 @@ impl<'a> Sizer<'a> {
             },
         };
         let (cells, masks) = self.rescaled(&masks, cells)?;
-        let sample = self.sample(Some(cells).filter(|&it| it <= most_cells)?)?;
+        let sample = self.sample_to_fit(cells, most_cells)?;
         Some(Draft { sizer: self, masks, interleaved, sample })
     }
 

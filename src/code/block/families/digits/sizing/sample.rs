@@ -1,10 +1,14 @@
 //! The blocks of a survey that are worth serving.
 
+use crate::base::seeded::{Fixed, Generator};
 use crate::cell::Defect;
 use crate::code::block::families::digits::digit::{Digit, add_demands};
 use crate::code::block::families::layered::MOST_LAYERS;
 use crate::code::block::families::masking::{message_bits, most_cells};
 use crate::code::block::families::survey::{MOST_GIVEN_UP, Survey, cost};
+
+const MOST_LOOKALIKES: usize = 24;
+const LOOKALIKE_DEFECTS: usize = 30_000;
 
 pub(super) struct Block {
     pub(super) defects: Vec<Defect>,
@@ -47,6 +51,28 @@ impl Sample {
             choices.min_by(|one, other| cost(one.2, one.1).total_cmp(&cost(other.2, other.1)))?;
         blocks.truncate(kept);
         Some(Self { cells, blocks, given_up, cells_needed })
+    }
+
+    /// Adds blocks that have the same words in other orders. A mask that is fitted to a very few
+    /// blocks would owe its length to their luck, and serve few of their kind.
+    pub(super) fn with_lookalikes(mut self) -> Self {
+        let (own, words) = (self.blocks.len(), self.cells as u32 / 64);
+        let defects: usize = self.blocks.iter().map(|block| block.defects.len()).sum();
+        let wanted = MOST_LOOKALIKES.min(LOOKALIKE_DEFECTS * own / (defects + 1));
+        let mut random = Generator::fixed(Fixed::TrialMessage, 0);
+        // The heaviest block comes last, and its lookalikes after it.
+        for number in (0..wanted.saturating_sub(own)).rev() {
+            let mut order: Vec<u32> = (0..words).collect();
+            (1..order.len()).for_each(|at| order.swap(at, random.below(at as u64 + 1) as usize));
+            let moved = |&Defect { cell, range }: &Defect| Defect {
+                cell: order.get(cell as usize / 64).map_or(cell, |word| 64 * word + cell % 64),
+                range,
+            };
+            let Block { defects, settled, demands } = &self.blocks[own - 1 - number % own];
+            let (defects, settled) = (defects.iter().map(moved).collect(), settled.clone());
+            self.blocks.push(Block { defects, settled, demands: *demands });
+        }
+        self
     }
 }
 
