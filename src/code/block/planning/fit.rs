@@ -63,10 +63,10 @@ impl Fit {
     /// cheapest, and would lose a block to each defect that comes later. The default code's least
     /// mask is worth its price there.
     pub(super) fn handicap(&self) -> f64 {
-        const LEAST_MASK_CELLS: f64 = 12.0;
         let code = &self.ladder.codes()[0];
         let is_general = code.name() == CodeName::general(code.levels());
-        if is_general || self.ladder.floorplan().is_uniform() { 0.0 } else { LEAST_MASK_CELLS }
+        let least_mask = if code.levels().is_power_of_two() { 12.0 } else { 36.0 };
+        if is_general || self.ladder.floorplan().is_uniform() { 0.0 } else { least_mask }
     }
 
     /// The redundancy with all that is given up or skipped counted in. The limit is that of the

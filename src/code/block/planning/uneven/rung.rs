@@ -1,16 +1,18 @@
 //! One code of a ladder, sized on the hardest blocks that it is meant for.
 
-use super::terrain::{Needs, Terrain, Window};
+use super::terrain::{Needs, Terrain, Window, crowding};
 use crate::base::seeded::{Fixed, Generator};
 use crate::cell::{Defect, Levels};
-use crate::code::block::BlockCode;
 use crate::code::block::families::survey::Survey;
+use crate::code::block::{BlockCode, CodeName};
 
 /// Tolerances of [`Needs::are_within`]: what a code's own margin covers, and what it may.
 const RATED: (f64, f64) = (0.2, 0.0);
 const NEARLY_RATED: (f64, f64) = (1.5, 2.0);
-/// A block past a code's rating must be masked for this many messages.
+/// A block past a code's rating, or with a run of defects, must be masked for this many messages.
 const TRIALS: u64 = 12;
+/// A word with so many defects beyond three times its share has a run.
+const RUN_DEFECTS: usize = 8;
 const LIGHT_LOAD: f64 = 0.3;
 
 /// The cheapest code of some family for a survey, or why there is none.
@@ -96,6 +98,14 @@ impl Rung {
         self.code.cells_per_block()
     }
 
+    /// Roughly how many times as long as the default code it takes to mask a defect.
+    pub(super) fn slowness(&self) -> u64 {
+        const OF_THE_PAPER: u64 = 4;
+        let is_general = self.code.name() == CodeName::general(self.code.levels());
+        self.code.slowness()
+            * if is_general || self.code.has_guarantee() { 1 } else { OF_THE_PAPER }
+    }
+
     /// Whether a block with these needs is worth a closer look.
     pub(super) fn may_take(&self, needs: &Needs) -> bool {
         self.code.has_guarantee() || needs.are_within(&self.rating, NEARLY_RATED)
@@ -104,15 +114,21 @@ impl Rung {
     /// Whether it masks these defects for all but the rarest data. Passing the device's own trial
     /// shows too little for a code that was picked for being the weakest to pass.
     pub(super) fn takes(&self, defects: &[Defect], needs: &Needs, is_worth_trials: bool) -> bool {
-        let is_rated = self.code.has_guarantee()
-            || needs.are_within(&self.rating, RATED)
-            || self.code.load(defects) <= LIGHT_LOAD;
+        if self.code.has_guarantee() {
+            return self.code.serves(defects);
+        }
+        let is_rated =
+            needs.are_within(&self.rating, RATED) || self.code.load(defects) <= LIGHT_LOAD;
+        let has_run =
+            crowding(defects) > RUN_DEFECTS + 3 * 64 * defects.len() / self.cells() as usize;
         let masks = |number: u64| {
             let mut data = vec![0; self.code.message_bytes()];
             Generator::fixed(Fixed::TrialMessage, !number).fill(&mut data);
             self.code.encode_bytes(&data, defects, &mut self.code.blank_cells()).is_ok()
         };
-        (is_rated || is_worth_trials && self.may_take(needs) && (0..TRIALS).all(masks))
+        let trials = if is_rated && !has_run { 0 } else { TRIALS.div_ceil(self.slowness()) };
+        (is_rated || is_worth_trials && self.may_take(needs))
             && self.code.serves(defects)
+            && (0..trials).all(masks)
     }
 }

@@ -19,7 +19,16 @@ pub(super) struct Needs(pub(super) [f64; MOST_LAYERS + 1]);
 
 impl Needs {
     pub(super) fn of(levels: Levels, defects: &[Defect]) -> Self {
-        Self(layered::bits_needed(levels, defects))
+        if levels.is_power_of_two() {
+            return Self(layered::bits_needed(levels, defects));
+        }
+        // The digit code has an equation for a stuck cell, and searches for all else.
+        let mut bits = [0.0; MOST_LAYERS + 1];
+        for alike in defects.chunk_by(|one, next| one.range == next.range) {
+            let lost = alike.len() as f64 * alike[0].range.loss(levels) * levels.bits();
+            bits[if alike[0].range.width() == 1 { 0 } else { MOST_LAYERS }] += lost;
+        }
+        Self(bits)
     }
 
     pub(super) fn total(&self) -> f64 {
@@ -37,13 +46,17 @@ impl Needs {
     }
 }
 
+/// The most defects in one word.
+pub(super) fn crowding(defects: &[Defect]) -> usize {
+    defects.chunk_by(|one, next| one.cell / 64 == next.cell / 64).map(<[_]>::len).max().unwrap_or(0)
+}
+
 /// Live cells that could be a block.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Window {
     pub(super) first: u64,
     pub(super) cells: u32,
     pub(super) needs: Needs,
-    /// The most defects in one word.
     pub(super) crowding: usize,
 }
 
@@ -96,8 +109,7 @@ impl<'a> Terrain<'a> {
             let needs = Needs::of(levels, &defects);
             let needed = least + MASK_OVER_MODEL * needs.total() / levels.bits();
             if needed <= 1.02 * cells {
-                let words = defects.chunk_by(|one, next| one.cell / 64 == next.cell / 64);
-                let crowding = words.map(<[_]>::len).max().unwrap_or(0);
+                let crowding = crowding(&defects);
                 return Some(Window { first, cells: cells as u32, needs, crowding });
             }
             cells = needed;

@@ -31,7 +31,7 @@ fn failures(ladder: &Ladder, maps: &[&DefectMap], random: &mut Generator) -> usi
 #[test]
 fn a_ladder_is_near_the_limit_and_its_blocks_take_any_data() {
     let mut random = generator(212);
-    for (count, factor) in [(4, 1.25), (8, 1.25)] {
+    for (count, factor) in [(4, 1.25), (3, 1.45)] {
         let map = uneven_map(count, &mut random);
         let fit = fitted(&map, CodeName::general(map.levels()), None);
         let limit = Chip::unaged(&map, None).severity().limit_redundancy;

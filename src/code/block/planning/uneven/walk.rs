@@ -13,7 +13,7 @@ use crate::defects::floorplan::{BlockRun, Floorplan, MOST_RUNGS};
 /// On a tiled chip the blocks repeat after whole tiles, and the cells left over are lost. The walk
 /// looks for a close fit among this many blocks or defects, or the first tile if that has more.
 pub(super) const PERIOD_BLOCKS: u64 = 2048;
-const PERIOD_DEFECTS: usize = 1_500_000;
+const PERIOD_DEFECTS: u64 = 1_000_000;
 const CLOSE_FIT: f64 = 5e-5;
 /// How often a code is sized for a block that none takes.
 const FURTHER_RUNGS: usize = 8;
@@ -50,7 +50,7 @@ pub(super) struct Walk<'a> {
     blocks: u64,
     good_blocks: u64,
     live: u64,
-    defects_met: usize,
+    defects_met: u64,
 }
 
 impl<'a> Walk<'a> {
@@ -137,7 +137,7 @@ impl<'a> Walk<'a> {
         }
         self.blocks += blocks;
         self.live += blocks * u64::from(cells);
-        self.defects_met += defects.len();
+        self.defects_met += defects.len() as u64 * self.rungs[rung].slowness();
     }
 
     /// Goes on until `wanted` blocks are good, or as far as the map has anything new. Gives the

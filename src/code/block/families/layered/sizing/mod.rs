@@ -64,7 +64,7 @@ impl<D: Design> Sizer<'_, D> {
                 if failed <= TOLERATED_FAILURES {
                     break;
                 }
-                self.learn_from(&layout, &failures);
+                self.learn_from(&layout, &sample, &failures);
             }
             let Some(next) = self.fit(&sample, self.count_forced(&code, &sample)) else { break };
             layout = next;
@@ -129,8 +129,9 @@ impl<D: Design> Sizer<'_, D> {
         failures.map(|count| count / tried)
     }
 
-    fn learn_from(&mut self, layout: &MaskLayout, failures: &[f64]) {
-        if !layout.interleaved && failures.iter().sum::<f64>() > PATTERNED_FAILURES {
+    fn learn_from(&mut self, layout: &MaskLayout, sample: &Sample, failures: &[f64]) {
+        let is_patterned = sample.has_runs || failures.iter().sum::<f64>() > PATTERNED_FAILURES;
+        if !layout.interleaved && is_patterned {
             self.interleaves = true;
             return;
         }
@@ -181,7 +182,8 @@ impl<D: Design> Sizer<'_, D> {
         Some(MaskLayout {
             cells: cells as u32,
             masks,
-            interleaved: self.interleaves || sample.has_runs,
+            // A rung's sample has its worst runs, so that trials show whether they matter.
+            interleaved: self.interleaves || sample.has_runs && !self.survey.is_of_one_rung(),
         })
     }
 
