@@ -43,10 +43,10 @@ impl Device {
         self.ladder().spending(blocks, given_up as f64 / blocks as f64)
     }
 
-    /// The share of all cells, and of the floorplan, that is not room for the user.
+    /// The share of all cells that is not room for the user.
     pub(crate) fn total_redundancy(&self) -> f64 {
         let medium_bits = self.medium().cells() as f64 * self.medium().levels().bits();
-        1.0 - 8.0 * self.size_bytes() as f64 / medium_bits * (1.0 - self.spending().floorplan)
+        1.0 - 8.0 * self.size_bytes() as f64 / medium_bits
     }
 
     pub(crate) fn census(&self) -> Census {

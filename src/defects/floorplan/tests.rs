@@ -129,3 +129,21 @@ fn only_long_stretches_that_hold_next_to_nothing_are_skipped() {
     let all_dead = DefectMap::listed(levels(4), vec![run(0, 64, dead)], Some(64)).unwrap();
     assert_eq!(Skips::of(&all_dead), None);
 }
+
+#[test]
+fn the_format_page_has_the_right_vector() {
+    let skips = Skips::new(std::iter::once(120..170).collect(), Some(750)).unwrap();
+    let runs = vec![BlockRun { rung: 0, blocks: 2 }, BlockRun { rung: 1, blocks: 9 }];
+    let plan = Floorplan::new(vec![100, 130], skips, runs, Some(1400)).unwrap();
+    let bytes: Vec<String> = plan.to_bytes().iter().map(|byte| format!("{byte:02X}")).collect();
+    let row = |block: u64| {
+        let mut pieces: Vec<_> = plan.pieces(block).collect();
+        pieces.dedup_by(|next, piece| (piece.end == next.start).then(|| piece.end = next.end).is_some());
+        let cells: Vec<_> = pieces.iter().map(|it| format!("{} to {}", it.start, it.end - 1)).collect();
+        let site = plan.site(block);
+        format!("| {block} | {} | {} | {} |", site.rung, cells.join(", "), site.first_word)
+    };
+    for expected in [bytes.join(" "), [1, 6, 10, 11].map(row).join("\n")] {
+        assert!(include_str!("../../../docs/format-floorplan.md").contains(&expected), "\n{expected}");
+    }
+}
