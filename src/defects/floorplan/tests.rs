@@ -138,12 +138,18 @@ fn the_format_page_has_the_right_vector() {
     let bytes: Vec<String> = plan.to_bytes().iter().map(|byte| format!("{byte:02X}")).collect();
     let row = |block: u64| {
         let mut pieces: Vec<_> = plan.pieces(block).collect();
-        pieces.dedup_by(|next, piece| (piece.end == next.start).then(|| piece.end = next.end).is_some());
-        let cells: Vec<_> = pieces.iter().map(|it| format!("{} to {}", it.start, it.end - 1)).collect();
+        pieces.dedup_by(|next, piece| {
+            (piece.end == next.start).then(|| piece.end = next.end).is_some()
+        });
+        let cells: Vec<_> =
+            pieces.iter().map(|it| format!("{} to {}", it.start, it.end - 1)).collect();
         let site = plan.site(block);
         format!("| {block} | {} | {} | {} |", site.rung, cells.join(", "), site.first_word)
     };
     for expected in [bytes.join(" "), [1, 6, 10, 11].map(row).join("\n")] {
-        assert!(include_str!("../../../docs/format-floorplan.md").contains(&expected), "\n{expected}");
+        assert!(
+            include_str!("../../../docs/format-floorplan.md").contains(&expected),
+            "\n{expected}"
+        );
     }
 }

@@ -25,6 +25,8 @@ fn bits_so_far<'a>(members: impl Iterator<Item = &'a (usize, Window)>) -> Vec<f6
 struct Cut {
     /// In bits, summed over the windows.
     saving: f64,
+    /// What it adds to the floorplan, likewise.
+    price: f64,
     parts: [Class; 2],
 }
 
@@ -46,9 +48,10 @@ fn best_cut(class: &Class, windows: usize, lag: usize) -> Option<Cut> {
         let changes = |&&(number, _): &&(usize, Window)| {
             sides[(number + lag) % windows].is_some_and(|side| Some(side) != sides[number])
         };
-        let saving = saving(at) - BITS_PER_CHANGE * class.iter().filter(changes).count() as f64;
+        let price = BITS_PER_CHANGE * class.iter().filter(changes).count() as f64;
+        let saving = saving(at) - price;
         let heavier = sorted.split_off(at);
-        Some(Cut { saving, parts: [sorted, heavier] })
+        Some(Cut { saving, price, parts: [sorted, heavier] })
     };
     let is_needed = |&part: &usize| class.iter().any(|(_, window)| window.needs.0[part] > 0.0);
     let cuts = (0..Needs::default().0.len()).filter(is_needed).filter_map(cut_along);
@@ -58,7 +61,7 @@ fn best_cut(class: &Class, windows: usize, lag: usize) -> Option<Cut> {
 
 pub(super) struct Classes {
     pub(super) classes: Vec<Class>,
-    /// By the model: the bits that they save in the mean block, against the best single code.
+    /// By the model: the share of the cells that they save, against the best single code.
     pub(super) saving: f64,
 }
 
@@ -68,13 +71,10 @@ impl Classes {
         let numbered = windows.iter().enumerate().filter_map(|(number, it)| Some((number, (*it)?)));
         let mut all: Class = numbered.collect();
         all.sort_by(|one, other| one.1.needs.total().total_cmp(&other.1.needs.total()));
-        let (single, members) = (bits_so_far(all.iter()), all.len() as f64);
-        let giving_up =
-            |(bits, served): (&f64, u32)| (message + bits) * members / f64::from(served);
-        let uniform = single.iter().zip(1..).map(giving_up).fold(f64::INFINITY, f64::min);
-        let Some(mut mean) = single.last().map(|bits| message + bits) else {
-            return Self { classes: Vec::new(), saving: 0.0 };
-        };
+        // Windows are spaced by cells, so each stands for the share of those that holds data.
+        let rate = |bits: f64, members: usize| members as f64 * message / (message + bits);
+        let giving_up = bits_so_far(all.iter()).into_iter().zip(1..).map(|it| rate(it.0, it.1));
+        let (uniform, mut floorplan_bits) = (giving_up.fold(0.0, f64::max), 0.0);
         let with_cut = |class: Class| (best_cut(&class, windows.len(), lag), class);
         let mut classes = vec![with_cut(all)];
         while classes.len() < most {
@@ -82,10 +82,14 @@ impl Classes {
                 |class: &(Option<Cut>, Class)| class.0.as_ref().map_or(0.0, |it| it.saving);
             classes.sort_by(|one, other| saving(one).total_cmp(&saving(other)));
             let Some((Some(cut), _)) = classes.pop_if(|class| class.0.is_some()) else { break };
-            mean -= cut.saving / members;
+            floorplan_bits += cut.price;
             classes.extend(cut.parts.map(with_cut));
         }
-        Self { classes: classes.into_iter().map(|it| it.1).collect(), saving: uniform - mean }
+        let classes: Vec<Class> =
+            classes.into_iter().map(|it| it.1).filter(|it| !it.is_empty()).collect();
+        let of_class = |class: &Class| Some(rate(bits_so_far(class.iter()).pop()?, class.len()));
+        let ladder = classes.iter().filter_map(of_class).sum::<f64>() - floorplan_bits / message;
+        Self { classes, saving: (ladder - uniform) / windows.len() as f64 }
     }
 }
 

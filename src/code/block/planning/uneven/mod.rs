@@ -58,8 +58,7 @@ impl<'a> Uneven<'a> {
         let blocks = terrain.extent() as f64 / terrain.least_cells();
         let lag = ((WINDOWS as f64 / blocks).round() as usize).max(1) % WINDOWS;
         let message = terrain.least_cells() * chip.levels().bits();
-        let mut classes = Classes::of(&terrain.windows(), lag, most, message);
-        classes.saving /= message;
+        let classes = Classes::of(&terrain.windows(), lag, most, message);
         // Each dead stretch could cost equal blocks one of their number.
         let at_stake = terrain.skips.stretches_before(terrain.extent()) as f64 / blocks;
         (classes.saving + at_stake >= LEAST_GAIN).then_some(Self { terrain, classes, exemplars })

@@ -77,6 +77,15 @@ fn auto_keeps_a_mask_on_a_chip_whose_live_cells_are_perfect() {
 }
 
 #[test]
+fn a_bank_that_has_lost_most_of_its_bits_is_worth_a_rung() {
+    let is_stuck = |cell: &u64| cell % 8 < 5;
+    let run = |first| DefectRun { first, count: 1, range: LevelRange::stuck(0) };
+    let runs = (0..200_000).filter(is_stuck).map(run).collect();
+    let chip = Chip::unaged(&DefectMap::listed(levels(2), runs, Some(1 << 21)).unwrap(), None);
+    assert!(super::Uneven::of(&chip, CodeName::Planes).unwrap().surely_gains());
+}
+
+#[test]
 fn an_even_chip_keeps_equal_blocks() {
     let scattered = generated_map(4, Recipe::new(0.001, DefectKind::Floor));
     for map in [scattered, dead_run(3, 5000)] {
