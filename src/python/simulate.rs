@@ -30,7 +30,8 @@ use crate::experiments::parallel::{MOST_THREADS, Progress, all_threads};
 #[pyfunction]
 #[pyo3(signature = (
     codes = None, *, chip = None, levels = None, defect_rate = None, defect_kind = None,
-    defect_level = None, plan_rate = None, sizing = None, overhead_bits = None, check_bits = 64,
+    defect_level = None, plan_rate = None, sizing = None, layout = "auto", overhead_bits = None,
+    check_bits = 64,
     correct = None, block_error_rate = 1e-12, drift_rate = None, drift_direction = None,
     drift_matrix = None, block_bytes = 4096, blocks = 10_000, seed = 0, threads = None, plot = None,
     progress = None
@@ -46,6 +47,7 @@ pub(super) fn simulate<'py>(
     defect_level: Option<u8>,
     plan_rate: Option<f64>,
     sizing: Option<Bound<'py, PyAny>>,
+    layout: &str,
     overhead_bits: Option<u32>,
     check_bits: u32,
     correct: Option<Bound<'py, PyAny>>,
@@ -97,6 +99,7 @@ pub(super) fn simulate<'py>(
     let experiment = Experiment {
         contenders: each("codes", codes, |code| contender(&code, levels, block_bytes))?,
         sizings: sizings.into_iter().flatten().collect(),
+        layout: crate::code::block::Layout::named(layout).map_err(bad_value)?,
         corrections,
         drifts: drifts.into_iter().flatten().collect(),
         maps,

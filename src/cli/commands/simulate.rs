@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use crate::cell::Levels;
 use crate::cell::drift::DriftModel;
-use crate::cli::arguments::chip::sizings;
+use crate::cli::arguments::chip::{LayoutFlag, sizings};
 use crate::cli::arguments::defect_source::{DefectSource, Rates, parse_rates};
 use crate::cli::arguments::direction::DirectionName;
 use crate::cli::arguments::drift::{load_matrix_for, parse_block_error_rate, parse_correct};
@@ -61,6 +61,8 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "RULE[,RULE]", value_delimiter = ',', value_parser = sizings())]
     #[arg(ignore_case = true)]
     sizing: Vec<Sizing>,
+    #[command(flatten)]
+    layout: LayoutFlag,
     /// Size each code that can be sized to at most N bits beyond the data, with its check word
     #[arg(long, value_name = "N", value_parser = count_in(0..=MOST_OVERHEAD_BITS))]
     overhead_bits: Option<u32>,
@@ -154,6 +156,7 @@ impl Arguments {
         Ok(Experiment {
             contenders: self.contenders()?,
             sizings: self.sizing.clone(),
+            layout: self.layout.value,
             corrections: self.correct.clone(),
             drifts: match &self.drift_matrix {
                 Some(path) => vec![load_matrix_for(path, self.levels)?],

@@ -3,6 +3,7 @@
 mod budget;
 mod codec;
 mod codewords;
+mod rungs;
 
 use std::fmt;
 use std::str::FromStr;
@@ -10,6 +11,7 @@ use std::sync::Arc;
 
 pub(crate) use self::codec::Codec;
 pub(crate) use self::codewords::{CodewordShape, Codewords};
+pub(crate) use self::rungs::Rungs;
 use crate::code::block::{
     BlockCode, Chip, CodeName, Correction, GroupCode, Grouping, PlainBch, PlainCode, PointerCode,
     ShortCheck,

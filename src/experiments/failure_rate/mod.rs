@@ -6,17 +6,15 @@ mod row;
 mod tests;
 mod trials;
 
-use std::sync::Arc;
-
 use anyhow::Result;
 
 pub(crate) use self::row::{Correct, Row};
 use self::trials::Trials;
 use super::binomial::clopper_pearson;
-use super::contenders::{Codec, Contender, Terms};
+use super::contenders::{Contender, Rungs, Terms};
 use super::parallel::{Progress, interruptibly};
 use crate::cell::drift::DriftModel;
-use crate::code::block::{Chip, CodeName, Correction, Sizing};
+use crate::code::block::{Chip, CodeName, Correction, Layout, Sizing};
 use crate::defects::{DefectKind, DefectMap};
 
 /// With blocks of any size, this many stay within a map.
@@ -28,6 +26,7 @@ pub(crate) struct Experiment {
     pub(crate) contenders: Vec<Contender>,
     /// For the paper's codes and `auto`. If it is empty, they are sized as by default.
     pub(crate) sizings: Vec<Sizing>,
+    pub(crate) layout: Layout,
     /// For the codes that can.
     pub(crate) corrections: Vec<Correct>,
     /// How programmed cells move before they are read.
@@ -56,7 +55,7 @@ struct Setting<'a> {
     drift: &'a DriftModel,
 }
 
-type SizedCode = Result<Arc<dyn Codec>, String>;
+type SizedCode = Result<Rungs, String>;
 
 impl Experiment {
     fn settings(&self) -> impl Iterator<Item = Setting<'_>> {
@@ -125,13 +124,13 @@ impl Experiment {
             overhead_bits: self.overhead_bits,
             fills_overhead: self.plan_rate.is_none(),
         };
-        let contender = setting.contender.clone();
+        let (contender, layout) = (setting.contender.clone(), self.layout);
         let chip = match contender {
             Contender::Codewords(..) => Chip::unaged(map, None),
             _ => self.chip_to_plan_for(map)?,
         };
         let chip = chip.for_messages(self.block_bytes).sized_by(setting.sizing);
-        interruptibly(move || contender.sized(chip, &terms), poll)
+        interruptibly(move || contender.laid_out(chip, layout, &terms), poll)
     }
 
     fn chip_to_plan_for(&self, map: &DefectMap) -> Result<Chip> {
@@ -190,6 +189,7 @@ impl Experiment {
             drift_direction: slips.map_or("", |it| it.1.as_str()),
             drift_matrix: self.files[1].clone(),
             seed: self.seed,
+            layout: self.layout.as_str(),
             ..Row::default()
         }
     }
@@ -202,17 +202,28 @@ impl Experiment {
         progress: Progress<'_>,
     ) -> Result<Row> {
         let (heading, levels) = (self.heading(setting, map), map.levels());
-        let codec = match codec {
-            Ok(codec) => &**codec,
+        let rungs = match codec {
+            Ok(rungs) => rungs,
             Err(reason) => {
                 return Ok(Row { description: format!("not possible: {reason}"), ..heading });
             }
         };
-        let tally = Trials { experiment: self, map, drift: setting.drift, codec }.run(progress)?;
+        let tally = Trials { experiment: self, map, drift: setting.drift, rungs }.run(progress)?;
         let failed = tally.cannot_mask + tally.undecodable + tally.decoded_wrongly;
         let (low, high) = clopper_pearson(failed, self.blocks);
-        let (redundancy, (cells, slips)) =
-            (codec.redundancy(levels, self.block_bytes), codec.correctable());
+        let (codec, uneven) = (&*rungs.codecs[0], rungs.uneven.as_ref());
+        let spending = uneven.map(|it| it.spending);
+        let redundancy =
+            spending.map_or(codec.redundancy(levels, self.block_bytes), |it| it.code_redundancy);
+        let (cells, slips) =
+            rungs.codecs.iter().map(|it| it.correctable()).min().unwrap_or_default();
+        let description = uneven.map_or_else(|| codec.description(), |it| it.description.clone());
+        let has_defects = heading.defect_rate > 0.0;
+        let lost = rungs
+            .codecs
+            .iter()
+            .filter_map(|it| it.block_error_rate(setting.drift, levels, has_defects));
+        let data_bits = 8.0 * self.block_bytes as f64;
         Ok(Row {
             code_redundancy: Some(redundancy),
             blocks: self.blocks,
@@ -223,24 +234,27 @@ impl Experiment {
             cannot_mask: tally.cannot_mask,
             undecodable: tally.undecodable,
             decoded_wrongly: tally.decoded_wrongly,
-            mask_redundancy: codec.mask_redundancy().or(Some(redundancy)),
-            cells_per_block: Some(codec.cells()),
+            mask_redundancy: spending
+                .map(|it| it.mask_redundancy)
+                .or(codec.mask_redundancy())
+                .or(Some(redundancy)),
+            cells_per_block: Some(spending.map_or(codec.cells(), |it| it.cells_per_block as usize)),
+            rungs: Some(rungs.codecs.len()),
+            combined_redundancy: Some(spending.map_or(redundancy, |it| it.combined_redundancy)),
             description: match setting.contender {
-                Contender::Block(CodeName::Auto) => {
-                    format!("{}: {}", codec.name(), codec.description())
-                }
-                _ => codec.description(),
+                Contender::Block(CodeName::Auto) => format!("{}: {description}", codec.name()),
+                _ => description,
             },
             chosen: codec.name(),
-            overhead_bits: Some(codec.overhead_bits(levels, self.block_bytes)),
+            overhead_bits: Some(
+                spending.map_or(codec.overhead_bits(levels, self.block_bytes), |_| {
+                    data_bits * redundancy / (1.0 - redundancy)
+                }),
+            ),
             check_bits: Some(codec.check_bits()),
             correctable_cells: Some(cells),
             correctable_slips: Some(slips),
-            block_error_rate: codec.block_error_rate(
-                setting.drift,
-                levels,
-                heading.defect_rate > 0.0,
-            ),
+            block_error_rate: lost.reduce(f64::max),
             sizing: setting.sizing.or(codec.sizing()).map_or("", Sizing::as_str),
             ..heading
         })

@@ -33,6 +33,8 @@ pub(crate) struct Row {
     pub(crate) block_error_rate: Option<f64>,
     pub(crate) error_rate: f64,
     pub(crate) drift_redundancy: f64,
+    pub(crate) rungs: Option<usize>,
+    pub(crate) combined_redundancy: Option<f64>,
     // The settings that the columns above do not show.
     pub(crate) levels: u32,
     pub(crate) block_bytes: usize,
@@ -42,6 +44,7 @@ pub(crate) struct Row {
     pub(crate) tile: Option<u64>,
     pub(crate) plan_rate: Option<f64>,
     pub(crate) sizing: &'static str,
+    pub(crate) layout: &'static str,
     pub(crate) most_overhead_bits: Option<u32>,
     pub(crate) length: Option<u64>,
     pub(crate) masks: Option<u64>,

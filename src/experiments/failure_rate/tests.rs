@@ -17,6 +17,7 @@ fn experiment(code: &str, count: u32, recipe: Recipe, blocks: u64) -> Experiment
         maps: vec![generated_map(count, recipe.with_seed(seed))],
         plan_rate: None,
         sizings: Vec::new(),
+        layout: Layout::Auto,
         corrections: vec![Correct(Some(0))],
         drifts: down(0.0),
         files: Default::default(),
@@ -296,4 +297,20 @@ fn the_computed_block_error_rate_is_never_below_the_simulated_one() {
             "{row:?}"
         );
     }
+}
+
+#[test]
+fn each_block_of_an_uneven_chip_goes_through_its_own_code() {
+    let maps = vec![crate::testing::uneven_map(4, &mut crate::testing::generator(217))];
+    let row = |layout| {
+        let even = experiment("planes", 4, Recipe::new(0.0, DefectKind::Floor), 200);
+        rows(&Experiment { maps: maps.clone(), layout, ..even }).remove(0)
+    };
+    let (ladder, equal) = (row(Layout::Auto), row(Layout::Uniform));
+    assert!(ladder.rungs > Some(3) && ladder.failed <= 2, "{ladder:?}");
+    assert!(ladder.combined_redundancy > Some(ladder.limit_redundancy));
+    assert!(
+        equal.rungs == Some(1) && ladder.combined_redundancy < equal.code_redundancy,
+        "{equal:?}"
+    );
 }

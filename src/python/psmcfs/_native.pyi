@@ -196,6 +196,7 @@ def simulate(
     defect_level: int | None = None,
     plan_rate: float | None = None,
     sizing: _Sizing | Iterable[_Sizing] | None = None,
+    layout: Literal["auto", "uniform"] = "auto",
     overhead_bits: int | None = None,
     check_bits: int = 64,
     correct: int | Literal["auto"] | Iterable[int | Literal["auto"]] | None = None,

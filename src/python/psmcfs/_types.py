@@ -49,6 +49,8 @@ class SimulationRow(TypedDict):
     block_error_rate: float | None
     error_rate: float
     drift_redundancy: float
+    rungs: int | None
+    combined_redundancy: float | None
     levels: int
     block_bytes: int
     defect_kind: str
@@ -57,6 +59,7 @@ class SimulationRow(TypedDict):
     tile: int | None
     plan_rate: float | None
     sizing: str
+    layout: str
     most_overhead_bits: int | None
     length: int | None
     masks: int | None

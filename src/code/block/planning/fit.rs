@@ -15,6 +15,8 @@ pub(crate) struct Fit {
     /// Whether that was counted, and not estimated from a sample.
     pub(crate) is_exact: bool,
     pub(crate) spending: Spending,
+    /// The first so many blocks have spent that. One stands for all equal ones.
+    pub(crate) blocks: u64,
     limit_redundancy: f64,
     pub(super) bad_blocks: KnownBlocks,
 }
@@ -37,7 +39,15 @@ impl Fit {
         }
         let (ladder, bad_blocks) = (Ladder::uniform(code), KnownBlocks::Tried(verdicts));
         let spending = ladder.spending(1, share);
-        Self { ladder, given_up: share, is_exact, spending, limit_redundancy, bad_blocks }
+        Self {
+            ladder,
+            given_up: share,
+            is_exact,
+            spending,
+            blocks: 1,
+            limit_redundancy,
+            bad_blocks,
+        }
     }
 
     fn uneven(Walked { ladder, bad, tally }: Walked, chip: &Chip) -> Self {
@@ -46,6 +56,7 @@ impl Fit {
             ladder,
             given_up: tally.share(),
             is_exact: true,
+            blocks: tally.blocks,
             limit_redundancy: chip.severity().limit_redundancy,
             bad_blocks: KnownBlocks::Walked(bad),
         }

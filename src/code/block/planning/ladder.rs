@@ -22,10 +22,18 @@ pub enum Layout {
 }
 
 impl Layout {
-    pub(crate) const NAMES: [(&str, Self); 2] = [("auto", Self::Auto), ("uniform", Self::Uniform)];
+    pub(crate) const NAMES: [(&str, Self); 2] =
+        [(Self::Auto.as_str(), Self::Auto), (Self::Uniform.as_str(), Self::Uniform)];
+
+    pub(crate) const fn as_str(self) -> &'static str {
+        match self {
+            Self::Uniform => "uniform",
+            Self::Auto => "auto",
+        }
+    }
 
     pub(crate) fn named(name: &str) -> Result<Self, &'static str> {
-        let found = Self::NAMES.into_iter().find(|it| it.0 == name);
+        let found = Self::NAMES.into_iter().find(|it| it.0.eq_ignore_ascii_case(name));
         found.map(|it| it.1).ok_or("the layout is `auto` or `uniform`")
     }
 }
@@ -65,6 +73,10 @@ impl Ladder {
 
     pub(crate) fn codes(&self) -> &[BlockCode] {
         &self.codes
+    }
+
+    pub(crate) fn into_codes(self) -> Vec<BlockCode> {
+        self.codes
     }
 
     /// The only code of a uniform ladder.

@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use crate::base::seeded::Generator;
 use crate::cell::{LevelRange, Levels};
-use crate::code::block::CodeName;
+use crate::code::block::{CodeName, Layout};
+use crate::defects::floorplan::Floorplan;
 use crate::defects::{DefectKind, DefectMap, DefectRun, Recipe};
 use crate::device::{FormatOptions, Purpose};
 use crate::testing::{generated_map, levels};
@@ -29,18 +30,27 @@ fn range(random: &mut Generator, levels: Levels) -> LevelRange {
 /// The seeds go round the kinds of chip, so that a short run meets each.
 pub(super) fn options(seed: u64, random: &mut Generator) -> FormatOptions {
     let mut options = match seed % 12 {
+        0 if seed % 24 == 12 => uneven(random),
         3 => with_dead_start_of_tile(random),
         6 => frail(seed, random),
         7 => with_long_dead_stretch(random),
         10 => roomy(seed, random),
         _ => any(seed, random),
     };
+    if seed % 24 >= 12 {
+        options = options.layout(Layout::Auto);
+    }
     options.seed = seed;
     options.purpose = match seed % 12 {
         10 => Purpose::Filesystem,
         _ => pick(random, &[Purpose::Disk, Purpose::Filesystem]),
     };
     options
+}
+
+fn uneven(random: &mut Generator) -> FormatOptions {
+    let map = crate::testing::uneven_map(4, random);
+    FormatOptions::new(4096 * (40 + random.below(100)), map).code(CodeName::Planes)
 }
 
 /// About as many as a medium will have, its fixed overhead included.
@@ -142,9 +152,10 @@ fn runs(random: &mut Generator, levels: Levels, cells: u64) -> Vec<DefectRun> {
 pub(super) fn damage(
     random: &mut Generator,
     levels: Levels,
-    (blocks, block_cells): (u64, u64),
+    (blocks, floorplan): (u64, &Floorplan),
     aims: &[u64],
 ) -> DefectMap {
+    let block_cells = u64::from(*floorplan.lengths().iter().min().unwrap());
     if random.below(3) == 0 {
         let rate = pick(random, &[0.01, 0.1, 0.1, 1.0, 4.0]) / block_cells as f64;
         let recipe = Recipe::new(rate, kind(random)).with_seed(random.word());
@@ -157,7 +168,8 @@ pub(super) fn damage(
     hit.dedup();
     let (count, range) = (pick(random, &[2, 40, block_cells]), range(random, levels));
     let run = |block: u64| {
-        let first = block * block_cells + random.below(block_cells - count + 1);
+        let span = floorplan.span(block);
+        let first = span.start + random.below(span.end - span.start - count + 1);
         DefectRun { first, count, range }
     };
     DefectMap::listed(levels, hit.into_iter().map(run).collect(), None).unwrap()

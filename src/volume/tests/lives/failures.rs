@@ -97,9 +97,9 @@ impl Life {
         let mut blocks = vec![random.below(device.blocks()), random.below(device.blocks())];
         blocks.extend((0..2).filter_map(|_| metadata.get(random.below(8) as usize)));
         aims.extend(blocks.into_iter().filter_map(|block| device.locate(LogicalBlock(block))));
-        let (aims, cells): (Vec<u64>, _) =
-            (aims.iter().map(|it| it.0).collect(), medium.cells_per_block());
-        let map = chips::damage(random, medium.levels(), (medium.blocks(), cells.into()), &aims);
+        let (aims, floorplan): (Vec<u64>, _) =
+            (aims.iter().map(|it| it.0).collect(), medium.floorplan());
+        let map = chips::damage(random, medium.levels(), (medium.blocks(), floorplan), &aims);
         volume.add_defects(&map, None, &mut |_, _| Ok(())).unwrap();
         self.is_damaged = true;
 
@@ -107,7 +107,7 @@ impl Life {
         let unreadable = volume.unreadable_blocks();
         for block in unreadable.iter().filter(|block| !unreadable_before.contains(block)) {
             let place = device.locate(*block).expect("the block map is whole");
-            added.defects_in(place.0 * u64::from(cells), cells, &mut defects);
+            floorplan.defects_at(&added, floorplan.site(place.0), &mut defects);
             assert!(!defects.is_empty(), "{block:?} was not hit, and is lost");
         }
         // Where not even the tables can be mended, all bets but right data are off.
