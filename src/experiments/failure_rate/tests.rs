@@ -2,11 +2,14 @@
 
 use anyhow::bail;
 
+use std::sync::Arc;
+
 use super::*;
 use crate::cell::drift::Direction;
 use crate::cell::{Defect, LevelRange};
 use crate::defects::{DefectRun, Recipe};
 use crate::experiments::binomial::at_most;
+use crate::experiments::contenders::Codec;
 use crate::experiments::contenders::CodewordShape;
 use crate::testing::{generated_map, levels, seed};
 
