@@ -47,6 +47,7 @@ class CrashReport(TypedDict):
     model: str
     seed: int
     unrecorded: list[str]
+    notes: list[str]
     findings: list[Finding]
 
 
