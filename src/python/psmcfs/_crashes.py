@@ -18,7 +18,7 @@ class OperationOnPath(TypedDict):
 
 
 class Operation(OperationOnPath, total=False):
-    """A call of the workload. A rename or a link has `to`, and printing has `text`."""
+    """A call of the workload. A rename has `to`, and printing has `text`."""
 
     to: str
     text: str
