@@ -56,6 +56,8 @@ impl LifetimeExperiment {
              --size or --endurance",
             self.endurance
         );
+        // A code for that rate serves any worn block, and is slow to size.
+        ensure!(self.plan_rate < 1.0, ENDLESS);
         let mut options = FormatOptions::new(self.size_bytes, self.map.clone())
             .endurance(self.endurance, self.seed);
         options.seed = self.seed;
@@ -132,6 +134,7 @@ impl LifetimeExperiment {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::code::block::CodeName;
 
     #[test]
     fn masking_outlives_retiring_on_the_same_cells_and_a_seed_repeats() {
@@ -144,6 +147,24 @@ mod tests {
         assert!(outcome.masking.cells - outcome.retiring.cells < 17_000, "{outcome:?}");
         assert!(outcome.gain > 2.0, "{outcome:?}");
         assert_eq!(outcome, run());
+    }
+
+    #[test]
+    fn a_code_that_masks_every_cell_outlasts_them() {
+        let map = DefectMap::perfect(crate::cell::Levels::new(4).unwrap());
+        let experiment = LifetimeExperiment {
+            size_bytes: 1 << 16,
+            map,
+            endurance: 10,
+            plan_rate: 0.01,
+            seed: 0,
+        };
+        for (code, is_endless) in [(CodeName::Trivial, true), (CodeName::Planes, false)] {
+            let (folder, map) = (crate::testing::folder(), experiment.map.clone());
+            let options = FormatOptions::new(1 << 16, map).code(code).plan_rate(0.001);
+            let device = Device::format(folder.path().join("worn.img"), &options).unwrap();
+            assert_eq!(experiment.outlasts_its_cells(&device).unwrap(), is_endless);
+        }
     }
 
     #[test]

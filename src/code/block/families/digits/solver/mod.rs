@@ -31,7 +31,7 @@ use crate::code::block::families::layered::Shuffle;
 const NEEDS: [f32; 4] = [12.0, 100.0, 1000.0, 30_000.0];
 /// A block is worth keeping if its search is foreseen to take no more than this much work, and
 /// this much for each rule and column.
-const WORK_OF_A_BLOCK: (f32, f32) = (120_000.0, 100.0);
+const WORK_OF_A_BLOCK: (f32, f32) = (300_000.0, 150.0);
 /// A search is given up after this much work, and so many times what was foreseen.
 const WORK_OF_A_SEARCH: (f32, f32) = (100_000.0, 24.0);
 
