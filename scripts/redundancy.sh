@@ -91,6 +91,8 @@ row --levels 8 --defect-rate 5% --defect-level 3
 row --levels 16 --defect-rate 10% --defect-kind mixed
 row --defect-rate 50% --defect-kind mixed
 for rate in 30 50; do row --levels 2 --defect-rate $rate% --defect-kind stuck; done
+row --levels 3 --defect-rate 1%
+row --levels 7 --defect-rate 5%
 row --levels 6 --defect-rate 1% --defect-kind mixed
 for cells in 8 32; do row --defect-rate 1% --correct $cells; done
 cd "$WORK"
