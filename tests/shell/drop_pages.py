@@ -16,5 +16,6 @@ def read_and_seek():
 file = os.open(sys.argv[1], os.O_RDWR | os.O_CREAT)
 os.pwrite(file, b"x" * SIZE, 4096)
 os.fsync(file)
+print("ready", flush=True)
 for _ in range(3):
     threading.Thread(target=read_and_seek).start()

@@ -238,8 +238,10 @@ test_a_signal_ends_a_users_mount_while_it_drops_pages() {
   with_fuse_device 666 'for _ in {1..10}; do
       psmcfs mount img m -f & daemon=$!
       until psmcfs info m >/dev/null 2>&1; do kill -0 $daemon; done
-      /usr/bin/python3 drop_pages.py m/file 2>/dev/null &
-      sleep 0.4
+      /usr/bin/python3 drop_pages.py m/file >ready 2>/dev/null &
+      until [ -s ready ]; do kill -0 $!; sleep 0.01; done
+      rm ready
+      sleep 0.1
       kill $daemon
       timeout 20 tail --sleep-interval=0.01 --pid=$daemon --follow /dev/null
       wait
