@@ -12,8 +12,8 @@ use crate::defects::{AgedMap, DefectMap};
 use crate::device::{Device, Error, FormatOptions, LogicalBlock};
 
 const ENDLESS: &str = "this life has no end, since the code masks blocks in which every cell is worn: lower --plan-rate";
-/// No longer life is begun: this one takes days.
-const MOST_WRITES: u64 = 1 << 33;
+/// With more, even the smallest medium takes days to wear out.
+const MOST_ENDURANCE: u32 = 1 << 24;
 /// At this many times their endurance, cells have long stopped failing.
 const AGE_OF_NO_CHANGE: u64 = 4;
 
@@ -49,11 +49,9 @@ impl LifetimeExperiment {
     /// Makes its images in `folder`, and removes that once they are open, so that however the
     /// process ends it leaves nothing.
     pub(crate) fn run(&self, folder: TempDir, progress: Progress<'_>) -> Result<Outcome> {
-        let blocks = self.size_bytes / BLOCK_BYTES as u64;
         ensure!(
-            blocks.saturating_mul(self.endurance.into()) <= MOST_WRITES,
-            "{blocks} blocks that each survive {} writes would take days to wear out: lower \
-             --size or --endurance",
+            self.endurance <= MOST_ENDURANCE,
+            "cells that survive {} writes would take days to wear out: lower --endurance",
             self.endurance
         );
         // A code for that rate serves any worn block, and is slow to size.
