@@ -6,6 +6,7 @@ pub(super) mod direction;
 pub(super) mod drift;
 #[cfg(mount)]
 pub(super) mod file_offset;
+pub(super) mod plot;
 #[cfg(mount)]
 pub(super) mod target;
 pub(super) mod values;

@@ -5,9 +5,10 @@ use std::path::PathBuf;
 use anyhow::Result;
 use serde::Serialize;
 
+use crate::cli::arguments::plot::check_plot_beside_rows;
 use crate::cli::arguments::values::{count_in, parse_rate, parse_size, with_decimal_point};
 use crate::cli::terminal::exit::wrong_call;
-use crate::cli::terminal::output::{check_plot_beside_rows, output_as, write_csv, write_plot};
+use crate::cli::terminal::output::{output_as, write_csv, write_plot};
 use crate::cli::terminal::progress::progress_bar;
 use crate::experiments::contenders::{Contender, MOST_OVERHEAD_BITS};
 use crate::experiments::lines::{Experiment, MOST_VARIATION, Row, Unfit, check_line_bits};

@@ -11,14 +11,13 @@ use crate::cli::arguments::chip::{LayoutFlag, sizings};
 use crate::cli::arguments::defect_source::{DefectSource, Rates, parse_rates};
 use crate::cli::arguments::direction::DirectionName;
 use crate::cli::arguments::drift::{load_matrix_for, parse_block_error_rate, parse_correct};
+use crate::cli::arguments::plot::check_plot_beside_rows;
 use crate::cli::arguments::values::{
     count_in, parse_block_bytes, parse_count, parse_levels, parse_rate, parse_size,
 };
 use crate::cli::terminal::exit::wrong_call;
 use crate::cli::terminal::figures::percent;
-use crate::cli::terminal::output::{
-    check_plot_beside_rows, note, output_as, write_csv, write_plot,
-};
+use crate::cli::terminal::output::{note, output_as, write_csv, write_plot};
 use crate::cli::terminal::progress::progress_bar;
 use crate::code::block::Sizing;
 use crate::defects::DefectMap;

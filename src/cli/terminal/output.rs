@@ -6,7 +6,6 @@ use std::path::Path;
 
 use anyhow::{Context, ensure};
 
-use super::exit::wrong_call;
 use crate::experiments::output::{check_plot_path, refuse_image, write_buffered, write_file};
 
 /// A message for the user. `eprintln!` would panic on a closed standard error.
@@ -67,14 +66,6 @@ pub(crate) fn output_to(
 pub(crate) fn write_plot(path: &Path, svg: &str) -> anyhow::Result<()> {
     check_plot_path(path)?;
     output_to(path, true, |stream| stream.write_all(svg.as_bytes()))
-}
-
-/// For a command that prints rows. Lets long work fail before it starts.
-pub(crate) fn check_plot_beside_rows(path: &Path) -> anyhow::Result<()> {
-    if is_standard_stream(path) {
-        return Err(wrong_call("standard output is for the rows: give --plot a file"));
-    }
-    check_plot_path(path)
 }
 
 pub(crate) fn write_csv(stream: &mut dyn Write, rows: &[impl serde::Serialize]) -> io::Result<()> {
