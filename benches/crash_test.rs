@@ -65,6 +65,6 @@ fn main() {
     println!("{:28}  states  seconds  states/s  of shells  peak MiB", "workload, check");
     measure("six small files, true", SMALL, "true", &[]);
     measure("200 commits, SQLite's", SQLITE, SQLITE_CHECK, &[]);
-    measure("200 commits, true", SQLITE, "true", &[]);
-    measure("200 commits, true", SQLITE, "true", &["--max-states", "10000"]);
+    measure("200 commits, true", SQLITE, "true", &["--max-states", "300"]);
+    measure("200 commits, true", SQLITE, "true", &["--max-states", "6000"]);
 }
