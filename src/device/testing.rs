@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::commit_log::Anchors;
 use super::entry::Entry;
 pub(crate) use super::seeded_executor::SeededExecutor;
-use super::{Device, FormatOptions, LogicalBlock};
+use super::{Device, FormatOptions, LogicalBlock, Mirror};
 use crate::code::block::CodeName;
 use crate::defects::{DefectKind, Recipe};
 pub(crate) use crate::medium::crash_replay::{HostCache, PowerSupply, Recording, Rewind};
@@ -57,6 +57,12 @@ pub(crate) fn logged<T>(work: impl FnOnce() -> T) -> (T, String) {
 pub(crate) fn bad_blocks(device: &Device) -> u64 {
     let blocks = (0..device.medium().blocks()).map(PhysicalBlock);
     blocks.filter(|&block| !device.store.serves(block).unwrap()).count() as u64
+}
+
+/// Takes blocks until a search fails, which it may only once none is left. Nothing is stored.
+pub(crate) fn assert_allocator_finds_every_good_block(device: Device) {
+    while device.allocator.take_promised(Mirror::First).is_some() {}
+    assert_eq!(device.allocator.upcoming(1), [], "the search has ended too soon");
 }
 
 /// Makes a stored block unreadable.

@@ -5,10 +5,10 @@ use std::ops::Range;
 use crate::base::seeded::Generator;
 use crate::cell::{LevelRange, Levels};
 use crate::code::block::{CodeName, Layout};
-use crate::defects::floorplan::Floorplan;
 use crate::defects::{DefectKind, DefectMap, DefectRun, Recipe};
 use crate::device::{FormatOptions, Purpose};
-use crate::testing::{generated_map, levels};
+use crate::medium::{Medium, PhysicalBlock};
+use crate::testing::{generated_map, levels, uneven_map};
 
 pub(super) fn pick<T: Copy>(random: &mut Generator, choices: &[T]) -> T {
     choices[random.below(choices.len() as u64) as usize]
@@ -30,11 +30,11 @@ fn range(random: &mut Generator, levels: Levels) -> LevelRange {
 /// The seeds go round the kinds of chip, so that a short run meets each.
 pub(super) fn options(seed: u64, random: &mut Generator) -> FormatOptions {
     let mut options = match seed % 12 {
-        0 if seed % 24 == 12 => uneven(random),
         3 => with_dead_start_of_tile(random),
         6 => frail(seed, random),
-        7 => with_long_dead_stretch(random),
+        7 => with_long_dead_stretch(seed),
         10 => roomy(seed, random),
+        11 => uneven(random),
         _ => any(seed, random),
     };
     if seed % 24 >= 12 {
@@ -46,11 +46,6 @@ pub(super) fn options(seed: u64, random: &mut Generator) -> FormatOptions {
         _ => pick(random, &[Purpose::Disk, Purpose::Filesystem]),
     };
     options
-}
-
-fn uneven(random: &mut Generator) -> FormatOptions {
-    let map = crate::testing::uneven_map(4, random);
-    FormatOptions::new(4096 * (40 + random.below(100)), map).code(CodeName::Planes)
 }
 
 /// About as many as a medium will have, its fixed overhead included.
@@ -73,10 +68,17 @@ fn with_dead_start_of_tile(random: &mut Generator) -> FormatOptions {
 }
 
 /// Longer than any search by luck would go on.
-fn with_long_dead_stretch(random: &mut Generator) -> FormatOptions {
-    let cells = cells_for(4800, levels(4));
-    let first = pick(random, &[0, cells / 3]);
-    with_dead_run(4800, first..first + cells * 9 / 10, None)
+fn with_long_dead_stretch(seed: u64) -> FormatOptions {
+    // `format` writes at the start and in the middle. The first place lies past both.
+    const BLOCK_CELLS: u64 = 16_400;
+    let first = [5400, 0, 1700][(seed / 12 % 3) as usize];
+    with_dead_run(4800, first * BLOCK_CELLS..(first + 4400) * BLOCK_CELLS, None)
+}
+
+/// Its blocks differ in length.
+fn uneven(random: &mut Generator) -> FormatOptions {
+    let options = FormatOptions::new(4096 * (100 + random.below(200)), uneven_map(4, random));
+    options.code(CodeName::Planes).layout(Layout::Auto)
 }
 
 /// It wears out within its life.
@@ -148,28 +150,24 @@ fn runs(random: &mut Generator, levels: Levels, cells: u64) -> Vec<DefectRun> {
     runs
 }
 
-/// Defects for a medium of these blocks. `aims` are some of the blocks that hold something.
-pub(super) fn damage(
-    random: &mut Generator,
-    levels: Levels,
-    (blocks, floorplan): (u64, &Floorplan),
-    aims: &[u64],
-) -> DefectMap {
-    let block_cells = u64::from(*floorplan.lengths().iter().min().unwrap());
+/// Defects for a medium. `aims` are some of its blocks that hold something.
+pub(super) fn damage(random: &mut Generator, medium: &Medium, aims: &[PhysicalBlock]) -> DefectMap {
+    let (levels, blocks) = (medium.levels(), medium.blocks());
     if random.below(3) == 0 {
-        let rate = pick(random, &[0.01, 0.1, 0.1, 1.0, 4.0]) / block_cells as f64;
+        let rate = pick(random, &[0.01, 0.1, 0.1, 1.0, 4.0]) / f64::from(medium.cells_per_block());
         let recipe = Recipe::new(rate, kind(random)).with_seed(random.word());
         return DefectMap::generated(levels, recipe).unwrap();
     }
-    let mut hit: Vec<u64> = aims.iter().copied().filter(|_| random.below(4) > 0).collect();
+    let mut hit: Vec<u64> = aims.iter().map(|it| it.0).filter(|_| random.below(4) > 0).collect();
     let first = random.below(blocks);
     hit.extend(first..blocks.min(first + pick(random, &[1, 1, 20, 80])));
     hit.sort_unstable();
     hit.dedup();
-    let (count, range) = (pick(random, &[2, 40, block_cells]), range(random, levels));
+    let (count, range) = (pick(random, &[2, 40, u64::MAX]), range(random, levels));
     let run = |block: u64| {
-        let span = floorplan.span(block);
-        let first = span.start + random.below(span.end - span.start - count + 1);
+        let cells = medium.floorplan().span(block);
+        let count = count.min(cells.end - cells.start);
+        let first = cells.start + random.below(cells.end - cells.start - count + 1);
         DefectRun { first, count, range }
     };
     DefectMap::listed(levels, hit.into_iter().map(run).collect(), None).unwrap()

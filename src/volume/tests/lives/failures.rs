@@ -81,7 +81,8 @@ impl Life {
         (0..6).for_each(|_| self.work());
         let is_refused = self.trail.iter().rev().take(6).any(|it| it.contains("StorageFull"));
         self.note_if(writes == 0 && is_refused, Situation::WriteRefusedByHost);
-        assert!(writes > 0 || self.total_wear() == wear, "refused writes wore the medium");
+        // It may fall: a batch that was stored in part gets its wear back.
+        assert!(writes > 0 || self.total_wear() <= wear, "refused writes wore the medium");
         self.volume().device().medium().fill_host_after(None);
         self.is_host_failing = false;
     }
@@ -97,9 +98,7 @@ impl Life {
         let mut blocks = vec![random.below(device.blocks()), random.below(device.blocks())];
         blocks.extend((0..2).filter_map(|_| metadata.get(random.below(8) as usize)));
         aims.extend(blocks.into_iter().filter_map(|block| device.locate(LogicalBlock(block))));
-        let (aims, floorplan): (Vec<u64>, _) =
-            (aims.iter().map(|it| it.0).collect(), medium.floorplan());
-        let map = chips::damage(random, medium.levels(), (medium.blocks(), floorplan), &aims);
+        let map = chips::damage(random, medium, &aims);
         volume.add_defects(&map, None, &mut |_, _| Ok(())).unwrap();
         self.is_damaged = true;
 
@@ -107,7 +106,8 @@ impl Life {
         let unreadable = volume.unreadable_blocks();
         for block in unreadable.iter().filter(|block| !unreadable_before.contains(block)) {
             let place = device.locate(*block).expect("the block map is whole");
-            floorplan.defects_at(&added, floorplan.site(place.0), &mut defects);
+            let cells = medium.floorplan().span(place.0);
+            added.defects_in(cells.start, (cells.end - cells.start) as u32, &mut defects);
             assert!(!defects.is_empty(), "{block:?} was not hit, and is lost");
         }
         // Where not even the tables can be mended, all bets but right data are off.

@@ -31,7 +31,7 @@ use crate::device::testing::{HostCache, PowerSupply, SeededExecutor};
 use crate::volume::Volume;
 
 /// Seeds that are taken in turn, unless `PSMCFS_SIMULATION_SECONDS` asks for more.
-const QUICK_SEEDS: u64 = 13;
+const QUICK_SEEDS: u64 = 12;
 
 struct Life {
     random: Generator,

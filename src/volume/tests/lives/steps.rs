@@ -8,7 +8,8 @@ use super::{Life, Situation};
 use crate::base::seeded::Generator;
 use crate::code::block::room::essential_blocks;
 use crate::device::testing::{
-    HostCache, PowerSupply, SeededExecutor, assert_space_adds_up_with, bad_blocks,
+    HostCache, PowerSupply, SeededExecutor, assert_allocator_finds_every_good_block,
+    assert_space_adds_up_with, bad_blocks,
 };
 use crate::device::{self, Device};
 use crate::volume::check::{Status, check};
@@ -48,13 +49,13 @@ impl Life {
         };
         drop(volume);
         let (executor, host_cache) = (SeededExecutor::new(seed), HostCache::of(&path));
+        if !options.wears_out() {
+            assert_has_its_room(device::testing::open(&path, &executor));
+        }
         let volume = Volume::on(device::testing::open(&path, &executor)).unwrap();
         let (device, history) = (volume.device(), vec![volume.observe().0]);
         let (blocks, endurance) = (device.blocks(), device.medium().datasheet().endurance);
         println!("{:?}, {blocks} blocks, {endurance:?}, {:?}", device.purpose(), device.code());
-        if endurance.is_none() {
-            assert_has_its_room(device);
-        }
         let supply = PowerSupply::of(device.medium());
         let (running, is_damaged, is_host_failing) = (Some((volume, supply)), false, false);
         Some(Self {
@@ -282,9 +283,10 @@ impl Life {
 }
 
 /// Tries each block, so that it rests on nothing that `format` has worked out.
-fn assert_has_its_room(device: &Device) {
+fn assert_has_its_room(device: Device) {
     let (blocks, bad, told) =
-        (device.medium().blocks(), bad_blocks(device), device.spares().unwrap());
+        (device.medium().blocks(), bad_blocks(&device), device.spares().unwrap());
     assert!(blocks - bad >= essential_blocks(device.blocks(), blocks), "{bad} of {blocks} are bad");
     assert!(told.shortfall == 0 && (!told.is_exact || told.given_up_blocks == bad), "{told:?}");
+    assert_allocator_finds_every_good_block(device);
 }
