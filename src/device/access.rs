@@ -37,9 +37,7 @@ pub(crate) struct Lookup<'a> {
     device: &'a Device,
     guard: RwLockReadGuard<'a, ()>,
     blocks: Vec<LogicalBlock>,
-    pub(super) entries: Vec<Entry>,
-    /// The block map's count then.
-    pub(super) changes: u64,
+    entries: Vec<Entry>,
 }
 
 fn whole_blocks(bytes: &[u8]) -> Result<&[Block]> {
@@ -70,7 +68,7 @@ impl Device {
             block.map_or((LogicalBlock(0), Entry::EMPTY), |block| (block, map.get(block)))
         };
         let (blocks, entries) = blocks.into_iter().map(find).unzip();
-        Lookup { device: self, guard, blocks, entries, changes: map.changes() }
+        Lookup { device: self, guard, blocks, entries }
     }
 
     /// Writes whole blocks, each atomically. When spare blocks run low it commits by itself, so a
@@ -284,17 +282,10 @@ impl Lookup<'_> {
             return Err(Error::OutOfRange);
         }
         let data = data.as_chunks_mut().0;
-        let first = self.blocks.first().map_or(0, |block| block.0);
-        let is_in_run = |((entry, block), next): &((&Entry, &LogicalBlock), u64)| {
-            entry.place().is_some() && block.0 == *next
-        };
-        let run = self.entries.iter().zip(&self.blocks).zip(first..).take_while(is_in_run).count();
-        let done = self.device.take_decoded(first, self.changes, &mut data[..run]);
-        let readings =
-            self.device.store.get(&self.entries[done..], Verify::Data, &mut data[done..])?;
+        let readings = self.device.store.get(&self.entries, Verify::Data, data)?;
         drop(self.guard);
         let mut outcome = Ok(());
-        for (index, reading) in (done..data.len()).zip(readings).rev() {
+        for (index, reading) in readings.into_iter().enumerate().rev() {
             let block = self.blocks[index];
             match reading {
                 Reading::Clean | Reading::Drifted { .. } => {}

@@ -45,7 +45,6 @@ impl Device {
         self.check_writable()?;
         let mut committer = self.committer.lock();
         let outcome = inject();
-        self.readahead.lock().end_stream();
         let is_cut_off = committer.log.note_damage(&self.store);
         let has_place = committer.log.has_place(&self.store);
         if self.can_commit.swap(has_place, Relaxed) && is_cut_off && !has_place {

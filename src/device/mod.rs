@@ -41,7 +41,6 @@ mod format;
 pub(crate) mod fuzzing;
 mod health;
 mod preallocation;
-mod readahead;
 mod retry;
 mod scrub;
 #[cfg(test)]
@@ -75,7 +74,6 @@ pub use self::error::Error;
 pub(crate) use self::error::Result;
 use self::executor::Executor;
 pub use self::format::FormatOptions;
-use self::readahead::Readahead;
 pub(crate) use self::retry::{Remedy, until_room};
 pub(crate) use self::scrub::Scan;
 use self::settings::Settings;
@@ -102,7 +100,6 @@ pub struct Device {
     leveller: WearLeveller,
     allocator: Allocator,
     corrections: Mutex<Counters>,
-    readahead: Mutex<Readahead>,
 }
 
 /// Damage to the device's own structures, as found on opening.
@@ -167,7 +164,6 @@ impl Device {
             leveller: WearLeveller::new(record.levelling_cursor),
             allocator,
             corrections: Mutex::new(record.counters),
-            readahead: Mutex::default(),
             store,
         })
     }

@@ -73,7 +73,7 @@ pub(super) struct Store {
     volume_id: u64,
     executor: Arc<dyn Executor>,
     put_cost: CostEstimate,
-    pub(super) get_cost: CostEstimate,
+    get_cost: CostEstimate,
 }
 
 impl Store {

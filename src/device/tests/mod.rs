@@ -6,7 +6,6 @@ mod damage;
 mod fuzzing;
 mod fuzzing_packed;
 mod host;
-mod readahead;
 mod room;
 mod scale;
 mod uneven;

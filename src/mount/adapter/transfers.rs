@@ -65,15 +65,6 @@ impl Adapter {
             reply.answer(self.run(header, |it| it.read(file, route, (offset, length), buffer)))
         });
         drop(transfer);
-        if is_stream {
-            self.decode_ahead();
-        }
-    }
-
-    /// Uses the time until the next request.
-    fn decode_ahead(&self) {
-        let step = || self.mount.served().is_some_and(|it| it.volume.device().decode_ahead());
-        while !self.mount.workers.has_backlog() && step() {}
     }
 
     /// The kernel drops a file's pages by itself when opening does not keep them, and if it asks for

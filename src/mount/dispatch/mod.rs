@@ -72,7 +72,7 @@ impl Workers {
     }
 
     /// Whether a request is waiting for a worker.
-    pub(super) fn has_backlog(&self) -> bool {
+    fn has_backlog(&self) -> bool {
         self.channel.has_backlog()
     }
 
