@@ -112,7 +112,7 @@ test_a_file_that_was_open_but_deleted_is_reclaimed() {
 stop_while_dropping_pages() {
   kill -STOP "$DAEMON"
   sleep 0.05
-  grep -A2 -h '^Name:.page cache' "/proc/$DAEMON"/task/*/status | grep -q 'State:.D' && return 0
+  grep -A2 -h '^Name:.background' "/proc/$DAEMON"/task/*/status | grep -q 'State:.D' && return 0
   kill -CONT "$DAEMON"
   return 1
 }
