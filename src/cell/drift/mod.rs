@@ -19,7 +19,7 @@ use self::confusion::ConfusionMatrix;
 pub use self::slips::Direction;
 pub(crate) use self::slips::Drift;
 use self::slips::picked_cells;
-use super::{Defect, Levels};
+use super::{Cells, Defect, Levels};
 use crate::base::seeded::Generator;
 
 /// Why numbers describe no drift.
@@ -162,6 +162,17 @@ impl DriftModel {
             |held| figure(&self.moves_from(held, levels).iter().map(|it| it.1).collect::<Vec<_>>());
         // An empty sum of floats is -0.
         (0..=levels.top()).map(of_level).fold(0.0, |sum, it| sum + it) / f64::from(levels.count())
+    }
+
+    /// Lets `cells` drift, those in `defects` within their ranges, and tells how many have moved.
+    /// The same seed moves the same cells.
+    pub fn move_cells(&self, cells: &mut Cells, defects: &[Defect], seed: u64) -> Result<u64, DriftError> {
+        let (shape, mut held) = (cells.shape, cells.to_levels());
+        self.check_levels(shape.levels)?;
+        let moved = self.apply(seed, 0, shape.levels, defects, &mut held);
+        held.iter_mut().for_each(|level| *level = shape.levels.top().min(*level));
+        shape.pack(&held, &mut cells.words);
+        Ok(moved)
     }
 
     /// Whether [`apply`](Self::apply) would leave a block of so many cells alone, whatever it holds.

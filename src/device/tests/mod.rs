@@ -3,6 +3,7 @@
 mod ageing;
 mod crashes;
 mod damage;
+mod drift;
 mod fuzzing;
 mod fuzzing_packed;
 mod host;

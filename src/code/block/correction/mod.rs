@@ -7,6 +7,8 @@
 //! One BCH code covers the Gray labels of all cells as they are stored. A slip of one level is
 //! then one wrong bit, and is corrected before it can spread through the body's mask.
 
+#[cfg(test)]
+mod format_tests;
 mod labels;
 mod parity;
 mod request;
