@@ -12,7 +12,8 @@ use psmcfs::defects::{DefectKind, DefectMap, Recipe};
 
 const BLOCKS: usize = 1024;
 const PASSES: usize = 5;
-const ROWS: [(u32, f64); 6] = [(4, 0.001), (4, 0.01), (8, 0.001), (8, 0.01), (16, 0.01), (6, 0.001)];
+const ROWS: [(u32, f64); 6] =
+    [(4, 0.001), (4, 0.01), (8, 0.001), (8, 0.01), (16, 0.01), (6, 0.001)];
 
 /// The microseconds for each block, in the best pass.
 fn time(mut work: impl FnMut(usize)) -> f64 {
@@ -25,7 +26,8 @@ fn time(mut work: impl FnMut(usize)) -> f64 {
 }
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let data: Vec<_> = (0..BLOCKS).map(|it| std::array::from_fn(|at| (it >> (at % 8)) as u8)).collect();
+    let data: Vec<_> =
+        (0..BLOCKS).map(|it| std::array::from_fn(|at| (it >> (at % 8)) as u8)).collect();
     let mut back = vec![[0; BLOCK_BYTES]; BLOCKS];
     println!("{:24}microseconds for a 4 KiB block", "");
     println!("  q   drift wrong cells  memcpy  encode   clean drifted  drifted to memcpy");
@@ -41,7 +43,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         }
         let (mut stored, mut is_masked) = (vec![code.blank_cells(); BLOCKS], [false; BLOCKS]);
         let copying = time(|it| black_box(&mut back[it]).copy_from_slice(&data[it]));
-        let encoding = time(|it| is_masked[it] = code.encode(&data[it], &defects[it], &mut stored[it]).is_ok());
+        let encoding = time(|it| {
+            is_masked[it] = code.encode(&data[it], &defects[it], &mut stored[it]).is_ok()
+        });
         let mut decoding = |stored: &[_]| {
             time(|it| assert!(code.decode(&stored[it], &mut back[it]).is_ok() || !is_masked[it]))
         };

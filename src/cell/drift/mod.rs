@@ -166,7 +166,12 @@ impl DriftModel {
 
     /// Lets `cells` drift, those in `defects` within their ranges, and tells how many have moved.
     /// The same seed moves the same cells.
-    pub fn move_cells(&self, cells: &mut Cells, defects: &[Defect], seed: u64) -> Result<u64, DriftError> {
+    pub fn move_cells(
+        &self,
+        cells: &mut Cells,
+        defects: &[Defect],
+        seed: u64,
+    ) -> Result<u64, DriftError> {
         let (shape, mut held) = (cells.shape, cells.to_levels());
         self.check_levels(shape.levels)?;
         let moved = self.apply(seed, 0, shape.levels, defects, &mut held);

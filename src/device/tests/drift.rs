@@ -6,7 +6,8 @@ use crate::code::block::{CodeName, Correction};
 
 fn drifting(count: u32, rate: f64) -> (FormatOptions, DriftModel) {
     let map = generated_map(count, Recipe::new(0.01, DefectKind::Floor));
-    let (name, drift) = (CodeName::general(map.levels()), DriftModel::slips(rate, Direction::Both).unwrap());
+    let (name, drift) =
+        (CodeName::general(map.levels()), DriftModel::slips(rate, Direction::Both).unwrap());
     let correction = Correction::auto().with_drift(drift.clone());
     (FormatOptions::new(1 << 18, map).code(name).correction(correction), drift)
 }
@@ -27,7 +28,8 @@ fn data_and_metadata_outlast_the_usual_drift_and_nothing_is_rewritten() {
         device.close().unwrap();
         drop(device);
         // With no device above it, nothing can mend the records and the block map beforehand.
-        let (medium, mut programmed) = (Medium::open(&path, Access::ReadWrite).unwrap(), Vec::new());
+        let (medium, mut programmed) =
+            (Medium::open(&path, Access::ReadWrite).unwrap(), Vec::new());
         medium.for_each_worn(|place, _| programmed.push(place)).unwrap();
         for place in programmed {
             medium.drift(place, &drift, random.word()).unwrap();
@@ -51,7 +53,10 @@ fn a_block_that_is_read_while_it_drifts_is_rewritten_in_time() {
     let step = DriftModel::slips(0.0001, Direction::Both).unwrap();
     write(&device, 0, &[2]).unwrap();
     for _ in 0..300 {
-        device.medium().drift(device.locate(LogicalBlock(0)).unwrap(), &step, random.word()).unwrap();
+        device
+            .medium()
+            .drift(device.locate(LogicalBlock(0)).unwrap(), &step, random.word())
+            .unwrap();
         assert!(holds(&device, &[2]));
     }
     // Each step moves 1.25 cells on average, and the threshold is about 32.

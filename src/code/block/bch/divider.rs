@@ -1,5 +1,6 @@
 //! Long division by a generator polynomial, 64 bits at a step.
 
+use super::tables::Aligned;
 use crate::base::vectors::with_vectors;
 use crate::code::block::bits::{funnel, or_bits, xor_into};
 
@@ -11,7 +12,7 @@ pub(in crate::code::block) struct Divider {
     remainder_words: usize,
     /// For each stretch of the remainder, each nibble of a word and each of its values: what it
     /// adds to the words that follow.
-    table: Vec<[[[u64; LANES]; 16]; NIBBLES]>,
+    table: Vec<Aligned<[[[u64; LANES]; 16]; NIBBLES]>>,
 }
 
 impl Divider {
@@ -19,10 +20,10 @@ impl Divider {
         let remainder_words = parity_bits.div_ceil(64);
         let mut feedback = vec![0; remainder_words.next_multiple_of(LANES) + 1];
         or_bits(generator, 1, &mut feedback, 0, parity_bits);
-        let mut table = vec![[[[0; LANES]; 16]; NIBBLES]; remainder_words.div_ceil(LANES)];
+        let mut table = vec![Aligned([[[0; LANES]; 16]; NIBBLES]); remainder_words.div_ceil(LANES)];
         let mut of_bit = feedback.clone();
         for bit in (0..64).rev() {
-            for (stretch, words) in table.iter_mut().zip(of_bit.chunks(LANES)) {
+            for (Aligned(stretch), words) in table.iter_mut().zip(of_bit.chunks(LANES)) {
                 let entries = stretch[bit / 4].iter_mut().enumerate();
                 for (_, entry) in entries.filter(|(value, _)| value >> (bit % 4) & 1 == 1) {
                     xor_into(entry, words);
@@ -46,7 +47,7 @@ impl Divider {
                 for step in 0..steps {
                     let word = words[step];
                     let following = words[step + 1..].as_chunks_mut::<LANES>().0;
-                    for (target, stretch) in following.iter_mut().zip(&self.table) {
+                    for (target, Aligned(stretch)) in following.iter_mut().zip(&self.table) {
                         let mut sum = *target;
                         for (nibble, entries) in stretch.iter().enumerate() {
                             let entry = &entries[(word >> (4 * nibble) & 15) as usize];

@@ -6,7 +6,7 @@
 //! leave little more than the roots, and only those places are tried.
 
 use super::field::Field;
-use super::tables::RootTables;
+use super::tables::{Aligned, RootTables};
 use crate::base::vectors::with_vectors;
 use crate::code::block::bits::xor_into;
 
@@ -19,17 +19,17 @@ const STRETCH: usize = 64 * STRETCH_WORDS;
 type Stretch = [u64; STRETCH_WORDS];
 
 /// For the exponent j, and each value c of each nibble of an element: the traces of c alpha^(ij).
-static TRACES: RootTables<Vec<[Stretch; 16]>> = RootTables::new();
+static TRACES: RootTables<Vec<Aligned<[Stretch; 16]>>> = RootTables::new();
 
-fn trace_table(field: &Field, exponent: usize) -> Vec<[Stretch; 16]> {
-    let mut table = vec![[[0; STRETCH_WORDS]; 16]; field.degree.div_ceil(4)];
+fn trace_table(field: &Field, exponent: usize) -> Vec<Aligned<[Stretch; 16]>> {
+    let mut table = vec![Aligned([[0; STRETCH_WORDS]; 16]); field.degree.div_ceil(4)];
     for bit in 0..field.degree {
         let (mut traces, mut logarithm) = ([0; STRETCH_WORDS], bit);
         for place in 0..STRETCH {
             traces[place / 64] |= field.trace(field.power(logarithm)) << (place % 64);
             logarithm = field.add_exponents(logarithm, exponent);
         }
-        let entries = table[bit / 4].iter_mut().enumerate();
+        let entries = table[bit / 4].0.iter_mut().enumerate();
         for (_, entry) in entries.filter(|(value, _)| value >> (bit % 4) & 1 == 1) {
             xor_into(entry, &traces);
         }
@@ -41,8 +41,8 @@ fn trace_table(field: &Field, exponent: usize) -> Vec<[Stretch; 16]> {
 pub(super) fn of(field: &Field, locator: &[Option<usize>], length: usize) -> Vec<usize> {
     let stretches = length.div_ceil(STRETCH);
     let of_constant = |sieve| [field.trace(field.power(sieve)).wrapping_neg(); STRETCH_WORDS];
-    let mut sieves: [Vec<Stretch>; SIEVES] =
-        std::array::from_fn(|sieve| vec![of_constant(sieve); stretches]);
+    let mut sieves: [Vec<Aligned<Stretch>>; SIEVES] =
+        std::array::from_fn(|sieve| vec![Aligned(of_constant(sieve)); stretches]);
     for exponent in (1..locator.len()).step_by(2) {
         let table = TRACES.get(field, exponent, trace_table);
         let stride = exponent * STRETCH % field.order();
@@ -55,7 +55,7 @@ pub(super) fn of(field: &Field, locator: &[Option<usize>], length: usize) -> Vec
     let mut roots = Vec::with_capacity(locator.len());
     for word in 0..length.div_ceil(64) {
         let (stretch, at) = (word / STRETCH_WORDS, word % STRETCH_WORDS);
-        let mut left = !sieves.iter().fold(0, |any, traces| any | traces[stretch][at]);
+        let mut left = !sieves.iter().fold(0, |any, traces| any | traces[stretch].0[at]);
         while left != 0 {
             let place = 64 * word + left.trailing_zeros() as usize;
             roots.extend((place < length && is_root(field, locator, place)).then_some(place));
@@ -80,16 +80,16 @@ fn folded(field: &Field, locator: &[Option<usize>], exponent: usize, sieve: usiz
 /// Adds a term whose value at each stretch's first place has a logarithm that grows by `stride`.
 fn add_term(
     field: &Field,
-    table: &[[Stretch; 16]],
+    table: &[Aligned<[Stretch; 16]>],
     (mut logarithm, stride): (usize, usize),
-    traces: &mut [Stretch],
+    traces: &mut [Aligned<Stretch>],
 ) {
     with_vectors(
         #[inline(always)]
         move || {
-            for stretch in traces {
+            for Aligned(stretch) in traces {
                 let (mut sum, mut value) = (*stretch, field.power(logarithm) as usize);
-                for entries in table {
+                for Aligned(entries) in table {
                     let entry = &entries[value & 15];
                     (0..STRETCH_WORDS).for_each(|word| sum[word] ^= entry[word]);
                     value >>= 4;

@@ -7,6 +7,11 @@ use super::field::{Field, LEAST_DEGREE, MOST_DEGREE};
 /// The most wrong bits that a code can correct. Decoding takes time with the square of it.
 pub(in crate::code::block) const MOST_STRENGTH: usize = 4096;
 
+/// A table that starts at a cache line, so that no vector of it lies across two.
+#[derive(Clone)]
+#[repr(align(64))]
+pub(super) struct Aligned<T>(pub(super) T);
+
 /// A table for each odd exponent in each field, made when it is first used.
 pub(super) struct RootTables<T>([OnceLock<Vec<OnceLock<T>>>; MOST_DEGREE - LEAST_DEGREE + 1]);
 
