@@ -38,7 +38,7 @@ fn data_and_metadata_outlast_the_usual_drift_and_nothing_is_rewritten() {
         let device = Device::open(&path, Access::ReadWrite).unwrap();
         let before = writes(&device);
         assert!(holds(&device, &versions));
-        assert!(!device.has_thin_records() && !device.has_stale_tables());
+        assert!(!device.has_degraded_records() && !device.has_stale_tables());
         let scan = device.scan(&|| device.commit(), &mut |_, _| Ok(())).unwrap();
         assert!(scan.drifted_blocks > device.blocks() && scan.corrected_blocks == 0, "{scan:?}");
         assert_eq!((writes(&device), device.census().counters.corrected_blocks), (before, 0));
