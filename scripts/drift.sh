@@ -1,7 +1,5 @@
 #!/usr/bin/env bash
-# Prints the tables of docs/drift.md.
-# usage: scripts/drift.sh                 (what drift costs; each row on a filled device that drifts)
-#        scripts/drift.sh --simulated     (the computed block error rate beside the simulated one)
+# Prints the table of docs/drift.md: what drift costs. Each row fills a device, which drifts and is read back.
 set -euo pipefail
 # shellcheck source=scripts/common.sh
 source "$(dirname "$0")/common.sh"
@@ -32,12 +30,9 @@ cost() {
     jq -r --arg line "$line" '"\($line) \(.correct_slips) | \(.usual_slips) | \(.corrected_blocks) |"'
 }
 
-if [ "${1:-}" = --simulated ]; then
-  exit
-fi
-
 mkdir chip
 head -c 32M /dev/urandom >data
+# shellcheck disable=SC2016
 echo '| q | drift rate | limit of the defects | entropy of the drift | `combined_redundancy` | `correct_slips` | `usual_slips` | blocks rewritten |'
 echo '|---|---|---|---|---|---|---|---|'
 for row in "4 0.1%" "4 1%" "8 0.1%" "8 1%" "16 1%" "6 0.1%"; do
