@@ -72,7 +72,7 @@ impl Row {
             name: name.as_str(),
             feasible: fit.is_ok(),
             guaranteed: ladder.map_or(sizing == Sizing::Guarantee, |it| {
-                it.codes().iter().all(|code| code.has_guarantee())
+                it.codes().iter().all(|code| code.guarantees_every_cell())
             }),
             sizing: sizing.as_str(),
             other_sizing: None,

@@ -78,10 +78,15 @@ impl BlockCode {
         self.sizing
     }
 
+    /// Whether a block that it serves is masked whatever the data.
+    pub(crate) fn has_guarantee(&self) -> bool {
+        self.sizing == Sizing::Guarantee
+    }
+
     /// Whether a stated number of defects is masked wherever they are. Parity cells have their own
     /// mask, for which no theorem gives such a number.
-    pub(crate) fn has_guarantee(&self) -> bool {
-        self.sizing == Sizing::Guarantee && self.parity.is_none()
+    pub(crate) fn guarantees_every_cell(&self) -> bool {
+        self.has_guarantee() && self.parity.is_none()
     }
 
     pub(crate) fn slowness(&self) -> u64 {
@@ -326,6 +331,14 @@ impl BlockCode {
         let Some(parity) = &self.parity else { return self.body_serves(defects) };
         let (in_body, in_tail) = parity.split(defects);
         parity.serves(in_tail) && self.body_serves(in_body)
+    }
+
+    /// Whether this data can be masked in a block that the code serves. Such a block's tail takes
+    /// any parity, so none is computed.
+    pub(crate) fn masks_served(&self, data: &[u8], defects: &[Defect]) -> bool {
+        let in_body = self.parity.as_ref().map_or(defects, |parity| parity.split(defects).0);
+        let mut body = vec![0; self.masking.shape().words()];
+        self.masking.encode(data, xxh3(data), in_body, &mut body).is_ok()
     }
 
     fn body_serves(&self, defects: &[Defect]) -> bool {

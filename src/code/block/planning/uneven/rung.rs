@@ -124,7 +124,7 @@ impl Rung {
         let masks = |number: u64| {
             let mut data = vec![0; self.code.message_bytes()];
             Generator::fixed(Fixed::TrialMessage, !number).fill(&mut data);
-            self.code.encode_bytes(&data, defects, &mut self.code.blank_cells()).is_ok()
+            self.code.masks_served(&data, defects)
         };
         let trials = if is_rated && !has_run { 0 } else { TRIALS.div_ceil(self.slowness()) };
         (is_rated || is_worth_trials && self.may_take(needs))
