@@ -152,7 +152,9 @@ impl Table {
             let fields = &fields[..fields.len() - usize::from(has_totals)];
             let has_label = fields.first().is_some_and(|it| number(it).is_none());
             let entries = &fields[usize::from(has_label)..];
-            if is_heading && entries.iter().all(|it| number(it).is_none()) {
+            // pandas prints the name of the rows' labels alone, under the numbers of the columns.
+            let is_name = rows.len() == 1 && entries.is_empty();
+            if is_name || is_heading && entries.iter().all(|it| number(it).is_none()) {
                 continue;
             }
             let entry = |field: &String| {
