@@ -8,8 +8,7 @@ test_a_commit_that_a_failed_flush_left_in_the_hosts_cache_is_not_built_on() {
   mount -t tmpfs -o size=24M none store
   truncate -s 64M store/disk
   mkfs.ext4 -q -b 4096 -O ^has_journal -E nodiscard,lazy_itable_init=0 store/disk
-  LOOP=$(losetup --find --show store/disk)
-  mount -o errors=continue "$LOOP" inner
+  mount -o loop,errors=continue store/disk inner
   format_mixed 4M
   # ext4 allocates it whole, so that only the image's own bytes can fail to be written.
   cp --sparse=never img inner/img && sync -f inner
