@@ -13,6 +13,22 @@ use crate::code::block::{BLOCK_BYTES, Block, Verify};
 /// Only the layer above knows when a commit is safe, so it passes in how to make one.
 type MakeCommit<'a, E> = &'a dyn Fn() -> std::result::Result<(), E>;
 
+/// Which corrected blocks are due a rewrite.
+#[derive(Clone, Copy)]
+enum Due {
+    PastUsualDrift,
+    All,
+}
+
+impl Due {
+    const fn judge(self, reading: Reading) -> Reading {
+        match (self, reading) {
+            (Self::All, Reading::Drifted { cells }) => Reading::Corrected { cells },
+            _ => reading,
+        }
+    }
+}
+
 /// What a pass over the device found.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Scan {
@@ -20,9 +36,6 @@ pub(crate) struct Scan {
     /// Those that were due a rewrite.
     pub(crate) corrected_blocks: u64,
     pub(crate) corrected_cells: u64,
-    /// Those that were corrected too, but had no more wrong cells than the drift usually leaves.
-    pub(crate) drifted_blocks: u64,
-    pub(crate) drifted_cells: u64,
     /// Corrected blocks for which no spare block was left.
     pub(crate) not_rewritten: u64,
     /// Stored blocks that do not decode.
@@ -41,9 +54,6 @@ impl Scan {
         if let Reading::Corrected { cells } = reading {
             self.corrected_blocks += 1;
             self.corrected_cells += u64::from(cells);
-        } else if let Reading::Drifted { cells } = reading {
-            self.drifted_blocks += 1;
-            self.drifted_cells += u64::from(cells);
         }
     }
 
@@ -69,7 +79,26 @@ impl Device {
         commit: MakeCommit<'_, E>,
         progress: &mut dyn FnMut(u64, u64) -> std::result::Result<(), E>,
     ) -> std::result::Result<Scan, E> {
-        let (mut scan, total) = (self.scan_tables(commit)?, self.used_blocks());
+        self.scan_for(Due::PastUsualDrift, commit, progress)
+    }
+
+    /// As [`scan`](Self::scan), but rewrites the blocks with the usual drift too, so that they can
+    /// take as much again.
+    pub(crate) fn refresh<E: From<Error>>(
+        &self,
+        commit: MakeCommit<'_, E>,
+        progress: &mut dyn FnMut(u64, u64) -> std::result::Result<(), E>,
+    ) -> std::result::Result<Scan, E> {
+        self.scan_for(Due::All, commit, progress)
+    }
+
+    fn scan_for<E: From<Error>>(
+        &self,
+        due: Due,
+        commit: MakeCommit<'_, E>,
+        progress: &mut dyn FnMut(u64, u64) -> std::result::Result<(), E>,
+    ) -> std::result::Result<Scan, E> {
+        let (mut scan, total) = (self.scan_tables(due, commit)?, self.used_blocks());
         let (mut data, mut next, mut done) = (Vec::new(), 0, 0);
         loop {
             let (pin, map) = (self.map.pin(), self.map.lock());
@@ -91,7 +120,7 @@ impl Device {
             data.resize(entries.len(), [0; BLOCK_BYTES]);
             let readings = self.store.get(&entries, Verify::EveryCell, &mut data)?;
             drop(pin);
-            for (index, reading) in readings.into_iter().enumerate() {
+            for (index, reading) in readings.into_iter().map(|it| due.judge(it)).enumerate() {
                 scan.count(reading);
                 match reading {
                     Reading::Unreadable => scan.unreadable.push(blocks[index]),
@@ -115,17 +144,18 @@ impl Device {
     /// are whole in memory, so a node is mended even if all its copies are bad.
     fn scan_tables<E: From<Error>>(
         &self,
+        due: Due,
         commit: MakeCommit<'_, E>,
     ) -> std::result::Result<Scan, E> {
         let mut scan = Scan::default();
         {
             let bad_blocks = &mut self.committer.lock().bad_blocks.table;
-            let decayed = self.decayed_nodes(bad_blocks.stored_nodes(), &mut scan)?;
+            let decayed = self.decayed_nodes(bad_blocks.stored_nodes(), due, &mut scan)?;
             decayed.into_iter().for_each(|node| bad_blocks.mark_stale(node));
         }
         let pin = self.map.pin();
         let nodes = self.map.lock().table().stored_nodes();
-        let decayed = self.decayed_nodes(nodes, &mut scan)?;
+        let decayed = self.decayed_nodes(nodes, due, &mut scan)?;
         drop(pin);
         if self.is_read_only() {
             return Ok(scan);
@@ -145,11 +175,16 @@ impl Device {
         Ok(Scan { not_rewritten: fewest as u64, ..scan })
     }
 
-    fn decayed_nodes(&self, nodes: Vec<(NodeId, Copies)>, scan: &mut Scan) -> Result<Vec<NodeId>> {
+    fn decayed_nodes(
+        &self,
+        nodes: Vec<(NodeId, Copies)>,
+        due: Due,
+        scan: &mut Scan,
+    ) -> Result<Vec<NodeId>> {
         let (mut decayed, mut block) = (Vec::new(), [0; BLOCK_BYTES]);
         for (node, copies) in nodes {
             for copy in copies.into_iter().filter(|&copy| copy != Entry::EMPTY) {
-                let reading = self.store.get_one(copy, Verify::EveryCell, &mut block)?;
+                let reading = due.judge(self.store.get_one(copy, Verify::EveryCell, &mut block)?);
                 scan.count(reading);
                 scan.bad_table_copies += u64::from(reading == Reading::Unreadable);
                 decayed.extend((!reading.is_sound()).then_some(node));
@@ -185,7 +220,7 @@ impl Device {
         &self,
         commit: MakeCommit<'_, E>,
     ) -> std::result::Result<(), E> {
-        if self.scan_tables(commit)?.not_rewritten > 0 {
+        if self.scan_tables(Due::PastUsualDrift, commit)?.not_rewritten > 0 {
             log::warn!("the block map is damaged, and too few good blocks are left to mend it");
         }
         Ok(())

@@ -14,8 +14,6 @@ pub(crate) struct Scrub {
     pub(crate) checked_blocks: u64,
     pub(crate) corrected_blocks: u64,
     pub(crate) corrected_cells: u64,
-    /// Corrected blocks with no more than the usual drift, which were left as they are.
-    pub(crate) drifted_blocks: u64,
     /// Copies of metadata that were restored from the other copy.
     pub(crate) restored_copies: u64,
     /// Corrected blocks for which no spare block was left.
@@ -30,12 +28,11 @@ impl Volume {
         let device = self.device();
         ensure!(!device.is_read_only(), "a read-only mount cannot be scrubbed; unmount it first");
         let mut scan =
-            device.scan(&|| Ok(unless_worn_out(self.commit_contents()).map(drop)?), progress)?;
+            device.refresh(&|| Ok(unless_worn_out(self.commit_contents()).map(drop)?), progress)?;
         let mut scrub = Scrub {
             checked_blocks: scan.checked_blocks,
-            corrected_blocks: scan.corrected_blocks + scan.drifted_blocks,
-            corrected_cells: scan.corrected_cells + scan.drifted_cells,
-            drifted_blocks: scan.drifted_blocks,
+            corrected_blocks: scan.corrected_blocks,
+            corrected_cells: scan.corrected_cells,
             restored_copies: scan.bad_table_copies,
             not_rewritten_blocks: scan.not_rewritten,
             ..Scrub::default()

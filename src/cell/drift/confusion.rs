@@ -113,7 +113,9 @@ fn held_first(rows: Vec<Vec<f64>>, columns: Vec<Vec<f64>>) -> Result<Vec<Vec<f64
     let sums = |lines: &[Vec<f64>]| lines.iter().map(|it| it.iter().sum()).collect::<Vec<f64>>();
     let (row_sums, column_sums) = (sums(&rows), sums(&columns));
     if rows.iter().flatten().all(|entry| entry.fract() == 0.0) {
-        return Ok(rows);
+        let are_percentages = |sums: &[f64]| sums.iter().all(|&sum| sum == 100.0);
+        let is_by_columns = are_percentages(&column_sums) && !are_percentages(&row_sums);
+        return Ok(if is_by_columns { columns } else { rows });
     }
     let miss = |sums: &[f64], whole: f64| {
         sums.iter().map(|sum| (sum / whole - 1.0).abs()).fold(0.0, f64::max)

@@ -144,7 +144,12 @@ impl Table {
         lines.retain(|it| !it.1.is_empty());
         lines.pop_if(|it| is_total(&it.1[0]));
         let all_fields = || lines.iter().flat_map(|it| &it.1);
-        let has_decimal_commas = all_fields().any(|field| field.starts_with("0,"));
+        // A mark is for decimals if some entry shows that it cannot be for thousands.
+        let is_decimal = |mark: char| {
+            all_fields()
+                .any(|it| it.contains(mark) && number(it).is_some() && !is_grouped(it, mark))
+        };
+        let unclear: Vec<char> = [',', '.'].into_iter().filter(|&it| !is_decimal(it)).collect();
         let (mut rows, mut has_totals) = (Vec::new(), false);
         for (line, fields) in &lines {
             let is_heading = rows.is_empty();
@@ -158,7 +163,7 @@ impl Table {
                 continue;
             }
             let entry = |field: &String| {
-                let cause = entry_fault(field, has_decimal_commas);
+                let cause = entry_fault(field, &unclear);
                 number(field).filter(|_| cause.is_none()).ok_or_else(|| ReadError::Line {
                     line: *line,
                     cause: cause.unwrap_or_else(|| format!("{} is not a number", shown(field))),
@@ -211,11 +216,17 @@ impl Table {
 }
 
 /// What keeps a field from being an entry, other than that it is no number.
-fn entry_fault(field: &str, has_decimal_commas: bool) -> Option<String> {
-    let is_grouped = |(head, tail)| leads_thousands(head) && is_thousands_group(tail);
+fn is_grouped(field: &str, mark: char) -> bool {
+    field
+        .split_once(mark)
+        .is_some_and(|(head, tail)| leads_thousands(head) && is_thousands_group(tail))
+}
+
+/// `unclear` are the marks that could be for thousands.
+fn entry_fault(field: &str, unclear: &[char]) -> Option<String> {
     if field.is_empty() {
         Some("an entry is empty; write 0 for a zero".into())
-    } else if !has_decimal_commas && field.split_once(',').is_some_and(is_grouped) {
+    } else if unclear.iter().any(|&mark| is_grouped(field, mark)) {
         Some(format!("{} is ambiguous: write it without thousands separators", shown(field)))
     } else {
         None
@@ -251,6 +262,8 @@ mod tests {
             "\u{feff}# counts\r\n990 10 0\r\n\r\n20  960  20 # the worst\r\n0 50 950",
             "9.9e-01 1.0e-02 0.0e+00\n2e-2 9.6e-1 2e-2\n0 .05 .95",
             "0.99,0.02,0\n0.01,0.96,0.05\n0,0.02,0.95",
+            "99 2 0\n1 96 5\n0 2 95",
+            "99.000 1.000 0.000\n2.000 96.000 2.000\n0.000 5.000 95.000",
             "99%;2%;0%\n1%;96%;5%\n0%;2%;95%",
             "0,99;0,01;0\n0,02;0,96;0,02\n0;0,05;0,95\n;;\n",
             "0.33 0.00333333333333 0\n0.00666666666667 0.32 0.00666666666667\n0 0.0166666666667 0.316666666667",
@@ -291,6 +304,7 @@ mod tests {
     #[test]
     fn a_bad_matrix_is_refused_with_its_cause() {
         let texts = [
+            ("10.000;10\n20;9.990", "is ambiguous"),
             ("", "no row of numbers"),
             ("just some words", "no row of numbers"),
             ("7", "is 1 by 1"),

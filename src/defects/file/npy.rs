@@ -37,7 +37,9 @@ pub(super) fn read(
     rows: &mut Rows,
 ) -> Result<ArrayShape, ReadError> {
     let mut input = BufReader::new(input);
-    let Header { element, is_fortran_order, shape } = Header::parse(&header_text(&mut input)?)?;
+    let advice = format!(" ({ENTRIES}); for a mask, save numpy.where(mask, level, -1)");
+    let Header { element, is_fortran_order, shape } =
+        Header::parse(&header_text(&mut input)?, &advice)?;
     check_size(shape.cells() * element.bytes as u64)?;
     let array = folded(shape, given)?;
     let mut bytes = vec![0; element.bytes];
@@ -68,7 +70,7 @@ pub(super) fn read(
 
 /// The rows of a small array, whatever its values.
 pub(super) fn read_matrix(mut input: &[u8]) -> Result<Vec<Vec<f64>>, ReadError> {
-    let Header { element, is_fortran_order, shape } = Header::parse(&header_text(&mut input)?)?;
+    let Header { element, is_fortran_order, shape } = Header::parse(&header_text(&mut input)?, "")?;
     let (height, width) = (shape.rows() as usize, shape.columns() as usize);
     if height.max(width) > 256 {
         let cause = format!("the array is {height} by {width}, but cells have at most 256 levels");
@@ -115,7 +117,7 @@ fn header_text(input: &mut impl Read) -> Result<String, ReadError> {
 }
 
 impl Header {
-    fn parse(text: &str) -> Result<Self, ReadError> {
+    fn parse(text: &str, advice: &str) -> Result<Self, ReadError> {
         let value = |key: &str, end: &[char]| {
             let (_, rest) = text.split_once(&format!("'{key}':")).ok_or_else(damaged)?;
             Ok::<_, ReadError>(rest.split_once(end).ok_or_else(damaged)?.0)
@@ -123,8 +125,7 @@ impl Header {
         let descr = value("descr", &[',', '}'])?.trim_matches('\'');
         let element = Element::named(descr).ok_or_else(|| {
             ReadError::File(format!(
-                "the array's type {} is no integer or float ({ENTRIES}); for a mask, save \
-                 numpy.where(mask, level, -1)",
+                "the array's type {} is no integer or float{advice}",
                 shown(descr)
             ))
         })?;

@@ -40,9 +40,12 @@ fn data_and_metadata_outlast_the_usual_drift_and_nothing_is_rewritten() {
         assert!(holds(&device, &versions));
         assert!(!device.has_degraded_records() && !device.has_stale_tables());
         let scan = device.scan(&|| device.commit(), &mut |_, _| Ok(())).unwrap();
-        assert!(scan.drifted_blocks > device.blocks() && scan.corrected_blocks == 0, "{scan:?}");
+        assert!(scan.checked_blocks > device.blocks() && scan.corrected_blocks == 0, "{scan:?}");
         assert_eq!((writes(&device), device.census().counters.corrected_blocks), (before, 0));
         assert!((1e-14..=1e-12).contains(&device.drift().block_error_rate));
+        let refresh = || device.refresh(&|| device.commit(), &mut |_, _| Ok(())).unwrap();
+        assert!(refresh().corrected_blocks > device.blocks() && holds(&device, &versions));
+        assert_eq!(refresh().corrected_blocks, 0);
     }
 }
 

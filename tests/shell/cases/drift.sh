@@ -8,7 +8,12 @@ test_the_recipe_leads_from_a_confusion_matrix_to_a_mounted_chip() {
   bash -euo pipefail recipe
   holds rram.img '.levels == 8 and .drift_rate == null and (.error_rate - 0.011 | fabs) < 0.0005
     and .block_error_rate <= 1e-12 and .correct_slips > 64 and .corrected_blocks == 0'
-  psmcfs scrub rram.img --json | jq -e '.drifted_blocks > 250 and .drifted_blocks == .corrected_blocks'
+  psmcfs check rram.img --json | jq -e '.status == "clean" and .notes == []'
+  # Two such drifts in a row would be too much, but for the scrub between them.
+  for round in 1 2 3; do
+    psmcfs scrub rram.img --json | jq -e '.corrected_blocks > 250 and .unreadable_blocks == 0'
+    psmcfs drift rram.img --matrix confusion.csv --seed "$SEED$round"
+  done
   psmcfs check rram.img --json | jq -e '.status == "clean" and .notes == []'
 }
 

@@ -13,7 +13,7 @@ use crate::volume::{Request, Response};
 
 /// Read every block, and rewrite those that needed correction with their new defects masked
 ///
-/// A block with no more than the drift that `format` was told of is left as it is.
+/// Unlike a read, it also rewrites blocks that have only the drift that `format` was told of.
 /// Exits with 1 if a block is unreadable or could not be rewritten.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  psmcfs scrub /mnt/chip")]
@@ -32,13 +32,9 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let scrub = unpack!(response, Response::Scrub);
     let (cells, blocks) =
         (counted(scrub.corrected_cells, "cell"), counted(scrub.corrected_blocks, "block"));
-    let left = match scrub.drifted_blocks {
-        0 => String::new(),
-        left => format!("; {} with the usual drift, not rewritten", count(left)),
-    };
     let mut facts = vec![
         ("Checked", counted(scrub.checked_blocks, "block")),
-        ("Corrected", format!("{cells} in {blocks}{left}")),
+        ("Corrected", format!("{cells} in {blocks}")),
         (
             "Restored",
             format!("{} of metadata, from the other copy", counted(scrub.restored_copies, "block")),
