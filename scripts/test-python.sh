@@ -35,5 +35,5 @@ run_tests "$tests" --ignore "$tests/without_mount" "$@"
 
 [ $# = 0 ] || exit 0
 # With the features that the mount gives to shared crates, those need not be built again.
-install_wheel without-mount --no-default-features --features python,libc/extra_traits,rustix/net
+install_wheel without-mount --no-default-features --features python,libc/extra_traits
 run_tests "$tests"/test_{maps,codes,simulate,package}.py "$tests/without_mount"
