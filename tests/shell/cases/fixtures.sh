@@ -19,5 +19,5 @@ test_released_images_read_and_take_writes() {
     psmcfs check img
     count=$((count + 1))
   done
-  [ $count -ge 24 ]
+  [ $count -ge 44 ]
 }
