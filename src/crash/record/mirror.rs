@@ -60,6 +60,13 @@ impl Mirror {
         place.path.starts_with(&self.root)
     }
 
+    pub(super) fn shares_filesystem(&self, place: &Place) -> bool {
+        let device = |metadata: io::Result<fs::Metadata>| {
+            metadata.ok().map(|it| std::os::unix::fs::MetadataExt::dev(&it))
+        };
+        device(place.metadata()).is_some_and(|it| Some(it) == device(self.root.metadata()))
+    }
+
     pub(super) fn is_overfull(&self) -> bool {
         Tree::of(&self.trace.latest).stored_bytes() > self.room
     }
@@ -281,6 +288,9 @@ impl Mirror {
     /// The kernel syncs whole pages.
     pub(super) fn synced(&mut self, known: &Known, call: Call, bytes: Range<u64>) {
         let bytes = bytes.start / PAGE * PAGE..bytes.end.saturating_add(PAGE - 1) / PAGE * PAGE;
+        if matches!(call, Call::Sync | Call::Syncfs) {
+            self.unsynced_outside.clear();
+        }
         self.trace.begin(call, known.path.clone(), None).sync = match call {
             Call::SyncFileRange => None,
             Call::Sync | Call::Syncfs => Some(Scope::Everything),

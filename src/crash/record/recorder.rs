@@ -56,7 +56,7 @@ impl<'a> Recorder<'a> {
     }
 
     /// `None` for a call that can run unwatched.
-    pub(super) fn turn(&mut self, request: &Request) -> Option<Turn> {
+    pub(super) fn turn(&mut self, process: Process, request: &Request) -> Option<Turn> {
         let mirror = &mut self.mirror;
         let alone_if = |matters: bool| matters.then_some(Turn::Alone);
         match request {
@@ -66,11 +66,17 @@ impl<'a> Recorder<'a> {
             Request::Write(write) if write.place.path == self.output.name => {
                 Some(if write.may_block { Turn::Shared } else { Turn::Alone })
             }
-            Request::Write(Write { place, .. })
-            | Request::Sync(place, Call::Fsync | Call::Fdatasync)
-                if !mirror.is_inside(place) =>
-            {
-                mirror.note_outside(place, matches!(request, Request::Sync(..)));
+            Request::Write(write) if !mirror.is_inside(&write.place) => {
+                let mode = process.position_and_flags(write.descriptor).map_or(0, |it| it.1);
+                if mode & libc::O_DSYNC == 0
+                    && write.flags & (libc::RWF_SYNC | libc::RWF_DSYNC) == 0
+                {
+                    mirror.note_outside(&write.place, false);
+                }
+                None
+            }
+            Request::Sync(place, Call::Fsync | Call::Fdatasync) if !mirror.is_inside(place) => {
+                mirror.note_outside(place, true);
                 None
             }
             // A named pipe waits for its other end.
@@ -98,6 +104,9 @@ impl<'a> Recorder<'a> {
                 }
             })),
             Request::Protect => alone_if(self.mappings.has_read_only()),
+            Request::Sync(place, Call::Syncfs) if mirror.shares_filesystem(place) => {
+                Some(Turn::Shared)
+            }
             Request::Sync(place, _) => mirror.is_inside(place).then_some(Turn::Shared),
             Request::SyncEverything => Some(Turn::Shared),
             Request::SyncMapped(_) => (!self.mappings.is_empty()).then_some(Turn::Shared),
@@ -166,6 +175,9 @@ impl<'a> Recorder<'a> {
                 let nowhere = Place::at(PathBuf::new());
                 let [from, to] = [from, to].map(|place| place.as_ref().unwrap_or(&nowhere));
                 mirror.renamed(from, to, *exchanges)?;
+            }
+            Request::Sync(place, Call::Syncfs) if !mirror.is_inside(place) => {
+                mirror.synced(&Known { node: ROOT, path: ".".into() }, Call::Syncfs, WHOLE_FILE);
             }
             Request::Truncate(place)
             | Request::Allocate { place, .. }

@@ -184,7 +184,8 @@ impl<'a> Tracer<'a> {
         {
             ptrace::skip_call(thread, outcome);
         }
-        match request.and_then(|request| Some((self.recorder.turn(&request)?, request))) {
+        let process = Process { thread, shunned: &self.shunned };
+        match request.and_then(|request| Some((self.recorder.turn(process, &request)?, request))) {
             None => ptrace::resume(thread, 0),
             // It is read anew in its turn, since its paths may lead elsewhere by then.
             Some(_) if self.alone.is_some() => self.waiting.push_back(entered),

@@ -69,6 +69,15 @@ test_every_way_to_write_is_recorded() {
   equal "$(verdict "$setup" "$workloads mapping careless" "$check" --model kill)" 0
 }
 
+test_a_file_from_outside_is_as_synced_as_it_was_there() {
+  local writing
+  for writing in 'echo new > $o; sync $o' 'echo new > $o; sync' 'echo new > $o; sync -f $o' \
+    'echo new | dd of=$o oflag=dsync status=none'; do
+    equal "$(verdict 'echo old > f' "o=$WORK/outside; $writing; mv \$o f" "$OLD_OR_NEW") for $writing" "0 for $writing"
+  done
+  equal "$(verdict 'echo old > f' "echo new > $WORK/outside; mv $WORK/outside f" "$OLD_OR_NEW")" 1
+}
+
 test_a_server_of_the_set_up_is_recorded_and_ended() {
   export WORK
   local server='echo old > f; mkfifo ask answer

@@ -12,7 +12,7 @@ use anyhow::Result;
 use nix::sys::resource::{Resource, getrlimit};
 use nix::unistd::{AccessFlags, access};
 use parking_lot::Mutex;
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
 
 use crate::cli::arguments::values::{count_in, parse_size};
 use crate::cli::terminal::exit::{fail, wrong_call};
@@ -137,7 +137,7 @@ fn test(arguments: &Arguments, signal: &Arc<AtomicUsize>) -> Result<Report> {
         output: arguments.output.as_deref(),
     };
     let stop = Arc::new(AtomicBool::new(false));
-    for number in [SIGINT, SIGTERM, SIGHUP] {
+    for number in [SIGINT, SIGQUIT, SIGTERM, SIGHUP] {
         // Under nohup, a hangup is to change nothing.
         if number != SIGHUP || !is_ignored(number) {
             signal_hook::flag::register_usize(number, signal.clone(), number as usize)?;
