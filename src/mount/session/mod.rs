@@ -19,6 +19,9 @@ use crate::device::start_coders;
 use crate::fs::use_kernel_clock;
 use crate::volume::Volume;
 
+const LATE_WRITES: &str = "files are open for writing, and under -o writeback the kernel may go on \
+    accepting writes to them; those are lost, and their `fsync` or `close` fails";
+
 enum End {
     Unmounted(std::io::Result<()>),
     /// By a signal, or by `unmount --force`.
@@ -129,6 +132,10 @@ fn run(mount: &Mount, ends: &Receiver<End>, commit_interval: Duration) -> Result
                 mount.begin_ending();
                 return mount.run(|Served { volume, options }| {
                     mount.empty_kernel_caches(volume, |it| mount.may_have_dirty_pages(it, options));
+                    let is_written = |inode| mount.open_files.writers(inode).all > 0;
+                    if options.writeback && volume.referenced_inodes().into_iter().any(is_written) {
+                        log::warn!("{LATE_WRITES}");
+                    }
                     Ok(())
                 });
             }

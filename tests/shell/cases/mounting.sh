@@ -92,6 +92,26 @@ test_unmount_says_when_busy_and_returns_with_the_image_free() {
   flock --nonblock img true
 }
 
+test_a_write_that_the_kernel_takes_after_a_forced_end_fails_its_sync() {
+  psmcfs format img --size 4M --code planes
+  psmcfs mount img m -o writeback,log=log
+  python3 - <<'END'
+import contextlib, os, subprocess
+file = os.open("m/file", os.O_CREAT | os.O_RDWR)
+os.write(file, b"kept")
+subprocess.run(["psmcfs", "unmount", "--force", "m"], check=True)
+with contextlib.suppress(OSError):
+    os.write(file, b"late")
+for call in os.fsync, os.close:
+    with contextlib.suppress(OSError):
+        call(file)
+        raise SystemExit(f"{call} succeeded")
+END
+  grep 'files are open for writing' log
+  psmcfs mount img m
+  equal "$(cat m/file)" kept
+}
+
 test_force_ends_a_mount_that_is_busy_or_held_by_a_sandbox_with_all_committed() {
   format_mixed 2M
   for target in m img; do
