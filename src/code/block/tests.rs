@@ -242,8 +242,10 @@ fn runs_anywhere_in_a_block_are_masked_with_the_bits_that_scattered_cells_take()
         let scattered = sized(
             distinct_cells(same_rate, tile as usize, &mut random).into_iter().map(single).collect(),
         );
+        // The digit code's search gains a little on scattered cells, and nothing on a run.
+        let most = if code.levels().is_power_of_two() { 1.03 } else { 1.08 };
         assert!(
-            code.mask_redundancy() < 1.03 * scattered.mask_redundancy() + 0.0002,
+            code.mask_redundancy() < most * scattered.mask_redundancy() + 0.0002,
             "{code:?}, {scattered:?}"
         );
         let mut stored = code.blank_cells();

@@ -307,7 +307,7 @@ fn each_block_of_an_uneven_chip_goes_through_its_own_code() {
     let maps = vec![crate::testing::uneven_map(4, &mut crate::testing::generator(217))];
     let row = |layout| {
         let even = experiment("planes", 4, Recipe::new(0.0, DefectKind::Floor), 200);
-        rows(&Experiment { maps: maps.clone(), layout, ..even }).remove(0)
+        rows(&Experiment { maps: maps.clone(), layout, block_bytes: 4096, ..even }).remove(0)
     };
     let (ladder, equal) = (row(Layout::Auto), row(Layout::Uniform));
     assert!(ladder.rungs > Some(3) && ladder.failed <= 2, "{ladder:?}");
