@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
-# Builds a wheel and runs the Python tests and the recipes against it, outside the checkout. Then it
-# does the same for the tests that need no image, with a wheel that lacks the feature `mount`.
-# usage: scripts/test-python.sh [ARGUMENTS FOR PYTEST]     (with arguments: only the first wheel)
+# Builds a wheel and runs the Python tests and the recipes against it, outside the checkout.
+# usage: scripts/test-python.sh [ARGUMENTS FOR PYTEST]
+#        scripts/test-python.sh --without-mount     (a wheel that lacks that feature, and the tests that need no image)
 set -euo pipefail
 # shellcheck source=scripts/common.sh
 source "$(dirname "$0")/common.sh"
@@ -29,11 +29,12 @@ run_tests() {
 
 tests=$PROJECT/tests/python
 cd "$WORK"
-install_wheel whole
-"$PYTHON_TOOLS/python" -m mypy.stubtest psmcfs
-run_tests "$tests" --ignore "$tests/without_mount" "$@"
-
-[ $# = 0 ] || exit 0
-# With the features that the mount gives to shared crates, those need not be built again.
-install_wheel without-mount --no-default-features --features python,libc/extra_traits
-run_tests "$tests"/test_{maps,codes,simulate,package}.py "$tests/without_mount"
+if [ "${1:-}" = --without-mount ]; then
+  # With the features that the mount gives to shared crates, those need not be built again.
+  install_wheel without-mount --no-default-features --features python,libc/extra_traits
+  run_tests "$tests"/test_{maps,codes,simulate,package}.py "$tests/without_mount"
+else
+  install_wheel whole
+  "$PYTHON_TOOLS/python" -m mypy.stubtest psmcfs
+  run_tests "$tests" --ignore "$tests/without_mount" "$@"
+fi

@@ -82,7 +82,7 @@ RAW = BlockCode.for_map(CHIP, "none", block_bytes=64)
     ("call", "error", "cause"),
     [
         (lambda: BlockCode.for_map(CHIP, "best"), ValueError, "the codes are"),
-        (lambda: BlockCode.for_map(CHIP, block_bytes=0), ValueError, "from 64"),
+        (lambda: BlockCode.for_map(CHIP, block_bytes=0), ValueError, "from 8 to"),
         (lambda: BlockCode.for_map(CHIP, "ecp", correct=1), ValueError, "no error correction"),
         (lambda: BlockCode.for_map(CHIP, plan_rate=2), ValueError, "between 0 and 1"),
         (lambda: BlockCode.for_map(DefectMap.perfect(6), "stuck-at"), psmcfs.CannotServe, "prime"),

@@ -62,7 +62,10 @@ def test_a_written_map_reads_back_and_notes_are_warnings():
     np.savetxt(
         "log.txt", [[0, 1, 0, 1], [1, 0, 0, 0], [1, 0, 1, 2]], header="row column written read"
     )
-    with pytest.warns(UserWarning, match="1 wrong reading is not explained"):
+    with (
+        pytest.warns(UserWarning, match="tried at only some"),
+        pytest.warns(UserWarning, match="1 wrong reading is not explained"),
+    ):
         chip = DefectMap.read(Path("log.txt"), 4, array=(2, 2))
     assert ends(chip, 4) == [[0, 1, 0, 0], [3, 3, 3, 3]]
     with pytest.raises(ValueError, match=r"array=\(rows, columns\)"):
