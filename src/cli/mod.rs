@@ -11,19 +11,21 @@ use clap::{CommandFactory, FromArgMatches, Parser};
 
 use self::commands::CommandChoice;
 
+#[cfg(mount)]
+const EXAMPLE: &str = "  psmcfs format chip.img --size 256M --defect-rate 1%
+  mkdir chip && psmcfs mount chip.img chip
+  cp -a /usr/share/doc chip/
+  psmcfs info chip
+  psmcfs unmount chip";
+#[cfg(not(mount))]
+const EXAMPLE: &str = "  psmcfs plan --levels 4 --defect-rate 1%";
+
 /// A filesystem and block device on an emulated multi-level-cell memory with defective cells
 ///
 /// Writes go through a code that masks the defects. Reads decode without knowing them.
 #[derive(Parser)]
 #[command(name = "psmcfs", version, max_term_width = 100)]
-#[command(after_help = "Example:
-  psmcfs format chip.img --size 256M --defect-rate 1%
-  mkdir chip && psmcfs mount chip.img chip
-  cp -a /usr/share/doc chip/
-  psmcfs info chip
-  psmcfs unmount chip
-
-Set RUST_LOG=debug for more messages.")]
+#[command(after_help = format!("Example:\n{EXAMPLE}\n\nSet RUST_LOG=debug for more messages."))]
 struct Arguments {
     #[command(flatten)]
     choice: CommandChoice,
