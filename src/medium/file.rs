@@ -27,8 +27,9 @@ use parking_lot::Mutex;
 use super::error::{Error, Result};
 use super::mapping::Mapping;
 
-/// Long enough for a mount that has just been unmounted to make its last commit.
-const LOCK_PATIENCE: Duration = Duration::from_secs(if cfg!(test) { 0 } else { 8 });
+/// Long enough for a mount that has just been unmounted to make its last commit. Tests wait too,
+/// since the child that one of them starts holds all the others' locks until its `exec`.
+const LOCK_PATIENCE: Duration = Duration::from_secs(if cfg!(test) { 2 } else { 8 });
 
 /// Less than this is copied in less time than it takes to set up its pages.
 const LEAST_MAPPED_BYTES: usize = 32 << 10;

@@ -97,19 +97,22 @@ test_a_write_that_the_kernel_takes_after_a_forced_end_fails_its_sync() {
   psmcfs mount img m -o writeback,log=log
   python3 - <<'END'
 import contextlib, os, subprocess
-file = os.open("m/file", os.O_CREAT | os.O_RDWR)
-os.write(file, b"kept")
+files = {call: os.open(f"m/{call.__name__}", os.O_CREAT | os.O_RDWR) for call in (os.fsync, os.close)}
+for file in files.values():
+    os.write(file, b"kept")
 subprocess.run(["psmcfs", "unmount", "--force", "m"], check=True)
-with contextlib.suppress(OSError):
-    os.write(file, b"late")
-for call in os.fsync, os.close:
+for call, file in files.items():
+    try:
+        os.write(file, b"late")
+    except OSError:
+        continue
     with contextlib.suppress(OSError):
         call(file)
         raise SystemExit(f"{call} succeeded")
 END
   grep 'files are open for writing' log
   psmcfs mount img m
-  equal "$(cat m/file)" kept
+  equal "$(cat m/fsync m/close)" keptkept
 }
 
 test_force_ends_a_mount_that_is_busy_or_held_by_a_sandbox_with_all_committed() {
