@@ -115,6 +115,18 @@ END
   equal "$(cat m/fsync m/close)" keptkept
 }
 
+test_force_takes_what_is_mounted_inside_with_it() {
+  psmcfs format img --size 4M --code planes
+  psmcfs mount img m
+  mkdir m/inner
+  mount -t tmpfs none m/inner
+  exits 1 busy psmcfs unmount m
+  is_mounted m/inner
+  psmcfs unmount --force m
+  not is_mounted m/inner
+  psmcfs check img
+}
+
 test_force_ends_a_mount_that_is_busy_or_held_by_a_sandbox_with_all_committed() {
   format_mixed 2M
   for target in m img; do
